@@ -1,0 +1,1 @@
+"""Tables of the atlases that ship with neuroscd."""

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """The folder of real cohorts (data/), sample files (formats/) and reference fits."""
+    folder = os.environ.get("NEUROSCD_TEST_DATA")
+    if not folder:
+        pytest.skip("needs outside data: NEUROSCD_TEST_DATA is not set")
+    return Path(folder)
