@@ -1,0 +1,7 @@
+"""From files to a cohort: connectomes, participants and atlas, checked once."""
+
+from neuroscd.cohort.atlas import Atlas
+from neuroscd.cohort.atlas_loading import load_atlas
+from neuroscd.cohort.cohort import Cohort
+
+__all__ = ["Atlas", "Cohort", "load_atlas"]

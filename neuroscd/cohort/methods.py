@@ -1,0 +1,89 @@
+"""How a cohort's connectomes were made, in sentences for a paper."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from neuroscd.cohort.atlas import Atlas
+from neuroscd.files.messages import count, listing
+
+
+def describe_methods(recipe: Mapping[str, Any], atlas: Atlas, excluded: pd.DataFrame) -> str:
+    """Return a few sentences, each resting on the recipe."""
+    if "kind" not in recipe:
+        return f"Connectivity matrices of {len(atlas)} nodes were analysed as given."
+    options, full = recipe["options"], recipe["atlas"]
+    regions = f"{len(full['names'])} regions"
+    if full["name"] != "none":
+        cited = full["citation"].partition(").")[0].replace(" (", ", ")
+        regions += f" (atlas: {full['name']}{'; ' + cited if cited else ''})"
+    fisher = "Fisher-transformed, with r clipped at 0.999"
+    if recipe["kind"] == "matrices":
+        done = fisher if recipe["fisher_z_applied"] else "used without further transformation"
+        sentences = [f"Precomputed connectivity matrices of {regions} were {done}."]
+    else:
+        if recipe["kind"] == "timeseries":
+            sentences = [f"Time series of {regions} had been extracted beforehand."]
+        elif full["label_image"] is None:
+            radius = f"{options['radius']:g} mm"
+            sentences = [f"Signals were averaged in spheres of radius {radius} at {regions}."]
+        else:
+            sentences = [f"Signals were averaged within {regions}."]
+        if steps := cleaning_steps(recipe):
+            sentences.append(f"They were cleaned with nilearn: {'; '.join(steps)}.")
+        measure = "the Pearson correlation"
+        if options["connectivity"] == "partial":
+            measure = "the partial correlation, from a Ledoit-Wolf covariance estimate"
+        done = fisher if recipe["fisher_z_applied"] else "not transformed"
+        sentences.append(f"Connectivity was {measure}, {done}.")
+    if weights := recipe.get("run_weights"):
+        how = "weighted by their kept volumes" if weights == "volumes" else "with equal weights"
+        sentences.append(f"The matrices of a participant's runs were then averaged, {how}.")
+    if rules := scan_rules(recipe):
+        sentences.append(f"Runs were required to have {' and '.join(rules)}.")
+    tally = excluded["kind"].value_counts()
+    left = [count(tally[kind], kind) for kind in ("scan", "subject", "node") if kind in tally]
+    if left:
+        sentences.append(f"Left out in all: {', '.join(left)}; {len(atlas)} nodes remained.")
+    return " ".join(sentences)
+
+
+def cleaning_steps(recipe: Mapping[str, Any]) -> list[str]:
+    """List what was done to the signals before they were correlated."""
+    options, steps = recipe["options"], []
+    if options.get("detrend"):
+        steps.append("linear detrending")
+    for name in ("high_pass", "low_pass"):
+        if options.get(name):
+            steps.append(f"Butterworth {name.replace('_', '-')} filtering at {options[name]:g} Hz")
+    denoise = options.get("denoise")
+    if denoise == "columns":
+        columns = options.get("confound_columns")
+        which = f"the confounds {listing(columns, 40)}" if columns else "all supplied confounds"
+        steps.append(f"regression of {which}")
+    elif denoise not in (None, "none"):
+        also = " and the global signal" if options.get("global_signal") else ""
+        steps.append(f"regression of the fMRIPrep confounds of the '{denoise}' strategy{also}")
+        steps.append("removal of any non-steady-state volumes")
+    if options.get("fd_threshold"):
+        step = f"removal of volumes with framewise displacement over {options['fd_threshold']:g} mm"
+        if denoise == "scrubbing":
+            step += (
+                f" or standardised DVARS over {options['dvars_threshold']:g}, "
+                "and of remaining stretches shorter than 5 volumes"
+            )
+        steps.append(step)
+    if options.get("censor_column"):
+        steps.append(f"removal of volumes marked in '{options['censor_column']}'")
+    return steps
+
+
+def scan_rules(recipe: Mapping[str, Any]) -> list[str]:
+    """List the thresholds that could be, and were, applied to each run."""
+    options, rules = recipe["options"], []
+    if recipe["kind"] != "matrices":
+        rules.append(f"at least {options['min_volumes']} usable volumes")
+    if recipe.get("motion_checked") and options.get("max_mean_fd") is not None:
+        rules.append(f"a mean framewise displacement of at most {options['max_mean_fd']:g} mm")
+    return rules
