@@ -1,5 +1,14 @@
 """The paper's simulation, a synthetic Power-264 study, and the COBRE data."""
 
+from neuroscd.datasets.scans import SyntheticScans, write_scans
 from neuroscd.datasets.simulation import Simulation, make_simulation
+from neuroscd.datasets.synthetic import SyntheticCohort, make_cohort
 
-__all__ = ["Simulation", "make_simulation"]
+__all__ = [
+    "Simulation",
+    "SyntheticCohort",
+    "SyntheticScans",
+    "make_cohort",
+    "make_simulation",
+    "write_scans",
+]

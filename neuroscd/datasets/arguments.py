@@ -20,10 +20,11 @@ def check_count(name: str, value: object, low: int, high: int | None = None) -> 
     raise InputError(f"{name} is {value!r}. Give a whole number {allowed}.")
 
 
-def check_number(name: str, value: object, low: float = -math.inf) -> None:
-    """Refuse anything but a finite number of at least `low`."""
-    if not (isinstance(value, Real) and math.isfinite(value) and float(value) >= low):
+def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> None:
+    """Refuse anything but a finite number from `low` to `high`."""
+    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
         bound = f" of at least {low:g}" if math.isfinite(low) else ""
+        bound += f" and at most {high:g}" if math.isfinite(high) else ""
         raise InputError(f"{name} is {value!r}. Give a finite number{bound}.")
 
 

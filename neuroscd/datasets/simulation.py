@@ -15,11 +15,16 @@ _EDGE_SD = 0.1
 class Simulation:
     """Simulated networks, their responses, and the truth behind them.
 
-    Attributes:
-        connectomes: (subjects, 40, 40), symmetric with a zero diagonal.
-        y: Each subject's response.
-        labels: Each node's true community, 0 to 3.
-        coef: The true coefficients B: 1 within a community, 0 between and on the diagonal.
+    Attributes
+    ----------
+    connectomes
+        (subjects, 40, 40), symmetric with a zero diagonal.
+    y
+        Each subject's response.
+    labels
+        Each node's true community, 0 to 3.
+    coef
+        The true coefficients B: 1 within a community, 0 between and on the diagonal.
     """
 
     connectomes: np.ndarray
@@ -37,12 +42,17 @@ def make_simulation(
     the network and 0.1 between the halves, so the mean network shows only two communities.
     The response is the sum of A * B over all entries, which counts each edge twice, plus noise.
 
-    Args:
-        n_subjects: The number of networks (N).
-        sigma: The standard deviation of the response's noise.
-        t: The width of the uniform shift that each subject adds to the edges within the four
-            communities. At 0, only the response tells the four apart.
-        random_state: The seed.
+    Parameters
+    ----------
+    n_subjects
+        The number of networks (N).
+    sigma
+        The standard deviation of the response's noise.
+    t
+        The width of the uniform shift that each subject adds to the edges within the four
+        communities. At 0, only the response tells the four apart.
+    random_state
+        The seed.
     """
     check_count("n_subjects", n_subjects, 1)
     check_number("sigma", sigma, 0)
