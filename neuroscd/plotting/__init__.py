@@ -1,0 +1,44 @@
+"""One function a figure. Each returns a matplotlib Figure, and none shows it or needs pyplot."""
+
+from neuroscd.plotting.brains import (
+    plot_communities,
+    plot_community_panels,
+    plot_node_stability,
+    plot_system_panels,
+)
+from neuroscd.plotting.coefficients import plot_cell_coefficients, plot_coefficients
+from neuroscd.plotting.distributions import plot_agreement, plot_motion, plot_permutations
+from neuroscd.plotting.export import mark_synthetic, save_figure
+from neuroscd.plotting.matrices import plot_coassignment, plot_connectome, plot_edge_statistics
+from neuroscd.plotting.palette import community_colors
+from neuroscd.plotting.predictions import plot_calibration, plot_predictions, plot_roc
+from neuroscd.plotting.regions import plot_coverage
+from neuroscd.plotting.sankey import plot_sankey
+from neuroscd.plotting.scores import plot_comparison, plot_simulation
+from neuroscd.plotting.tuning import plot_cv_grid
+
+__all__ = [
+    "community_colors",
+    "mark_synthetic",
+    "plot_agreement",
+    "plot_calibration",
+    "plot_cell_coefficients",
+    "plot_coassignment",
+    "plot_coefficients",
+    "plot_communities",
+    "plot_community_panels",
+    "plot_comparison",
+    "plot_connectome",
+    "plot_coverage",
+    "plot_cv_grid",
+    "plot_edge_statistics",
+    "plot_motion",
+    "plot_node_stability",
+    "plot_permutations",
+    "plot_predictions",
+    "plot_roc",
+    "plot_sankey",
+    "plot_simulation",
+    "plot_system_panels",
+    "save_figure",
+]

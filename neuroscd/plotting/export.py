@@ -1,0 +1,74 @@
+"""Prepare a finished figure for others: stamp it, and write it to files."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+
+from neuroscd.errors import InputError
+from neuroscd.plotting.lettering import text_height, wrap
+from neuroscd.plotting.sheet import reframe
+from neuroscd.plotting.style import FONT_SIZE, styled
+from neuroscd.storage import PathLike, atomic_path
+
+# Without the date, the same figure gives the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    "png": {},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+_STAMP = "synthetic-stamp"
+
+
+@styled
+def save_figure(
+    figure: Figure, stem: PathLike, formats: Sequence[str] = ("png", "pdf"), *, dpi: float = 300
+) -> list[Path]:
+    """Write `stem`.png and so on, atomically, and return the paths.
+
+    The formats are "png", "pdf" and "svg". Text stays editable in the last two.
+    """
+    endings = [formats] if isinstance(formats, str) else list(formats)
+    if not endings or not set(endings) <= set(_METADATA):
+        raise InputError(f"formats is {formats!r}. Give one or more of {', '.join(_METADATA)}.")
+    if not dpi > 0:
+        raise InputError(f"dpi is {dpi!r}. Give a positive resolution, such as 300.")
+    base = Path(stem)
+    if base.suffix[1:] in endings:
+        base = base.with_suffix("")
+    paths = [Path(f"{os.fspath(base)}.{ending}") for ending in endings]
+    for path, ending in zip(paths, endings, strict=True):
+        with atomic_path(path) as partial:
+            figure.savefig(partial, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]))
+    return paths
+
+
+@styled
+def mark_synthetic(figure: Figure, text: str = "Synthetic data") -> Figure:
+    """Stamp `text` on a strip that is added above the figure, and return the figure.
+
+    A figure that already bears this stamp is left as it is.
+    """
+    width, height = figure.get_size_inches()
+    lines = wrap(text, 0.85 * width - 0.3)
+    if any(old.get_gid() == _STAMP and old.get_text() == lines for old in figure.texts):
+        return figure
+    if figure.get_layout_engine() is not None:
+        # A layout engine would spread the panels over the new strip.
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")
+    figure.text(
+        0.14 / width,
+        1 + 0.05 / height,
+        lines,
+        gid=_STAMP,
+        va="bottom",
+        weight="bold",
+        color="#a3160b",
+        bbox={"boxstyle": "round,pad=0.3", "fc": "#fff4f2", "ec": "#a3160b", "lw": 0.7},
+    )
+    reframe(figure, Bbox.from_extents(0, 0, width, height + text_height(lines, FONT_SIZE) + 0.15))
+    return figure

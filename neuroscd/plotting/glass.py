@@ -1,0 +1,146 @@
+"""Views of nilearn's glass brain, several to one set of axes."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
+
+from neuroscd.errors import InputError
+from neuroscd.plotting.style import GREY, SMALL_FONT_SIZE
+
+if TYPE_CHECKING:
+    from neuroscd.cohort import Atlas
+
+# A generous box around the MNI brain, in millimetres.
+_MNI_LOW, _MNI_HIGH = (-90, -120, -80), (90, 90, 100)
+
+
+@dataclass(frozen=True)
+class View:
+    """A projection along an MNI axis, with its origin at (`x`, `y`) millimetres in the panel.
+
+    `side` is -1 or 1 for a lateral view of the left or right hemisphere's nodes alone.
+    """
+
+    along: str
+    x: float
+    y: float
+    side: int = 0
+
+    @property
+    def transform(self) -> Affine2D:
+        """From the plane of the projection to the panel. The left side faces left."""
+        return Affine2D().scale(self.side or 1, 1).translate(self.x, self.y)
+
+
+@dataclass(frozen=True)
+class Montage:
+    """Views, and the part of the panel that they cover: left, right, bottom, top."""
+
+    views: tuple[View, ...]
+    limits: tuple[float, float, float, float]
+
+    def size(self, width: float) -> tuple[float, float]:
+        """Return the panel size that keeps the brain's proportions."""
+        left, right, bottom, top = self.limits
+        return width, width * (top - bottom) / (right - left)
+
+    def project(self, coords: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return where the nodes appear in all views, and the node that each point shows."""
+        points, nodes = [], []
+        for view in self.views:
+            shown = np.flatnonzero(coords[:, 0] * view.side >= 0)
+            plane = np.delete(coords[shown], "xyz".index(view.along), axis=1)
+            points.append(view.transform.transform(plane))
+            nodes.append(shown)
+        return np.concatenate(points), np.concatenate(nodes)
+
+    def draw(self, axes: Axes, line_width: float) -> None:
+        """Draw the outlines, and say which side is which."""
+        for view in self.views:
+            paths, shades, weights = _outline(view.along)
+            outline = PathCollection(
+                [view.transform.transform_path(path) for path in paths],
+                facecolors="none",
+                edgecolors=[(shade,) * 3 for shade in shades],
+                linewidths=line_width * weights,
+                capstyle="round",
+                zorder=1,
+            )
+            outline.set_in_layout(False)
+            axes.add_collection(outline, autolim=False)
+            if view.side:
+                marks = [("L" if view.side < 0 else "R", 62 * view.side, 70)]
+            else:
+                marks = [] if view.along == "x" else [("L", -64, 68), ("R", 64, 68)]
+            for letter, x, y in marks:
+                axes.text(
+                    view.x + x,
+                    view.y + y,
+                    letter,
+                    size=SMALL_FONT_SIZE - 1,
+                    color=GREY,
+                    ha="center",
+                    va="center",
+                )
+        axes.set(xlim=self.limits[:2], ylim=self.limits[2:], aspect="equal")
+        axes.set_axis_off()
+
+
+SQUARE = Montage(
+    (View("x", -114, 0, -1), View("x", 114, 0, 1), View("z", -97, -152), View("y", 97, -175)),
+    (-192, 192, -264, 88),
+)
+ROW = Montage(
+    (View("x", 0, 0, -1), View("y", 190, 0), View("z", 345, 22), View("x", 535, 0, 1)),
+    (-78, 613, -90, 102),
+)
+PAIR = Montage((View("x", 0, 0), View("z", 154, 22)), (-112, 230, -90, 102))
+
+
+def mni_coordinates(atlas: "Atlas | None") -> np.ndarray:
+    """Return the atlas's coordinates, if the glass brain can show them."""
+    if atlas is None or atlas.coords is None:
+        raise InputError(
+            "This figure needs each node's coordinates, and the atlas has none. Use an atlas "
+            "with coordinates, such as power264, or add x, y and z columns to your atlas table."
+        )
+    coords = np.asarray(atlas.coords, dtype=float)
+    outside = np.flatnonzero(~((coords >= _MNI_LOW) & (coords <= _MNI_HIGH)).all(axis=1))
+    if outside.size:
+        raise InputError(
+            f"Node {atlas.names[outside[0]]} is at {coords[outside[0]].tolist()}, outside the "
+            "glass brain. Give coordinates in MNI space, in millimetres."
+        )
+    return coords
+
+
+@cache
+def _outline(along: str) -> tuple[list[Path], np.ndarray, np.ndarray]:
+    """Return nilearn's drawing as a few long paths, with their shades and relative widths.
+
+    nilearn adds hundreds of patches for each view, which for 14 panels takes many seconds.
+    """
+    # Imported late, since it is slow and loads pyplot.
+    from nilearn.plotting.displays import GlassBrainAxes
+
+    scratch = Figure().add_subplot()
+    GlassBrainAxes(scratch, along, None)
+    strokes = defaultdict(list)
+    for patch in scratch.patches:
+        pen = float(np.mean(to_rgb(patch.get_edgecolor()))), patch.get_linewidth()
+        to_mni = patch.get_transform() - scratch.transData
+        strokes[pen].append(to_mni.transform_path(patch.get_path()))
+    # Dark strokes go on top, and all are lightened so that the nodes stand out.
+    pens = sorted(strokes, reverse=True)
+    shades, widths = np.array(pens).T
+    paths = [Path.make_compound_path(*strokes[pen]) for pen in pens]
+    return paths, 0.45 + 0.55 * shades, widths / widths.max()

@@ -1,0 +1,187 @@
+"""Held-out predictions against the truth."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullLocator
+from numpy.typing import ArrayLike
+from sklearn.metrics import r2_score, roc_curve
+
+from neuroscd.errors import InputError
+from neuroscd.plotting.checks import (
+    as_labels,
+    as_numbers,
+    as_shares,
+    check_same_size,
+    name_classes,
+)
+from neuroscd.plotting.lettering import number, wrap
+from neuroscd.plotting.palette import line_style
+from neuroscd.plotting.sheet import Sheet, add_legend
+from neuroscd.plotting.style import ACCENT, GREY, styled
+
+_N_BINS = 10
+
+
+@styled
+def plot_roc(
+    y_true: ArrayLike,
+    scores: Mapping[str, ArrayLike],
+    *,
+    folds: ArrayLike | None = None,
+    class_names: Sequence[object] | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw each model's ROC curve; with three or more classes, each class against the rest.
+
+    `y_true` holds classes from 0, and `scores` maps a model's name to its (subjects, classes)
+    probabilities. `folds` gives each subject's fold. The curves are then averaged over the folds
+    that hold both classes, so that the area is the mean AUC. If none does, as when one subject
+    is left out at a time, the predictions are pooled and the legend says so.
+    """
+    truth = as_labels("y_true", y_true)
+    tables = _score_tables(scores, truth)
+    n_classes = next(iter(tables.values())).shape[1]
+    names = name_classes(class_names, n_classes)
+    members: list[np.ndarray] = []
+    if folds is not None:
+        if np.asarray(folds, dtype=object).shape != truth.shape:
+            raise InputError(f"folds must give the fold of each of the {len(truth)} subjects.")
+        codes = pd.factorize(np.asarray(folds), use_na_sentinel=False)[0]
+        members = [codes == code for code in range(codes.max() + 1)]
+
+    positives = [1] if n_classes == 2 else range(n_classes)
+    side = 2.8 if n_classes == 2 else 1.85 if n_classes in (3, 5, 6) else 2.3
+    sheet = Sheet((side, side), len(positives), columns=3 if side < 2 else 2)
+    for axes, positive in zip(sheet.panels, positives, strict=True):
+        is_case = truth == positive
+        usable = [rows for rows in members if 0 < is_case[rows].sum() < rows.sum()]
+        _draw_unit_square(axes, "False positive rate", "True positive rate")
+        entries = []
+        for index, (model, table) in enumerate(tables.items()):
+            curves = [
+                roc_curve(is_case[rows], table[rows, positive])[:2]
+                for rows in usable or [np.ones_like(is_case)]
+            ]
+            x, y = _mean_curve(curves)
+            width, depth = (1.7, 4) if index == 0 else (1.0, 3)
+            (line,) = axes.plot(x, y, lw=width, zorder=depth, **line_style(index))
+            entries.append((line, f"{model} ({np.trapezoid(y, x):.2f})"))
+        heading = "AUC" if folds is None else "Pooled AUC"
+        if usable:
+            heading = f"Mean AUC over {len(usable)} fold{'s' * (len(usable) > 1)}"
+        below = {"loc": "upper left", "bbox_to_anchor": (-0.2 / side, -0.42 / side)}
+        beside = {"loc": "center left", "bbox_to_anchor": (1.04, 0.5)}
+        place = beside if n_classes == 2 else below
+        add_legend(axes, entries, side + 0.2, stacked=True, title=heading, **place)
+        if n_classes > 2:
+            sheet.name_panel(axes, f"{names[positive]} against the rest")
+        elif class_names is not None:
+            sheet.name_panel(axes, f"{names[1]} against {names[0]}")
+    return sheet.finish(title)
+
+
+def _score_tables(scores: Mapping[str, ArrayLike], truth: np.ndarray) -> dict[str, np.ndarray]:
+    if not isinstance(scores, Mapping) or not scores:
+        raise InputError("scores holds no model. Give a dict from names to probabilities.")
+    present = np.unique(truth)
+    if len(present) < 2 or present[-1] >= len(present):
+        raise InputError(
+            f"y_true holds the classes {present.tolist()}. Give two or more, numbered 0, 1, ..."
+        )
+    tables = {name: as_numbers(f"scores[{name!r}]", table, (2,)) for name, table in scores.items()}
+    for name, table in tables.items():
+        if table.shape != (len(truth), len(present)):
+            raise InputError(
+                f"scores[{name!r}] has shape {table.shape}. Give a row for each subject and a "
+                f"column for each class of y_true: {len(truth), len(present)}."
+            )
+    return tables
+
+
+def _mean_curve(curves: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Average ROC curves vertically, keeping both ends of each jump so that the area is exact."""
+    knots = np.unique(np.concatenate([x for x, _ in curves]))
+    heights = np.zeros((len(knots), 2))
+    for x, y in curves:
+        first, last = np.searchsorted(x, knots), np.searchsorted(x, knots, side="right") - 1
+        between = first > last
+        ends = np.column_stack([y[first], y[last]])
+        before, after = last[between], first[between]
+        share = (knots[between] - x[before]) / (x[after] - x[before])
+        ends[between] = (y[before] + share * (y[after] - y[before]))[:, None]
+        heights += ends / len(curves)
+    return np.repeat(knots, 2), heights.ravel()
+
+
+def _draw_unit_square(axes: Axes, x_label: str, y_label: str) -> Line2D:
+    limits, ticks = (-0.02, 1.02), np.linspace(0, 1, 6)
+    axes.set(xlim=limits, ylim=limits, xticks=ticks, yticks=ticks, xlabel=x_label, ylabel=y_label)
+    return axes.plot([0, 1], [0, 1], color="0.75", lw=0.7, zorder=1)[0]
+
+
+@styled
+def plot_predictions(
+    observed: ArrayLike,
+    predicted: ArrayLike,
+    *,
+    target: str | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw predicted against observed values on equal axes, with R² and MAE over these points."""
+    truth, guess = as_numbers("observed", observed), as_numbers("predicted", predicted)
+    check_same_size("subjects", observed=len(truth), predicted=len(guess))
+    sheet = Sheet((2.8, 2.8))
+    (axes,) = sheet.panels
+    low, high = min(truth.min(), guess.min()), max(truth.max(), guess.max())
+    margin = 0.05 * ((high - low) or abs(high) or 1)
+    limits = low - margin, high + margin
+    (diagonal,) = axes.plot(limits, limits, color=GREY, lw=0.7, ls=(0, (4, 2)))
+    area = float(np.clip(2500 / len(truth), 4, 16))
+    axes.scatter(truth, guess, s=area, color=ACCENT, alpha=0.65, linewidths=0, zorder=2)
+    name = "" if target is None else f" {target}"
+    axes.set(xlim=limits, ylim=limits)
+    axes.set(xlabel=wrap(f"Observed{name}", 2.8), ylabel=wrap(f"Predicted{name}", 2.8))
+    axes.locator_params(nbins=5)
+    summary = [f"n = {len(truth):,}", f"MAE = {number(np.abs(truth - guess).mean())}"]
+    if np.ptp(truth):
+        summary.insert(1, f"R² = {r2_score(truth, guess):.2f}".replace("-", "\N{MINUS SIGN}"))
+    sheet.name_panel(axes, ", ".join(summary))
+    return sheet.finish(title, [(diagonal, "Predicted = observed")])
+
+
+@styled
+def plot_calibration(
+    curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, title: str | None = None
+) -> Figure:
+    """Draw how often stated probabilities come true, in ten bins, and how many each bin holds.
+
+    `curves` maps a name to the probabilities, and whether each came true.
+    """
+    if not isinstance(curves, Mapping) or not curves:
+        raise InputError("curves is empty. Give a dict from names to (probability, correct).")
+    sheet = Sheet((2.6, 2.6), 2, columns=2)
+    reliability, sizes = sheet.panels
+    diagonal = _draw_unit_square(reliability, "Stated probability", "Share correct")
+    key, fullest = [], 1
+    for index, (name, (probability, correct)) in enumerate(curves.items()):
+        stated = as_shares(f"The probability of {name!r}", probability)
+        outcomes = as_shares(f"correct of {name!r}", correct)
+        check_same_size("cases", probability=len(stated), correct=len(outcomes))
+        bins = np.minimum((stated * _N_BINS).astype(int), _N_BINS - 1)
+        _, position, counts = np.unique(bins, return_inverse=True, return_counts=True)
+        x, y = np.bincount(position, stated) / counts, np.bincount(position, outcomes) / counts
+        style = line_style(index, marker=True)
+        key.append((reliability.plot(x, y, **style)[0], f"{name} (n = {len(stated):,})"))
+        sizes.plot(x, counts, **style)
+        fullest = max(fullest, counts.max())
+    sizes.set(yscale="log", ylim=(0.8, max(1.5 * fullest, 12)), xlim=reliability.get_xlim())
+    sizes.set(xlabel="Stated probability", ylabel="Cases in the bin")
+    sizes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    sizes.yaxis.set_minor_locator(NullLocator())
+    sizes.grid(axis="y")
+    return sheet.finish(title, [*key, (diagonal, "Perfect calibration")])

@@ -1,0 +1,156 @@
+"""Scores of several methods, side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from neuroscd.errors import InputError
+from neuroscd.plotting.checks import as_numbers, check_same_size
+from neuroscd.plotting.lettering import number, text_height, text_width, wrap
+from neuroscd.plotting.palette import line_style
+from neuroscd.plotting.sheet import Sheet
+from neuroscd.plotting.style import ACCENT, FONT_SIZE, GREY, INK, SMALL_FONT_SIZE, styled
+
+_PARAMETERS = {
+    "sigma": "Noise (\N{GREEK SMALL LETTER SIGMA})",
+    "t": "Strength of the communities (t)",
+    "N": "Subjects (N)",
+}
+_ERRORS = {"relative_mse": "Relative MSE", "coclustering_error": "Co-clustering error"}
+
+
+@styled
+def plot_comparison(
+    names: Sequence[object],
+    mean: ArrayLike,
+    low: ArrayLike,
+    high: ArrayLike,
+    *,
+    metric: str,
+    chance: float | None = None,
+    n_coefficients: ArrayLike | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw each model's score with its interval. The first model is highlighted.
+
+    `metric` labels the axis, and `chance` is drawn as a line. A value that is NaN is left out.
+    """
+    given = {"mean": mean, "low": low, "high": high}
+    if n_coefficients is not None:
+        given["n_coefficients"] = n_coefficients
+    arrays = {name: as_numbers(name, values, finite=False) for name, values in given.items()}
+    check_same_size("models", names=len(names), **{name: len(a) for name, a in arrays.items()})
+    means, lows, highs = arrays["mean"], arrays["low"], arrays["high"]
+    if (lows > highs).any():
+        raise InputError("low is above high for a model. Give the ends of each interval in order.")
+
+    labels = [wrap(name, 1.7) for name in names]
+    row_height = max(text_height(label, FONT_SIZE) for label in labels) + 0.13
+    sheet = Sheet((2.9, row_height * len(labels)))
+    (axes,) = sheet.panels
+    for row in range(len(labels)):
+        color, marker, size = (ACCENT, "D", 5) if row == 0 else (GREY, "o", 4.5)
+        axes.plot([lows[row], highs[row]], [row, row], color=color, lw=1.5, solid_capstyle="butt")
+        axes.plot(means[row], row, marker=marker, ms=size, color=color, mec="white", mew=0.5)
+    key = []
+    if chance is not None:
+        level = float(as_numbers("chance", chance, (0,)))
+        line = axes.axvline(level, color=INK, lw=0.7, ls=(0, (4, 2)), zorder=1)
+        key.append((line, f"Chance ({number(level)})"))
+    axes.set_yticks(range(len(labels)), labels, size=FONT_SIZE)
+    axes.get_yticklabels()[0].set_fontweight("bold")
+    axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel=wrap(metric, 2.9))
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.locator_params(axis="x", nbins=6)
+    axes.grid(axis="x")
+
+    columns = {"Score [interval]": _intervals(means, lows, highs)}
+    if n_coefficients is not None:
+        counts = arrays["n_coefficients"]
+        columns["Coefficients"] = [f"{n:,.0f}" if np.isfinite(n) else "" for n in counts]
+    _write_columns(axes, columns, sheet.size[0])
+    return sheet.finish(title, key)
+
+
+def _intervals(means: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[str]:
+    largest = np.abs(means[np.isfinite(means)]).max(initial=0)
+
+    def write(value: float) -> str:
+        if largest >= 100 or 0 < largest < 0.05:
+            return number(value)
+        return f"{value:.2f}".replace("-", "\N{MINUS SIGN}")
+
+    return [
+        "not available"
+        if np.isnan(mean)
+        else write(mean)
+        + ("" if np.isnan([low, high]).any() else f" [{write(low)}, {write(high)}]")
+        for mean, low, high in zip(means, lows, highs, strict=True)
+    ]
+
+
+def _write_columns(axes: Axes, columns: dict[str, list[str]], width: float) -> None:
+    right = width
+    for heading, cells in columns.items():
+        right += 0.16 + max(text_width(text, SMALL_FONT_SIZE) for text in [heading, *cells])
+        for row, text in enumerate([heading, *cells], start=-1):
+            axes.text(
+                right / width,
+                max(row, -0.5),
+                text,
+                transform=axes.get_yaxis_transform(),
+                size=SMALL_FONT_SIZE,
+                color=GREY if row < 0 else INK,
+                ha="right",
+                va="bottom" if row < 0 else "center",
+            )
+
+
+@styled
+def plot_simulation(results: pd.DataFrame, *, title: str | None = None) -> Figure:
+    """Draw the simulation study: each method's mean errors, with their standard errors.
+
+    `results` has a row for each repetition, and the columns `parameter` ("sigma", "t" or "N"),
+    `value`, `method`, `relative_mse` and `coclustering_error` (NaN without a partition).
+    """
+    required = ["parameter", "value", "method", *_ERRORS]
+    if not isinstance(results, pd.DataFrame) or results.empty or set(required) - set(results):
+        raise InputError(
+            f"results is not a table with rows and the columns {', '.join(required)}. Give one."
+        )
+    if unknown := set(results["parameter"]) - set(_PARAMETERS):
+        raise InputError(
+            f"results holds the parameter {unknown.pop()!r}. Use {', '.join(_PARAMETERS)}."
+        )
+    numbers = {name: as_numbers(name, results[name], finite=False) for name in ["value", *_ERRORS]}
+    table = results.assign(**numbers)
+    parameters = [name for name in _PARAMETERS if name in set(table["parameter"])]
+    sheet = Sheet((2.0, 1.6), 2 * len(parameters), len(parameters))
+    handles = {}
+    for row, (error, error_label) in enumerate(_ERRORS.items()):
+        panels = sheet.panels[row * len(parameters) :][: len(parameters)]
+        for axes, parameter in zip(panels, parameters, strict=True):
+            varied = table[(table["parameter"] == parameter) & table[error].notna()]
+            for index, method in enumerate(table["method"].unique()):
+                runs = varied[varied["method"] == method].groupby("value")[error]
+                if len(runs):
+                    style, means = line_style(index, marker=True), runs.mean()
+                    axes.vlines(
+                        means.index, means - runs.sem(), means + runs.sem(), style["color"], lw=0.7
+                    )
+                    handles[index] = axes.plot(means, lw=0.9, **style)[0], str(method)
+            axes.set_xlabel(_PARAMETERS[parameter] if row else "")
+            axes.locator_params(nbins=5)
+            axes.grid(axis="y")
+        top = max(axes.get_ylim()[1] for axes in panels)
+        for axes in panels:
+            axes.set_ylim(-0.03 * top, top)
+            axes.tick_params(labelleft=axes is panels[0])
+        panels[0].set_ylabel(error_label)
+    key = [handles[index] for index in sorted(handles)]
+    return sheet.finish(title, key, "Means over repetitions; bars are ± one standard error.")

@@ -1,0 +1,74 @@
+"""The look of every figure, in force only while one is built or saved."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib.style
+
+INK = "#1a1a1a"
+GREY = "#6b6b6b"
+FAINT = "#d4d4d4"
+ACCENT = "#0072b2"
+
+FONT_SIZE = 8.0
+SMALL_FONT_SIZE = 7.0
+
+_SETTINGS: dict[str, Any] = {
+    "font.size": FONT_SIZE,
+    "axes.titlesize": FONT_SIZE + 0.5,
+    "axes.titlepad": 5,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "grid.color": "#ebebeb",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "legend.fontsize": SMALL_FONT_SIZE,
+    "legend.title_fontsize": SMALL_FONT_SIZE,
+    "legend.borderaxespad": 0,
+    "legend.columnspacing": 1.3,
+    "legend.handletextpad": 0.5,
+    "xtick.labelsize": SMALL_FONT_SIZE,
+    "ytick.labelsize": SMALL_FONT_SIZE,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "image.interpolation": "nearest",
+    "image.aspect": "auto",
+    # Names come from users' tables, where a dollar sign is a dollar sign.
+    "text.parse_math": False,
+    # Hinting makes the width of text depend on the resolution, and layouts are measured once.
+    "text.hinting": "no_hinting",
+    # Journals ask for text that can be edited, which matplotlib's Type 3 fonts are not.
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "neuroscd",
+}
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Run `function` under our settings. Of the user's own, only the typeface is kept."""
+
+    @functools.wraps(function)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        typeface = {
+            "font.family": list(
+                dict.fromkeys([*matplotlib.rcParams["font.family"], "DejaVu Sans"])
+            ),
+            "font.sans-serif": matplotlib.rcParams["font.sans-serif"],
+            "font.serif": matplotlib.rcParams["font.serif"],
+        }
+        with matplotlib.style.context(["default", {**_SETTINGS, **typeface}]):
+            return function(*args, **kwargs)
+
+    return wrapper

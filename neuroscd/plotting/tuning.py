@@ -1,0 +1,144 @@
+"""Cross-validation over the lasso penalty and the number of communities."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Rectangle
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from neuroscd.errors import InputError
+from neuroscd.plotting.checks import as_numbers
+from neuroscd.plotting.heatmap import add_colorbar
+from neuroscd.plotting.lettering import number, text_width, wrap
+from neuroscd.plotting.palette import ink_on
+from neuroscd.plotting.sheet import Sheet
+from neuroscd.plotting.style import ACCENT, FAINT, SMALL_FONT_SIZE, styled
+
+_LASSO = "Lasso penalty (λ)"
+_COMMUNITIES = "Number of communities (K)"
+_COUNT = "Non-zero coefficients"
+_CHOSEN = "#d55e00"
+_WIDTH = 2.55
+
+
+@styled
+def plot_cv_grid(
+    lasso: ArrayLike,
+    n_communities: ArrayLike,
+    error: ArrayLike,
+    n_nonzero: ArrayLike,
+    *,
+    error_label: str = "Cross-validation error",
+    chosen: tuple[int, float] | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw the error and the number of non-zero coefficients for each lasso penalty and K.
+
+    `error` and `n_nonzero` are (len(n_communities), len(lasso)), with NaN where there is no fit.
+    `chosen` is the (K, lasso) to mark. One K or one penalty gives curves in place of heatmaps.
+    The values that were tried are evenly spaced, whatever their distances.
+    """
+    penalties, counts = as_numbers("lasso", lasso), as_numbers("n_communities", n_communities)
+    rows, columns = np.argsort(counts), np.argsort(penalties)
+    grids = []
+    for name, values in (("error", error), ("n_nonzero", n_nonzero)):
+        grid = as_numbers(name, values, (2,), finite=False)
+        if grid.shape != (len(counts), len(penalties)):
+            raise InputError(
+                f"{name} has shape {grid.shape}. Give a row for each number of communities and a "
+                f"column for each lasso: {len(counts), len(penalties)}."
+            )
+        grids.append(np.where(np.isfinite(grid), grid, np.nan)[np.ix_(rows, columns)])
+    penalties, counts = penalties[columns], counts[rows]
+    cell = None if chosen is None else _locate(chosen, counts, penalties)
+    lasso_names, count_names = _distinct_names(penalties), [f"{count:g}" for count in counts]
+
+    curves = 1 in grids[0].shape
+    height = 1.9 if curves else float(np.clip(0.26 * len(counts), 1.3, 3.2))
+    sheet = Sheet((_WIDTH, height), 2, columns=2)
+    for axes, grid, label in zip(sheet.panels, grids, (error_label, _COUNT), strict=True):
+        if curves:
+            _draw_curve(axes, grid.ravel(), label, None if cell is None else max(cell))
+        else:
+            _draw_grid(axes, grid, label, cell, height)
+            step = -(-len(counts) // 24)
+            axes.set_yticks(range(len(counts))[::step], count_names[::step])
+            axes.set_ylabel(_COMMUNITIES if height > 1.7 else "Communities (K)")
+        if len(penalties) == 1 and len(counts) > 1:
+            _label_x(axes, count_names, f"{_COMMUNITIES}, at λ = {lasso_names[0]}")
+        else:
+            _label_x(axes, lasso_names, f"{_LASSO}, at K = {count_names[0]}" if curves else _LASSO)
+
+    key: list[tuple[object, str]] = []
+    if cell is not None:
+        mark = Line2D([], [], ls="", marker="o" if curves else "s", ms=8, mfc="none", mec=_CHOSEN)
+        key.append((mark, f"Chosen: K = {count_names[cell[0]]}, λ = {lasso_names[cell[1]]}"))
+    if not curves and np.isnan(grids).any():
+        key.append((Patch(fc="white", ec=FAINT, hatch="////"), "No value"))
+    return sheet.finish(title, key)
+
+
+def _locate(
+    chosen: tuple[int, float], counts: np.ndarray, penalties: np.ndarray
+) -> tuple[int, int]:
+    pair = as_numbers("chosen", chosen)
+    rows = np.flatnonzero(counts == pair[0])
+    columns = np.flatnonzero(np.isclose(penalties, pair[-1], rtol=1e-6, atol=0))
+    if len(pair) != 2 or not rows.size or not columns.size:
+        raise InputError(f"chosen is {chosen!r}. Give a pair (K, lasso) that is on the grid.")
+    return int(rows[0]), int(columns[0])
+
+
+def _distinct_names(values: np.ndarray) -> list[str]:
+    for digits in range(2, 7):
+        names = [number(value, digits) for value in values]
+        if len(set(names)) == len(set(values)):
+            break
+    return names
+
+
+def _label_x(axes: Axes, names: list[str], label: str) -> None:
+    step = -(-len(names) // 20)
+    room = _WIDTH / len(names) * step - 0.04
+    crowded = max(text_width(name, SMALL_FONT_SIZE) for name in names) > room
+    axes.set_xticks(range(len(names))[::step], names[::step], rotation=90 * crowded)
+    axes.set(xlabel=label, xlim=(-0.5, len(names) - 0.5))
+
+
+def _draw_curve(axes: Axes, values: np.ndarray, label: str, chosen: int | None) -> None:
+    axes.plot(values, marker="o", color=ACCENT, clip_on=False)
+    if chosen is not None:
+        axes.plot(chosen, values[chosen], "o", ms=9, mfc="none", mec=_CHOSEN, clip_on=False)
+    axes.margins(y=0.08)
+    if label == _COUNT:
+        axes.set_ylim(0, 1.08 * np.nanmax([*values, 1]))
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set_ylabel(wrap(label, 1.9))
+    axes.grid(axis="y")
+
+
+def _draw_grid(
+    axes: Axes, grid: np.ndarray, label: str, chosen: tuple[int, int] | None, height: float
+) -> None:
+    colormap = colormaps["Purples" if label == _COUNT else "viridis_r"]
+    axes.patch.set(hatch="////", edgecolor=FAINT)
+    image = axes.imshow(grid, cmap=colormap, origin="lower", vmin=0 if label == _COUNT else None)
+    axes.set_title(wrap(label, _WIDTH))
+    axes.spines[:].set_visible(True)
+    add_colorbar(axes, image, "")
+    size = SMALL_FONT_SIZE - 1
+    texts = {at: number(value, 2) for at, value in np.ndenumerate(grid) if not np.isnan(value)}
+    room = _WIDTH / grid.shape[1] - 0.03
+    if height / len(grid) > 0.13 and all(text_width(text, size) < room for text in texts.values()):
+        for (row, column), text in texts.items():
+            color = ink_on(colormap(float(image.norm(grid[row, column]))))
+            axes.text(column, row, text, size=size, color=color, ha="center", va="center")
+    if chosen is not None:
+        corner = chosen[1] - 0.5, chosen[0] - 0.5
+        for color, width in (("white", 2.6), (_CHOSEN, 1.4)):
+            axes.add_patch(
+                Rectangle(corner, 1, 1, fill=False, ec=color, lw=width, clip_on=False, zorder=3)
+            )
