@@ -79,7 +79,8 @@ def plot_node_stability(
     order = np.argsort(-values[nodes], kind="stable")
     shown, colormap = values[nodes][order], colormaps["viridis_r"]
     dots = axes.scatter(
-        *points[order].T,
+        points[order, 0],
+        points[order, 1],
         s=_diameter(shown) ** 2,
         c=shown,
         cmap=colormap,

@@ -71,11 +71,11 @@ def name_classes(class_names: Sequence[object] | None, n_classes: int) -> list[s
     return [str(name) for name in class_names]
 
 
-def name_panels(class_names: Sequence[object] | None, n_panels: int) -> list[str]:
-    """Return a title a class. Two classes share one matrix: the second against the first."""
+def name_panels(class_names: Sequence[object] | None, n_panels: int, contrast: str) -> list[str]:
+    """Return a title a class. Two classes share one matrix, whose sign `contrast` explains."""
     if n_panels == 1 and class_names is None:
         return [""]
     if n_panels == 1 and class_names is not None and len(class_names) == 2:
         first, second = class_names
-        return [f"{second} (+) against {first} (\N{MINUS SIGN})"]
+        return [contrast.format(first=first, second=second)]
     return name_classes(class_names, n_panels)

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 
 from neuroscd.plotting.checks import as_matrices, check_same_size, name_panels
 from neuroscd.plotting.grouping import Group, community_groups, count_nodes
-from neuroscd.plotting.heatmap import Scale, draw_matrices, without_diagonal
+from neuroscd.plotting.heatmap import Scale, draw_matrices, ink_over, without_diagonal
 from neuroscd.plotting.lettering import POINTS_PER_INCH, number, text_width, times_ten
-from neuroscd.plotting.palette import ink_on
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import INK, SMALL_FONT_SIZE, styled
 
 _LABEL = "Coefficient of an edge"
+_CONTRAST = "Positive favours {second}, negative favours {first}"
 _SIGNS = {1: ("+", 3.6, "positive"), -1: ("_", 3.6, "negative"), 0: (".", 1.2, "exactly zero")}
 _SMALLEST_MARKED = 4.5 / POINTS_PER_INCH
 
@@ -37,7 +37,7 @@ def plot_coefficients(
     """
     stack, groups = without_diagonal(as_matrices("coef", coef)), community_groups(labels)
     check_same_size("nodes", coef=stack.shape[-1], labels=count_nodes(groups))
-    names = name_panels(class_names, len(stack))
+    names = name_panels(class_names, len(stack), _CONTRAST)
     sheet = draw_matrices(list(stack), [groups] * len(stack), names, Scale.centred(_LABEL, stack))
     for axes, matrix in zip(sheet.panels, stack, strict=True):
         _mark_signs(axes, matrix, groups, sheet.size[0])
@@ -55,7 +55,7 @@ def plot_cell_coefficients(
     """
     stack = as_matrices("cell_coef", cell_coef)
     groups, scale = community_groups(np.arange(stack.shape[-1])), Scale.centred(_LABEL, stack)
-    names = name_panels(class_names, len(stack))
+    names = name_panels(class_names, len(stack), _CONTRAST)
     sheet = draw_matrices(list(stack), [groups] * len(stack), names, scale)
     side, size = sheet.size[0], SMALL_FONT_SIZE - 0.5
     texts = {value: number(value / 10.0**scale.exponent, 2) for value in np.unique(stack)}
@@ -65,17 +65,16 @@ def plot_cell_coefficients(
         return sheet.finish(title, _sign_key())
     for axes, matrix in zip(sheet.panels, stack, strict=True):
         for (row, column), value in np.ndenumerate(matrix):
-            color = _ink(axes, value)
+            color = ink_over(axes.images[0], value)
             axes.text(
                 column + 1, row + 1, texts[value], size=size, color=color, ha="center", va="center"
             )
-    unit = f"Values are {times_ten(scale.exponent)}." if scale.exponent else ""
+    unit = (
+        f"Values are scaled like the colour bar ({times_ten(scale.exponent)})."
+        if scale.exponent
+        else ""
+    )
     return sheet.finish(title, note=unit)
-
-
-def _ink(axes: Axes, value: float) -> str:
-    image = axes.images[0]
-    return ink_on(image.cmap(float(image.norm(value))))
 
 
 def _mark_signs(axes: Axes, matrix: np.ndarray, groups: list[Group], side: float) -> None:
@@ -88,7 +87,7 @@ def _mark_signs(axes: Axes, matrix: np.ndarray, groups: list[Group], side: float
             block = matrix[np.ix_(groups[row].nodes, groups[column].nodes)]
             values = block[~np.isnan(block)]
             if values.size and np.sign(values.min()) == np.sign(values.max()):
-                pen = int(np.sign(values[0])), _ink(axes, values.mean())
+                pen = int(np.sign(values[0])), ink_over(axes.images[0], values.mean())
                 marks.setdefault(pen, []).append((centres[column], centres[row]))
     for (sign, color), points in marks.items():
         marker, size, _ = _SIGNS[sign]

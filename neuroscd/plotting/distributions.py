@@ -33,6 +33,8 @@ def plot_permutations(
     )
     bars = axes.bar(edges[:-1], counts, np.diff(edges), align="edge", fc="0.72", ec="white", lw=0.4)
     line = axes.axvline(score, color=ACCENT, lw=1.6)
+    if half:
+        axes.margins(x=0.05 if abs(score - scores[0]) > half else 10)
     axes.set(xlabel=wrap(metric, _WIDTH), ylabel="Permutations")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.locator_params(axis="x", nbins=6)

@@ -103,7 +103,7 @@ ROW = Montage(
     (View("x", 0, 0, -1), View("y", 190, 0), View("z", 345, 22), View("x", 535, 0, 1)),
     (-78, 613, -90, 102),
 )
-PAIR = Montage((View("x", 0, 0), View("z", 154, 22)), (-112, 230, -90, 102))
+PAIR = Montage((View("x", 0, 0), View("z", 160, 22)), (-112, 236, -90, 102))
 
 
 def mni_coordinates(atlas: "Atlas | None") -> np.ndarray:

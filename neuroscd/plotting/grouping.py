@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from neuroscd.errors import InputError
 from neuroscd.naming import community_letters
 from neuroscd.plotting.checks import as_labels
-from neuroscd.plotting.palette import community_colors, system_colors
+from neuroscd.plotting.palette import community_colors, system_colors, system_symbol
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
@@ -49,7 +49,7 @@ def system_groups(atlas: "Atlas | None") -> list[Group]:
     names = list(dict.fromkeys([*atlas.system_colors, *systems.tolist()]))
     colors = dict(zip(names, system_colors(len(names)), strict=True)) | atlas.system_colors
     return [
-        Group(name, colors[name], index, np.flatnonzero(systems == name))
+        Group(name, colors[name], system_symbol(index), np.flatnonzero(systems == name))
         for index, name in enumerate(names)
         if name in systems
     ]

@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from neuroscd.plotting.grouping import Group
 from neuroscd.plotting.lettering import number, spread, text_height, text_width, times_ten, wrap
+from neuroscd.plotting.palette import ink_on
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import FAINT, GREY, INK, SMALL_FONT_SIZE
 
@@ -22,7 +23,7 @@ Extend = Literal["neither", "min", "max", "both"]
 
 # Distances from the matrix, in inches.
 _STRIP = (0.02, 0.09)
-_LEADER_END = 0.19
+_THINNEST_FRAMED = 0.04
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,8 @@ def draw_matrices(
     shared = all(groups is groupings[0] for groups in groupings)
     several = len(matrices) > 1
     size = SMALL_FONT_SIZE - several * 0.5
-    needed = [sum(_extents(_names(groups, size), size, True)) for groups in groupings if groups]
-    needed += [sum(_extents(_names(groups, size), size, False)) for groups in groupings if groups]
+    needed = [sum(_extents(_names(groups), size, True)) for groups in groupings if groups]
+    needed += [sum(_extents(_names(groups), size, False)) for groups in groupings if groups]
     few_rows = len(matrices[0]) <= 6
     side = max([(2.45 if several else 2.8 if few_rows else 4.2), *needed])
     sheet = Sheet((side, side), len(matrices), columns=2)
@@ -82,7 +83,7 @@ def draw_matrices(
         )
         axes.spines[:].set_visible(True)
         if groups:
-            labels = _names(groups, size)
+            labels = _names(groups)
             # Long names are written once for a row or column of panels.
             repeat = not shared or _are_letters(labels)
             left = repeat or index % 2 == 0
@@ -106,7 +107,7 @@ def add_colorbar(
     axes: Axes, image: ScalarMappable, label: str, exponent: int = 0, extend: Extend = "neither"
 ) -> None:
     """Put a colour bar to the right of a panel that has not been arranged yet."""
-    width, height = axes.bbox.size / axes.figure.dpi
+    width, height = np.divide(axes.bbox.size, axes.figure.dpi)
     length = min(height, 2.45) / height
     bar_axes = axes.inset_axes((1 + 0.1 / width, (1 - length) / 2, 0.11 / width, length))
     bar = axes.figure.colorbar(
@@ -120,8 +121,13 @@ def add_colorbar(
     bar.set_label(wrap(f"{label}{unit}", max(length * height, 1.5)))
 
 
-def _names(groups: list[Group], size: float) -> list[str]:
-    return [wrap(group.name, 1.3, size) for group in groups]
+def ink_over(image: ScalarMappable, value: float) -> str:
+    """Return the colour in which text can be read over this value of a heatmap."""
+    return ink_on(tuple(image.to_rgba(np.array([value]))[0]))
+
+
+def _names(groups: list[Group]) -> list[str]:
+    return [group.name for group in groups]
 
 
 def _are_letters(labels: list[str]) -> bool:
@@ -131,7 +137,7 @@ def _are_letters(labels: list[str]) -> bool:
 def _extents(labels: list[str], size: float, vertical: bool) -> list[float]:
     """Return the room that each label takes along its axis. Names below a matrix stand on end."""
     if not vertical and _are_letters(labels):
-        return [text_width(label, size) + 0.025 for label in labels]
+        return [text_width(label, size) + 0.035 for label in labels]
     return [text_height(label, size) for label in labels]
 
 
@@ -152,19 +158,23 @@ def _draw_groups(
         for start, stop in pairwise(borders)
     ]
     colors = [group.color for group in groups]
-    lines = [[at(border, 0), at(border, -side)] for border in borders[1:-1]]
+    # Borders on both sides of a thin group would paint over its values.
+    wide = np.diff(borders) >= _THINNEST_FRAMED
+    lines = [[at(border, 0), at(border, -side)] for border in borders[1:-1][wide[:-1] | wide[1:]]]
     if labels:
         places = spread(centres, np.array(_extents(labels, size, vertical)), side)
-        moved = not np.allclose(places, centres)
-        if moved:
+        moved = float(np.abs(places - centres).max())
+        reach = far + 0.02
+        if moved > 0.01:
+            reach += float(np.clip(0.5 * moved, 0.07, 0.3))
             lines += [
-                [at(centre, far), at(centre, far + 0.02), at(place, _LEADER_END)]
+                [at(centre, far), at(centre, far + 0.02), at(place, reach)]
                 for centre, place in zip(centres, places, strict=True)
             ]
         for label, place in zip(labels, places, strict=True):
             on_end = not vertical and not _are_letters(labels)
             axes.text(
-                *at(place, (_LEADER_END if moved else far + 0.02) + 0.02),
+                *at(place, reach + 0.02),
                 label,
                 transform=axes.transAxes,
                 size=size,
@@ -174,7 +184,7 @@ def _draw_groups(
                 rotation_mode="anchor",
             )
     for collection in (
-        PolyCollection(strips, facecolors=colors, edgecolors=INK, linewidths=0.25),
+        PolyCollection(strips, facecolors=colors, edgecolors=INK, linewidths=0.25 * wide),
         LineCollection(lines, colors=GREY, linewidths=0.3),
     ):
         collection.set(transform=axes.transAxes, clip_on=False, in_layout=False)

@@ -5,16 +5,21 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
 from neuroscd.plotting.checks import as_matrices, as_shares, check_same_size, name_panels
 from neuroscd.plotting.grouping import Group, community_groups, count_nodes, system_groups
 from neuroscd.plotting.heatmap import Scale, draw_matrices, without_diagonal
-from neuroscd.plotting.style import styled
+from neuroscd.plotting.lettering import text_width
+from neuroscd.plotting.sheet import Entries
+from neuroscd.plotting.style import INK, SMALL_FONT_SIZE, styled
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
+
+_WIDEST_NAME = 1.4
 
 
 @styled
@@ -35,8 +40,8 @@ def plot_connectome(
     scale = Scale.centred(label, stack, percentile=99)
     if not (stack < 0).any():
         scale = replace(scale, colormap="Reds", low=0.0)
-    groups = _systems(atlas, matrix=stack.shape[-1])
-    return draw_matrices(list(stack), [groups], [""], scale).finish(title)
+    groups, key = _systems(atlas, matrix=stack.shape[-1])
+    return draw_matrices(list(stack), [groups], [""], scale).finish(title, key)
 
 
 @styled
@@ -51,13 +56,14 @@ def plot_edge_statistics(
     """Draw a statistic of each edge, ordered by system where the atlas has systems.
 
     `statistics` is (n, n), or (classes, n, n) for a panel a class. NaN is grey. Two
-    `class_names` for one matrix say that it is positive where the second class is higher.
+    `class_names` for one matrix say that it is positive where the second class is higher. The
+    scale is centred on zero, and ends at the 99.5th percentile of the sizes.
     """
     stack = without_diagonal(as_matrices("statistics", statistics, finite=False))
-    groups = _systems(atlas, statistics=stack.shape[-1])
-    names = name_panels(class_names, len(stack))
-    sheet = draw_matrices(list(stack), [groups] * len(stack), names, Scale.centred(label, stack))
-    return sheet.finish(title)
+    groups, key = _systems(atlas, statistics=stack.shape[-1])
+    names = name_panels(class_names, len(stack), "Positive where {second} exceeds {first}")
+    scale = Scale.centred(label, stack, percentile=99.5)
+    return draw_matrices(list(stack), [groups] * len(stack), names, scale).finish(title, key)
 
 
 @styled
@@ -97,8 +103,15 @@ def plot_coassignment(
     return draw_matrices(matrices, groupings, names, scale).finish(title)
 
 
-def _systems(atlas: "Atlas | None", **size: int) -> list[Group] | None:
-    if atlas is None:
-        return None
-    check_same_size("nodes", **size, atlas=len(atlas))
-    return None if atlas.systems is None else system_groups(atlas)
+def _systems(atlas: "Atlas | None", **size: int) -> tuple[list[Group] | None, Entries]:
+    """Return the systems. Names too long for an axis give way to numbers and a legend."""
+    if atlas is not None:
+        check_same_size("nodes", **size, atlas=len(atlas))
+    if atlas is None or atlas.systems is None:
+        return None, []
+    groups = system_groups(atlas)
+    if all(text_width(group.name, SMALL_FONT_SIZE) <= _WIDEST_NAME for group in groups):
+        return groups, []
+    numbered = list(enumerate(groups, start=1))
+    key = [(Patch(fc=group.color, ec=INK, lw=0.25), f"{n}: {group.name}") for n, group in numbered]
+    return [replace(group, name=str(n)) for n, group in numbered], key

@@ -91,6 +91,12 @@ def system_colors(n_systems: int) -> list[str]:
     return [to_hex(0.5 + 0.5 * np.array(to_rgb(color))) for color in community_colors(n_systems)]
 
 
+def system_symbol(index: int) -> int:
+    """Shift the shapes, or community B and Power's second system would both be orange squares."""
+    round_, position = divmod(index, len(_SHAPES))
+    return round_ * len(_SHAPES) + (position + 2) % len(_SHAPES)
+
+
 def ink_on(color: ColorType) -> str:
     """Return the colour in which text can be read on `color`."""
     return INK if _perceived(np.array([to_rgb(color)]))[0, 0] > 55 else "white"
@@ -106,7 +112,7 @@ def draw_symbols(
         {"marker": shape, "ms": size * factor, "mfc": color, "mec": INK, "mew": 0.35}
     ]
     if inlay := _INLAYS[round_ % len(_INLAYS)]:
-        inlay_size = size * (0.22 if inlay == "o" else 0.6)
+        inlay_size = size * (0.15 if inlay == "o" else 0.6)
         layers.append({"marker": inlay, "ms": inlay_size, "color": ink_on(color), "mew": 0.6})
     return tuple(axes.plot(*points.T, ls="none", clip_on=False, **layer)[0] for layer in layers)
 

@@ -25,6 +25,9 @@ from neuroscd.plotting.sheet import Sheet, add_legend
 from neuroscd.plotting.style import ACCENT, GREY, styled
 
 _N_BINS = 10
+# A share of a handful of cases is mostly noise, and a line through it would read as a trend.
+_FEWEST_JOINED = 10
+_HOLLOW = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.6}
 
 
 @styled
@@ -55,7 +58,7 @@ def plot_roc(
         members = [codes == code for code in range(codes.max() + 1)]
 
     positives = [1] if n_classes == 2 else range(n_classes)
-    side = 2.8 if n_classes == 2 else 1.85 if n_classes in (3, 5, 6) else 2.3
+    side = 2.8 if n_classes == 2 else 1.75 if n_classes in (3, 5, 6) else 2.3
     sheet = Sheet((side, side), len(positives), columns=3 if side < 2 else 2)
     for axes, positive in zip(sheet.panels, positives, strict=True):
         is_case = truth == positive
@@ -176,7 +179,10 @@ def plot_calibration(
         _, position, counts = np.unique(bins, return_inverse=True, return_counts=True)
         x, y = np.bincount(position, stated) / counts, np.bincount(position, outcomes) / counts
         style = line_style(index, marker=True)
-        key.append((reliability.plot(x, y, **style)[0], f"{name} (n = {len(stated):,})"))
+        few = counts < _FEWEST_JOINED
+        (line,) = reliability.plot(x[~few], y[~few], **style)
+        reliability.plot(x[few], y[few], **style | _HOLLOW)
+        key.append((line, f"{name} (n = {len(stated):,})"))
         sizes.plot(x, counts, **style)
         fullest = max(fullest, counts.max())
     sizes.set(yscale="log", ylim=(0.8, max(1.5 * fullest, 12)), xlim=reliability.get_xlim())
@@ -184,4 +190,5 @@ def plot_calibration(
     sizes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     sizes.yaxis.set_minor_locator(NullLocator())
     sizes.grid(axis="y")
-    return sheet.finish(title, [*key, (diagonal, "Perfect calibration")])
+    note = f"Hollow markers are bins of fewer than {_FEWEST_JOINED} cases."
+    return sheet.finish(title, [*key, (diagonal, "Perfect calibration")], note)

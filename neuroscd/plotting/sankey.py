@@ -101,7 +101,7 @@ def _names(groups: list[Group]) -> list[str]:
 
 
 def _heights(names: list[str]) -> np.ndarray:
-    return np.array([text_height(name, SMALL_FONT_SIZE) + 0.01 for name in names])
+    return np.array([1.15 * text_height(name, SMALL_FONT_SIZE) for name in names])
 
 
 def _draw_side(
@@ -114,15 +114,16 @@ def _draw_side(
     centres, names = tops + lengths / 2, _names(groups)
     places = spread(centres, _heights(names), height)
     edge = _WIDTH if outward > 0 else 0.0
+    reach = float(np.clip(0.6 * np.abs(places - centres).max(), 0.1, 0.35))
     for index, group in enumerate(groups):
         corner = (edge - _BAR * (outward > 0), tops[index])
         axes.add_patch(
             Rectangle(corner, _BAR, lengths[index], fc=group.color, ec=INK, lw=0.4, clip_on=False)
         )
-        leader = [edge, edge + outward * 0.12], [centres[index], places[index]]
+        leader = [edge, edge + outward * reach], [centres[index], places[index]]
         axes.plot(*leader, color=GREY, lw=0.4, clip_on=False)
         axes.text(
-            edge + outward * 0.15,
+            edge + outward * (reach + 0.03),
             places[index],
             names[index],
             size=SMALL_FONT_SIZE,

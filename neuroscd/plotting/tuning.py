@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
 from neuroscd.plotting.checks import as_numbers
-from neuroscd.plotting.heatmap import add_colorbar
+from neuroscd.plotting.heatmap import add_colorbar, ink_over
 from neuroscd.plotting.lettering import number, text_width, wrap
-from neuroscd.plotting.palette import ink_on
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, FAINT, SMALL_FONT_SIZE, styled
 
@@ -130,11 +129,15 @@ def _draw_grid(
     axes.spines[:].set_visible(True)
     add_colorbar(axes, image, "")
     size = SMALL_FONT_SIZE - 1
-    texts = {at: number(value, 2) for at, value in np.ndenumerate(grid) if not np.isnan(value)}
+    known = {at: value for at, value in np.ndenumerate(grid) if not np.isnan(value)}
+    if label != _COUNT and all(0.1 <= value < 10 for value in known.values()):
+        texts = {at: f"{value:.2f}" for at, value in known.items()}
+    else:
+        texts = {at: number(value, 2) for at, value in known.items()}
     room = _WIDTH / grid.shape[1] - 0.03
     if height / len(grid) > 0.13 and all(text_width(text, size) < room for text in texts.values()):
         for (row, column), text in texts.items():
-            color = ink_on(colormap(float(image.norm(grid[row, column]))))
+            color = ink_over(image, grid[row, column])
             axes.text(column, row, text, size=size, color=color, ha="center", va="center")
     if chosen is not None:
         corner = chosen[1] - 0.5, chosen[0] - 0.5
