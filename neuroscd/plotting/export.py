@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
@@ -20,10 +21,15 @@ _METADATA: dict[str, dict[str, Any]] = {
     "pdf": {"CreationDate": None},
     "svg": {"Date": None},
 }
+_FILE_SETTINGS: dict[Any, Any] = {
+    # Journals ask for text that can be edited, which matplotlib's Type 3 fonts are not.
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "neuroscd",
+}
 _STAMP = "synthetic-stamp"
 
 
-@styled
 def save_figure(
     figure: Figure, stem: PathLike, formats: Sequence[str] = ("png", "pdf"), *, dpi: float = 300
 ) -> list[Path]:
@@ -41,34 +47,38 @@ def save_figure(
         base = base.with_suffix("")
     paths = [Path(f"{os.fspath(base)}.{ending}") for ending in endings]
     for path, ending in zip(paths, endings, strict=True):
-        with atomic_path(path) as partial:
+        with rc_context(_FILE_SETTINGS), atomic_path(path) as partial:
             figure.savefig(partial, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]))
     return paths
 
 
-@styled
 def mark_synthetic(figure: Figure, text: str = "Synthetic data") -> Figure:
     """Stamp `text` on a strip that is added above the figure, and return the figure.
 
     A figure that already bears this stamp is left as it is.
     """
-    width, height = figure.get_size_inches()
-    lines = wrap(text, 0.85 * width - 0.3)
-    if any(old.get_gid() == _STAMP and old.get_text() == lines for old in figure.texts):
-        return figure
     if figure.get_layout_engine() is not None:
         # A layout engine would spread the panels over the new strip.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
+    if not any(old.get_gid() == _STAMP and old.get_label() == text for old in figure.texts):
+        _stamp(figure, text)
+    return figure
+
+
+@styled
+def _stamp(figure: Figure, text: str) -> None:
+    width, height = figure.get_size_inches()
+    lines = wrap(text, max(0.85 * width - 0.3, 0.5))
     figure.text(
         0.14 / width,
         1 + 0.05 / height,
         lines,
         gid=_STAMP,
+        label=text,
         va="bottom",
         weight="bold",
         color="#a3160b",
         bbox={"boxstyle": "round,pad=0.3", "fc": "#fff4f2", "ec": "#a3160b", "lw": 0.7},
     )
     reframe(figure, Bbox.from_extents(0, 0, width, height + text_height(lines, FONT_SIZE) + 0.15))
-    return figure

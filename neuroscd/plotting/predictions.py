@@ -1,6 +1,7 @@
 """Held-out predictions against the truth."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ from neuroscd.plotting.style import ACCENT, GREY, styled
 _N_BINS = 10
 # A share of a handful of cases is mostly noise, and a line through it would read as a trend.
 _FEWEST_JOINED = 10
-_HOLLOW = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.6}
+_HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.6}
 
 
 @styled

@@ -67,7 +67,7 @@ def untangle(flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     n_rows, n_columns = flows.shape
     rng = np.random.default_rng(0)
     candidates = []
-    for start in [np.arange(n_rows), *(rng.permutation(n_rows) for _ in range(7))]:
+    for start in [_seriate(flows), *(rng.permutation(n_rows) for _ in range(7))]:
         rows, columns, fewest = start, np.arange(n_columns), np.inf
         while True:
             columns = _reorder(flows[rows].T, columns)
@@ -79,6 +79,16 @@ def untangle(flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         candidates.append((crossings, rows, columns))
     _, rows, columns = min(candidates, key=lambda candidate: candidate[0])
     return rows, columns
+
+
+def _seriate(flows: np.ndarray) -> np.ndarray:
+    """Order the rows by correspondence analysis, which finds chains that single moves cannot."""
+    table = flows + 1e-3
+    rows, columns = np.sqrt(table.sum(axis=1)), np.sqrt(table.sum(axis=0))
+    vectors = np.linalg.svd(table / np.outer(rows, columns))[0]
+    scores = vectors[:, min(1, len(rows) - 1)] / rows
+    # The sign of a singular vector is arbitrary, and the figure's must not be.
+    return np.argsort(scores if scores[0] < 0 else -scores, kind="stable")
 
 
 def _crossings_if_above(flows: np.ndarray) -> np.ndarray:

@@ -5,15 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
 
 from neuroscd.plotting.lettering import text_width, wrap
-from neuroscd.plotting.style import FONT_SIZE, GREY, SMALL_FONT_SIZE, styled
+from neuroscd.plotting.style import FONT_SIZE, GREY, SMALL_FONT_SIZE, UNHINTED
 
 Entries = Sequence[tuple[Any, str]]
 
@@ -21,10 +23,13 @@ _MARGIN = 0.08
 _GAP = 0.16
 
 
-class NotebookFigure(Figure):
-    """A figure that a notebook displays although pyplot has never heard of it."""
+class SheetFigure(Figure):
+    """A figure that keeps its layout wherever it is drawn, and that notebooks display."""
 
-    @styled
+    def draw(self, renderer: RendererBase) -> None:
+        with rc_context(UNHINTED):
+            super().draw(renderer)
+
     def _repr_png_(self) -> bytes:
         stream = io.BytesIO()
         self.savefig(stream, format="png", dpi=130)
@@ -35,7 +40,7 @@ class Sheet:
     """Panels of one size, in inches, that `finish` arranges in rows."""
 
     def __init__(self, size: tuple[float, float], n_panels: int = 1, columns: int = 1) -> None:
-        self.figure = NotebookFigure(figsize=size, dpi=150)
+        self.figure = SheetFigure(figsize=size, dpi=150)
         FigureCanvasAgg(self.figure)
         self.size = size
         self.columns = min(columns, n_panels)

@@ -1,4 +1,4 @@
-"""The look of every figure, in force only while one is built or saved."""
+"""The look of every figure, in force only while one is built."""
 
 import functools
 from collections.abc import Callable
@@ -13,6 +13,9 @@ ACCENT = "#0072b2"
 
 FONT_SIZE = 8.0
 SMALL_FONT_SIZE = 7.0
+
+# Hinting makes the width of text depend on the resolution, and layouts are measured once.
+UNHINTED: dict[Any, Any] = {"text.hinting": "no_hinting"}
 
 _SETTINGS: dict[str, Any] = {
     "font.size": FONT_SIZE,
@@ -43,13 +46,7 @@ _SETTINGS: dict[str, Any] = {
     "image.aspect": "auto",
     # Names come from users' tables, where a dollar sign is a dollar sign.
     "text.parse_math": False,
-    # Hinting makes the width of text depend on the resolution, and layouts are measured once.
-    "text.hinting": "no_hinting",
-    # Journals ask for text that can be edited, which matplotlib's Type 3 fonts are not.
-    "pdf.fonttype": 42,
-    "ps.fonttype": 42,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "neuroscd",
+    **UNHINTED,
 }
 
 Arguments = ParamSpec("Arguments")

@@ -137,7 +137,7 @@ def _draw_grid(
     room = _WIDTH / grid.shape[1] - 0.03
     if height / len(grid) > 0.13 and all(text_width(text, size) < room for text in texts.values()):
         for (row, column), text in texts.items():
-            color = ink_over(image, grid[row, column])
+            color = ink_over(image, float(grid[row, column]))
             axes.text(column, row, text, size=size, color=color, ha="center", va="center")
     if chosen is not None:
         corner = chosen[1] - 0.5, chosen[0] - 0.5
