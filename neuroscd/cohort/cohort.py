@@ -13,6 +13,23 @@ from neuroscd.files.messages import count, listing
 from neuroscd.storage import PathLike, read_archive, write_archive
 
 FORMAT_VERSION = 1
+RECIPE_VERSION = 1
+
+
+def plain_recipe(atlas: Atlas) -> dict[str, Any]:
+    """Return the recipe of matrices that were taken as they came."""
+    return {
+        "version": RECIPE_VERSION,
+        "kind": "matrices",
+        "options": {"dead": "keep"},
+        "fisher_z": False,
+        "fisher_z_applied": False,
+        "scale": "other",
+        "atlas": atlas.to_dict(),
+        "kept_nodes": atlas.numbers.tolist(),
+        "node_labels": None,
+        "reordered": False,
+    }
 
 
 def exclusion_table(rows: Any = ()) -> pd.DataFrame:
@@ -63,6 +80,13 @@ class Cohort:
                 f"shape {shape} and {shape[0]} groups, not {self.connectomes.shape} and "
                 f"{self.groups.size}."
             )
+        self.recipe = self.recipe or plain_recipe(self.atlas)
+        self.quality = self.quality or {
+            "coverage": {"numbers": [], "names": [], "share": []},
+            "duplicate_scans": [],
+            "duplicate_regions": [],
+            "motion_column": "mean_fd" if "mean_fd" in self.participants else None,
+        }
 
     def __len__(self) -> int:
         return len(self.participants)

@@ -11,8 +11,6 @@ from neuroscd.files.messages import count, listing
 
 def describe_methods(recipe: Mapping[str, Any], atlas: Atlas, excluded: pd.DataFrame) -> str:
     """Return a few sentences, each resting on the recipe."""
-    if "kind" not in recipe:
-        return f"Connectivity matrices of {len(atlas)} nodes were analysed as given."
     options, full = recipe["options"], recipe["atlas"]
     regions = f"{len(full['names'])} regions"
     if full["name"] != "none":

@@ -1,5 +1,6 @@
 """Wording that messages about input share."""
 
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,12 +10,12 @@ from neuroscd.errors import InputError
 
 def option(name: str, value: object = None) -> str:
     """Name an option as Python and the command line spell it."""
-    flag = "--" + name.replace("_", "-")
+    flag = "--entity" if name == "entities" else "--" + name.replace("_", "-")
     if value is None:
         return f"{name}= ({flag})"
     if isinstance(value, bool):
         return f"{name}={value} ({flag if value else '--no-' + flag[2:]})"
-    return f"{name}={value!r} ({flag} {value})"
+    return f"{name}={value!r} ({flag} {shlex.quote(str(value))})"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
