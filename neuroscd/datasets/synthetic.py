@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.linalg import expm
 
 from neuroscd.cohort import Atlas, Cohort, load_atlas
+from neuroscd.cohort.cohort import plain_recipe
 from neuroscd.datasets.arguments import Seed, check_count, check_number, make_generator
 
 N_VOLUMES = 150
@@ -84,7 +85,10 @@ def make_cohort(
         connectome[:] = np.arctanh(np.clip(correlations + correlations.T, -0.999, 0.999))
     groups = study.participants["participant_id"].to_numpy(dtype=str)
     notes = ["Synthetic data: Fisher z of the Pearson correlations of simulated signals."]
-    cohort = Cohort(connectomes, study.participants, groups, study.atlas, notes=notes)
+    recipe = plain_recipe(study.atlas) | {"scale": "z", "fisher_z": "auto"}
+    cohort = Cohort(
+        connectomes, study.participants, groups, study.atlas, notes=notes, recipe=recipe
+    )
     return SyntheticCohort(cohort, study.labels)
 
 

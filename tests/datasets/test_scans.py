@@ -5,6 +5,7 @@ import pytest
 from nilearn.interfaces.fmriprep import load_confounds_strategy
 from scipy.spatial.distance import cdist
 
+from neuroscd.cohort import load_cohort
 from neuroscd.datasets import make_cohort, write_scans
 from neuroscd.errors import InputError
 
@@ -54,6 +55,15 @@ def test_nilearn_reads_the_fmriprep_layout(tmp_path, truth):
     (table,) = image.parent.glob("*.tsv")
     displacement = pd.read_csv(table, sep="\t")["framewise_displacement"]
     assert displacement.mean() == pytest.approx(truth.cohort.participants["mean_fd"][2])
+
+
+@pytest.mark.parametrize("layout", ["plain", "fmriprep"])
+def test_load_cohort_needs_no_options(tmp_path, truth, layout):
+    scans = write_scans(tmp_path / "study", 3, layout=layout, random_state=0)
+    cohort = load_cohort(scans.source, scans.participants)
+    assert cohort.excluded.empty
+    for found, planted in zip(cohort.connectomes, truth.cohort.connectomes, strict=True):
+        assert np.corrcoef(found[UPPER], planted[UPPER])[0, 1] > 0.85
 
 
 @pytest.mark.parametrize("earlier", ["plain", "fmriprep"])

@@ -7,8 +7,9 @@ from sklearn.linear_model import RidgeClassifierCV
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import cross_val_score
 
+from neuroscd.cohort import load_like
 from neuroscd.datasets import make_cohort
-from neuroscd.errors import InputError
+from neuroscd.errors import InputError, NeuroscdWarning
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +57,13 @@ def test_cohort_is_well_formed(studies):
     assert table["diagnosis"].value_counts().tolist() == [40, 40]
     assert len(set(cohort.groups)) == 80
     assert "Synthetic" in cohort.notes[0]
+
+
+def test_new_correlations_are_put_on_the_cohorts_scale(studies):
+    cohort = studies[0].cohort
+    with pytest.warns(NeuroscdWarning, match="Fisher z"):
+        new = load_like(np.tanh(cohort.connectomes[:2]), cohort.recipe, verbose=False)
+    np.testing.assert_allclose(new.connectomes, cohort.connectomes[:2], atol=1e-6)
 
 
 def test_systems_shape_the_mean_and_the_communities_cut_across_them(studies):
