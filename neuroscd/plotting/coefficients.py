@@ -80,7 +80,8 @@ def plot_cell_coefficients(
 def _mark_signs(axes: Axes, matrix: np.ndarray, groups: list[Group], side: float) -> None:
     counts = np.array([len(group.nodes) for group in groups])
     centres = np.cumsum(counts) - counts / 2 + 0.5
-    roomy = np.flatnonzero(side * counts / counts.sum() >= _SMALLEST_MARKED)
+    widths = side * counts / counts.sum()
+    roomy = np.flatnonzero(widths >= _SMALLEST_MARKED)
     marks: dict[tuple[int, str], list[tuple[float, float]]] = {}
     for row in roomy:
         for column in roomy:
@@ -88,7 +89,10 @@ def _mark_signs(axes: Axes, matrix: np.ndarray, groups: list[Group], side: float
             values = block[~np.isnan(block)]
             if values.size and np.sign(values.min()) == np.sign(values.max()):
                 pen = int(np.sign(values[0])), ink_over(axes.images[0], values.mean())
-                marks.setdefault(pen, []).append((centres[column], centres[row]))
+                # The grey diagonal runs through the middle of a community's own cell.
+                crossed = values.size < block.size and widths[row] >= 2 * _SMALLEST_MARKED
+                aside = counts[row] / 4 if crossed else 0
+                marks.setdefault(pen, []).append((centres[column] + aside, centres[row] - aside))
     for (sign, color), points in marks.items():
         marker, size, _ = _SIGNS[sign]
         axes.plot(*np.transpose(points), ls="none", marker=marker, ms=size, mew=0.7, color=color)

@@ -21,10 +21,10 @@ def test_nodes_are_ordered_by_community_under_its_letter_and_colour():
     assert image.get_clim() == (-3, 3)
     red, _, blue, _ = image.to_rgba(np.array([3.0]))[0]
     assert red > blue
-    centres = [10.5, 25.5, 35.5]
-    assert signs(axes) == {
-        (centres[i], centres[j]): np.sign(c) for (i, j), c in np.ndenumerate(cells)
+    marked = {
+        (ordered[int(y - 0.5)], ordered[int(x - 0.5)]): s for (y, x), s in signs(axes).items()
     }
+    assert marked == {cell: np.sign(value) for cell, value in np.ndenumerate(cells)}
     assert [text.get_text() for text in axes.texts] == list("ABCABC")
     assert [text.get_position()[1] for text in axes.texts[:3]] == pytest.approx(
         [0.75, 0.375, 0.125]
