@@ -126,7 +126,7 @@ _GROUPS = {
     "exclusions and cache": (
         _option(
             "max_mean_fd",
-            "leave out runs with a greater mean framewise displacement (default: 0.5; inf for none)",
+            "leave out runs with a greater mean framewise displacement (default: 0.5; inf: none)",
             **_number("MM"),
         ),
         _option("min_volumes", "leave out runs with fewer (default: 30)", type=int, metavar="N"),

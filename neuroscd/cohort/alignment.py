@@ -50,9 +50,10 @@ def align(gathered: Gathered, request: Request) -> Alignment:
     if misfits and (fatal or len(misfits) > _MOST_MISFITS * len(scans)):
         sizes = Counter(scan.nodes.n for scan in scans)
         told = listing(f"{n} nodes in {count(number, 'scan')}" for n, number in sizes.most_common())
+        unequal = f" The sizes are unequal: {told}." if len(sizes) > 1 else ""
         raise InputError(
             f"{misfits[0].name} does not fit {'the training data' if recipe else 'the others'}: "
-            f"{places[misfits[0].nodes]}{f' The sizes are unequal: {told}.' if len(sizes) > 1 else ''}"
+            f"{places[misfits[0].nodes]}{unequal}"
         )
     for entry in gathered.entries:
         for scan in entry.scans:

@@ -42,7 +42,7 @@ _SAME_REGION = 0.9999
 
 def assemble(gathered: Gathered, request: Request, fisher_z: bool | str) -> Cohort:
     """Return the cohort of the gathered scans."""
-    record = request.record
+    record, table = request.record, gathered.table
     alignment = align(gathered, request)
     motion_checked = _screen_motion(gathered, request)
     entries = _with_scans(gathered, record)
@@ -60,7 +60,7 @@ def assemble(gathered: Gathered, request: Request, fisher_z: bool | str) -> Coho
     filler = _Filler(gathered, request, nodes, transform)
     with single_thread():
         connectomes = filler.fill(entries)
-    participants = participants_of(entries, gathered.table, record)
+    participants = participants_of(entries, table, record)
     repeats = [[entries[row].label for row in rows] for rows in filler.finder.groups(connectomes)]
     quality = {
         "coverage": {
@@ -93,7 +93,8 @@ def assemble(gathered: Gathered, request: Request, fisher_z: bool | str) -> Coho
         "kept_nodes": atlas.numbers.tolist(),
         "node_labels": alignment.aliases,
         "reordered": alignment.reordered,
-        "numbered_rows": gathered.table is not None and not gathered.table.has_ids,
+        # How many rows the stack had, if their numbers are the only IDs.
+        "numbered_rows": len(table.frame) if table and not table.has_ids else None,
     }
     _tell_treatment(recipe, scans, record)
     groups = person_groups(participants["participant_id"])

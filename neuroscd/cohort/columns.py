@@ -10,7 +10,7 @@ from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
 from neuroscd.files.cells import tidy_text
 from neuroscd.files.messages import count, listing, option
-from neuroscd.files.numerals import decimal_marks, is_missing, parse_number
+from neuroscd.files.numerals import TO_ASCII, decimal_marks, is_missing, parse_number
 
 Cells = list[str | None]
 
@@ -128,15 +128,19 @@ def _as_numbers(
 
 def _one_case(name: str, cells: Cells, record: Record) -> Cells:
     """Spell each label as most rows do."""
+
+    def key(text: str) -> str:
+        return text.translate(TO_ASCII).casefold().removesuffix(".")
+
     spellings = defaultdict(list)
     for text, _ in Counter(text for text in cells if text is not None).most_common():
-        spellings[text.casefold()].append(text)
+        spellings[key(text)].append(text)
     if merged := [" = ".join(forms) for forms in spellings.values() if len(forms) > 1]:
         record.note(
-            f"In column {name!r}, labels that differ only in case are one: {listing(merged, 4)}. "
+            f"In column {name!r}, these spellings were taken as one: {listing(merged, 4)}. "
             f"{option('keep_case', True)} keeps them apart."
         )
-    return [None if text is None else spellings[text.casefold()][0] for text in cells]
+    return [None if text is None else spellings[key(text)][0] for text in cells]
 
 
 def suspicious_codes(table: pd.DataFrame) -> dict[str, list[int]]:

@@ -81,8 +81,9 @@ def decide_layout(
     ]
     if options.kind is None and 3 * len(strangers) > len(sample):
         raise InputError(
-            f"The data are of several kinds: {sample[forms.index(kind)][0]} has the form of {kind}, "
-            f"and {strangers[0][0]} that of {strangers[0][1]}. Choose with {option('pattern')}."
+            f"The data are of several kinds: {sample[forms.index(kind)][0]} has the form of "
+            f"{kind}, and {strangers[0][0]} that of {strangers[0][1]}. Matrices must be square; "
+            f"{option('pattern')} chooses among files."
         )
     blocks = [
         replace(block, values=np.squeeze(block.values))

@@ -160,7 +160,7 @@ def load_like(
     if recipe["version"] > RECIPE_VERSION:
         raise InputError("The recipe was written by a newer neuroscd. Upgrade neuroscd.")
     checked = check_options(options, LOCATING)
-    fixed = {
+    fixed: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in recipe["options"].items()
         if name not in checked.given

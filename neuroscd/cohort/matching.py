@@ -39,7 +39,7 @@ def match_files(
     files: list[Path], table: Table | None, options: Options, record: Record
 ) -> tuple[list[Entry], list[Identity]]:
     """Return the cohort's rows, and each file's identity."""
-    identities = identify(files, table and _known_keys(table), options.id_pattern)
+    identities = identify(files, _known_keys(table) if table else None, options.id_pattern)
     entries = match_identities(identities, [file.name for file in files], table, options, record)
     for entry in entries:
         entry.items = _distinct_runs(entry, files, identities, options, record)
@@ -109,7 +109,7 @@ def _known_keys(table: Table) -> set[str]:
     if not table.has_ids:
         raise InputError(
             f"Data meet participants by ID, but {table.name} has no column that is known to hold "
-            f"IDs. Name it with {option('id_column')}, from: {listing(table.frame.columns[1:], 20)}."
+            f"IDs. Choose {option('id_column')} from: {listing(table.frame.columns[1:], 20)}."
         )
     return {id_key(who) for who in table.frame["participant_id"] if who}
 

@@ -31,7 +31,7 @@ class Facts:
 
 def tidy_matrix(values: np.ndarray, mirrored: bool = False) -> np.ndarray:
     """Return an inspected matrix as a finite, symmetric copy with a zero diagonal."""
-    matrix = np.array(values, dtype=working_dtype(values))
+    matrix: Any = np.array(values, dtype=working_dtype(values))
     np.fill_diagonal(matrix, 0)
     if not np.isfinite(matrix).all():
         matrix[np.isnan(matrix)] = 0
@@ -47,7 +47,7 @@ def working_dtype(values: np.ndarray) -> type:
 
 def inspect_matrix(values: np.ndarray, name: str, is_fisher_z: bool = False) -> Facts:
     """Refuse a matrix that is asymmetric or has holes, and describe any other."""
-    matrix = np.array(values, dtype=working_dtype(values))
+    matrix: Any = np.array(values, dtype=working_dtype(values))
     diagonal = matrix.diagonal().copy()
     np.fill_diagonal(matrix, 0)
     finite = bool(np.isfinite(matrix).all())
@@ -83,16 +83,17 @@ def _check_finite_and_symmetric(matrix: np.ndarray, name: str) -> None:
         raise InputError(
             f"{name} is not symmetric: row {row + 1}, column {column + 1} is "
             f"{matrix[row, column]:g}, and its mirror is {matrix[column, row]:g}. Make directed "
-            f"networks symmetric first; for square time series, give {option('kind', 'timeseries')}."
+            f"networks symmetric; for square time series, give {option('kind', 'timeseries')}."
         )
 
 
 def _scale(matrix: np.ndarray, diagonal: np.ndarray) -> str:
-    if len(diagonal) and np.isposinf(diagonal).any():
+    # arctanh(1) is infinite, or with rounding either large or undefined.
+    if np.isposinf(diagonal).any() and not (diagonal < 2).any():
         return "z"
     if np.abs(matrix).max() > 1 + _ROUNDING:
         return "other"
-    usual = np.isnan(diagonal) | (diagonal == 0) | (np.abs(diagonal - 1) < 1e-3)
+    usual = ~np.isfinite(diagonal) | (diagonal == 0) | (np.abs(diagonal - 1) < 1e-3)
     return "r" if usual.all() and is_semidefinite(matrix) else "bounded"
 
 
@@ -152,8 +153,8 @@ def decide_fisher(
     elif valid:
         record.warn(
             f"Fisher z was not applied: {len(valid)} of {len(scales)} matrices are valid "
-            f"correlation matrices, but not {listing(_named(scales, 'bounded', 'other'), 4)}. Check "
-            f"that all are on one scale; {option('fisher_z', True)} transforms them all."
+            f"correlation matrices, but not {listing(_named(scales, 'bounded', 'other'), 4)}. "
+            f"Check that all are on one scale; {option('fisher_z', True)} transforms them all."
         )
     elif _named(scales, "other"):
         record.note("Fisher z was not applied: values outside [-1, 1] are not correlations.")

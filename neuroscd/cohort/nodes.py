@@ -118,7 +118,7 @@ def locate(nodes: Nodes, atlas: Atlas, aliases: Sequence[str] | None) -> tuple[n
                     a for a in nodes.labels if column_key(a) not in set(map(column_key, names))
                 ]
                 raise InputError(
-                    f"it has other nodes than the atlas ({atlas.name}), such as {listing(unknown, 3)}"
+                    f"it has other nodes than the atlas ({atlas.name}): {listing(unknown, 3)}"
                     f" where {listing(names, 3)} are expected. Use one parcellation throughout."
                 )
     order = np.argsort(numbers) if numbers and counting else np.arange(nodes.n)
@@ -220,7 +220,7 @@ def positions_to_drop(atlas: Atlas, wanted: Sequence[str]) -> np.ndarray:
         hits = atlas.numbers == int(item) if item.isdecimal() else np.array(atlas.names) == item
         if not hits.any():
             raise InputError(
-                f"{option('drop_nodes')} names {item!r}, which is not among the nodes. Give numbers "
+                f"{option('drop_nodes')} names {item!r}, which is not a node. Give numbers "
                 f"from {atlas.numbers.min()} to {atlas.numbers.max()}, or names."
             )
         mask |= hits

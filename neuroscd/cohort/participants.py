@@ -18,7 +18,7 @@ from neuroscd.files.cells import tidy_text
 from neuroscd.files.limits import check_subjects
 from neuroscd.files.messages import count, listing, option
 from neuroscd.files.numerals import is_missing, parse_number
-from neuroscd.files.tables import find_column, read_table
+from neuroscd.files.tables import column_key, find_column, read_table
 
 ID_COLUMNS = (
     *("participant_id", "subject_id", "sub_id", "subj_id", "src_subject_id", "participant"),
@@ -74,7 +74,9 @@ def load_participants(source: Any, options: Options, record: Record, name: str =
     if session is not None and any(sessions := [_label(value) for value in raw[session]]):
         labels["session"] = pd.Series(sessions).where(pd.Series(sessions) != "")
         labels[session] = labels["session"]
-    if id_column is not None:
+    if id_column is not None and column_key(id_column) == "participantid":
+        raw = raw.drop(columns=id_column)
+    elif id_column is not None:
         labels[id_column] = labels["participant_id"]
     if id_column != "participant_id":
         raw = raw.rename(columns={"participant_id": "participant_id_in_table"})

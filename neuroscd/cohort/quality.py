@@ -33,9 +33,8 @@ def apply_dead_rule(
         return subjects, nodes
     n = int(wanted.sum())
     if options.dead == "keep":
-        record.warn(
-            f"Dead regions were kept as zeros, as asked, in {listing(np.array(labels)[dead.any(1)])}."
-        )
+        affected = listing(np.array(labels)[dead.any(axis=1)])
+        record.warn(f"Dead regions were kept as zeros, as asked, in {affected}.")
         return subjects, nodes
     if options.dead == "subjects":
         rule = "a subject with any dead region was left out"
@@ -57,7 +56,7 @@ def apply_dead_rule(
             )
         subjects = dead[:, ~missed].sum(axis=1) <= options.max_dead_share * n
     record.note(f"Dead regions (constant, missing or out of view): {rule}.")
-    for row in np.flatnonzero(~subjects):
+    for row in np.flatnonzero(~subjects).tolist():
         which = listing(atlas.numbers[dead[row]], 12)
         record.exclude(
             "subject", labels[row], f"{dead[row].sum()} of {n} regions are dead: {which}"
@@ -67,7 +66,7 @@ def apply_dead_rule(
             f"{record.nothing_left()} See {option('dead')} and {option('max_dead_share')}."
         )
     for node in np.flatnonzero(dead[subjects].any(axis=0)):
-        who = [labels[row] for row in np.flatnonzero(dead[:, node] & subjects)]
+        who = [labels[row] for row in np.flatnonzero(dead[:, node] & subjects).tolist()]
         named = "" if (name := atlas.names[node]) == str(atlas.numbers[node]) else f"{name} is "
         reason = f"{named}dead in {count(len(who), 'subject')}: {listing(who, 5)}"
         record.exclude("node", atlas.numbers[node], reason)
@@ -100,7 +99,8 @@ class DuplicateFinder:
         """Return the rows that repeat one another."""
         from scipy.spatial import KDTree
 
-        tree, seen, groups = KDTree(np.array(self._prints)), set(), []
+        tree, groups = KDTree(np.array(self._prints)), []
+        seen: set[int] = set()
         for row, norm in enumerate(self._norms):
             if row in seen:
                 continue
@@ -150,8 +150,8 @@ def table_quality(participants: pd.DataFrame, record: Record) -> dict[str, Any]:
     if codes:
         values = sorted({code for found in codes.values() for code in found})
         record.warn(
-            f"{listing(values)} may mean missing in {listing(map(repr, codes), 6)}, and was kept as "
-            f"a number. If it does, name it in {option('missing_values')}."
+            f"{listing(values)} may mean missing in {listing(map(repr, codes), 6)}, and was kept "
+            f"as a number. If it does, name it in {option('missing_values')}."
         )
     numeric = [name for name, column in participants.items() if column.dtype.kind in "iuf"]
     return {"motion_column": motion_column(numeric), "suspicious_codes": codes}

@@ -10,10 +10,11 @@ from neuroscd.cohort import options as groups
 from neuroscd.cohort.assembly import participants_of, person_groups
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.cohort import Cohort, exclusion_table
+from neuroscd.cohort.identifiers import id_key
 from neuroscd.cohort.matching import Entry, match_in_order, match_labelled
 from neuroscd.cohort.matrices import fisher_transform
 from neuroscd.cohort.nodes import choose_atlas, locate, nodes_of_atlas, positions_to_drop
-from neuroscd.cohort.participants import load_participants
+from neuroscd.cohort.participants import Table, load_participants
 from neuroscd.cohort.quality import table_quality
 from neuroscd.cohort.record import Record
 from neuroscd.cohort.selection import failed_conditions
@@ -59,7 +60,7 @@ def revise(cohort: Cohort, request: Request, fisher_z: bool | str) -> Cohort:
     if request.participants is not None or options.missing_values:
         quality |= table_quality(participants, record)
     if request.participants is not None:
-        recipe["numbered_rows"] = False
+        recipe["numbered_rows"] = None
     if len(rows) < len(cohort):
         entries = _entries(cohort)
         left = {entries[row].label for row in rows}
@@ -85,17 +86,7 @@ def _choose_rows(cohort: Cohort, request: Request) -> tuple[list[int], pd.DataFr
     if request.participants is not None:
         # The selection waits until the measured motion has joined the new table.
         table = load_participants(request.participants, replace(options, select=None), record)
-        ids, sessions = [entry.id for entry in entries], [entry.session for entry in entries]
-        if cohort.recipe.get("numbered_rows") and len(table.frame) == len(cohort):
-            record.note(f"The subjects were taken to be in the order of the rows of {table.name}.")
-            entries = match_in_order(len(cohort), "The cohort", table, record)
-        elif cohort.recipe.get("numbered_rows"):
-            raise InputError(
-                f"The cohort has {len(cohort)} subjects without IDs, but {table.name} has "
-                f"{len(table.frame)} rows. Load the original stack with the table."
-            )
-        else:
-            entries = match_labelled(ids, sessions, table, options, record)
+        entries = _match_again(cohort, entries, table, request)
         frame = participants_of(entries, table, record)
         if "mean_fd" in cohort.participants and "mean_fd" not in frame:
             frame["mean_fd"] = cohort.participants["mean_fd"].to_numpy()[
@@ -119,10 +110,24 @@ def _choose_rows(cohort: Cohort, request: Request) -> tuple[list[int], pd.DataFr
     return rows, frame.iloc[chosen].reset_index(drop=True), people[chosen]
 
 
+def _match_again(cohort: Cohort, own: list[Entry], table: Table, request: Request) -> list[Entry]:
+    """Return the cohort's rows, each with its row of a new table."""
+    record, ids = request.record, [entry.id for entry in own]
+    if n_stacked := cohort.recipe.get("numbered_rows"):
+        record.note(f"The subjects were taken to be in the order of the rows of {table.name}.")
+        rows = match_in_order(n_stacked, "The cohort's stack", table, record)
+        return [replace(rows[int(entry.id) - 1], items=entry.items) for entry in own]
+    keys = list(map(id_key, ids))
+    stacked = len(set(keys)) < len(keys) and not any(entry.session for entry in own)
+    if stacked and keys == list(map(id_key, table.frame["participant_id"])):
+        return match_in_order(len(own), "The cohort", table, record)
+    return match_labelled(ids, [entry.session for entry in own], table, request.options, record)
+
+
 def _choose_nodes(
     cohort: Cohort, request: Request, recipe: dict[str, Any]
 ) -> tuple[Atlas, list[int]]:
-    """Return the atlas and the cohort's columns for it. A new atlas describes; it never reorders."""
+    """Return the atlas and the cohort's columns for it. A new atlas never reorders them."""
     atlas, columns, record = cohort.atlas, np.arange(len(cohort.atlas)), request.record
     if request.atlas is not None:
         old = Atlas.from_dict(recipe["atlas"])
@@ -196,8 +201,9 @@ def _training_nodes(cohort: Cohort, recipe: dict[str, Any]) -> tuple[Atlas, list
     columns = np.array([column.get(own.numbers[at], -1) if at >= 0 else -1 for at in index[wanted]])
     if (columns < 0).any():
         raise InputError(
-            f"The cohort lacks the nodes {listing(trained.numbers[wanted][columns < 0])}, which the "
-            "model needs. Give the original files, so that only subjects who lack them are left out."
+            f"The cohort lacks the nodes {listing(trained.numbers[wanted][columns < 0])}, which "
+            "the model needs. Give the original files, so that only the subjects who lack them "
+            "are left out."
         )
     return trained.subset(wanted), columns.tolist()
 
@@ -209,7 +215,7 @@ def _check_same_treatment(
     own, trained = cohort.recipe, recipe["options"]
     if own["kind"] != recipe["kind"]:
         record.warn(
-            f"The training data were {recipe['kind']}, and this cohort was made from {own['kind']}. "
+            f"The training data were {recipe['kind']}, and this cohort is from {own['kind']}. "
             "The results hold only if both were prepared alike."
         )
     else:

@@ -156,7 +156,10 @@ def _align_labels(
         if len(set(row_keys)) == len(rows):
             block.notes.append("Rows were put in the order of the columns, by their labels.")
             values = values[[row_keys.index(key) for key in column_keys]]
-    elif row_keys != column_keys and not any(numbers) and set(row_keys) & set(column_keys):
+    elif not any(numbers) and any(
+        row != column and row in column_keys
+        for row, column in zip(row_keys, column_keys, strict=True)
+    ):
         raise InputError(
             f"{name} has other regions in its rows than in its columns. Give the same."
         )
@@ -188,7 +191,7 @@ def _from_signals(
     cleaned = clean_signals(signals, nuisance, t_r, options)
     values = cleaned if options.connectivity == "partial" else pearson(cleaned)
     used = [] if nuisance.regressors is None else list(nuisance.regressors.columns)
-    facts = Facts(~cleaned.any(axis=0), "r")
+    facts = Facts(np.ptp(cleaned, axis=0) == 0, "r")
     return Scan(name, nodes, facts, values, n_kept, nuisance.mean_fd, len(signals), t_r, used)
 
 

@@ -168,7 +168,7 @@ def partial_correlation(standardised: np.ndarray) -> np.ndarray:
     """Return nilearn's partial correlations. The shrinkage allows fewer volumes than nodes."""
     from nilearn.connectome import ConnectivityMeasure
 
-    alive = standardised.any(axis=0)
+    alive = np.asarray(standardised.any(axis=0))
     matrix = np.zeros((len(alive), len(alive)))
     measure = ConnectivityMeasure(kind="partial correlation")
     matrix[np.ix_(alive, alive)] = measure.fit_transform([standardised[:, alive]])[0]

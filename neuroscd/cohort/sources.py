@@ -27,6 +27,7 @@ from neuroscd.files.block import Block
 from neuroscd.files.cache import default_folder
 from neuroscd.files.discovery import Found, find_data
 from neuroscd.files.limits import check_array
+from neuroscd.files.memory import memory_block
 from neuroscd.files.messages import count, listing, option
 from neuroscd.files.names import is_image
 from neuroscd.files.regions import Regions
@@ -68,7 +69,11 @@ def source_paths(source: Any) -> list[Path] | None:
     """Return the source as paths, or None if it is in memory."""
     if isinstance(source, str | os.PathLike):
         source = [source]
-    if isinstance(source, pd.Series | np.ndarray) and source.dtype.kind in "OU":
+    if (
+        isinstance(source, pd.Series | np.ndarray)
+        and source.ndim == 1
+        and source.dtype.kind in "OU"
+    ):
         source = list(source)
     if not isinstance(source, list | tuple):
         return None
@@ -84,9 +89,9 @@ def gather(source: Any, request: Request) -> Gathered:
     paths = source_paths(source)
     if paths is None:
         options.refuse([*groups.FILES, "variable"], "data in memory")
-        block, name, table = _in_memory(source), "The array", _table(request, None)
-        stack = as_stack(block, name, _rows(table), options, record)
-        return _from_stack(stack or Stack(Block([block]), 0, name), table, request)
+        held, name, table = memory_block(source), "The array", _table(request, None)
+        stack = as_stack(held, name, _rows(table), options, record)
+        return _from_stack(stack or Stack(Block([held]), 0, name), table, request)
 
     found = _find(paths, request)
     folder = paths[0] if len(paths) == 1 and paths[0].is_dir() else None
@@ -131,8 +136,8 @@ def _find(paths: list[Path], request: Request) -> Found:
         raise InputError(f"{saved_ones[0]} was saved by neuroscd. Give it alone as the source.")
     if aroma and not all("smoothAROMAnonaggr" in path.name for path in found.files):
         raise InputError(
-            f"The ica_aroma strategy needs fMRIPrep's desc-smoothAROMAnonaggr images, and there are "
-            f"none. Choose another with {option('denoise')}."
+            "The ica_aroma strategy needs fMRIPrep's desc-smoothAROMAnonaggr images, and there "
+            f"are none. Choose another with {option('denoise')}."
         )
     request.record.note(*found.notes)
     return found
@@ -148,41 +153,6 @@ def _table(request: Request, folder: Path | None) -> Table | None:
 
 def _rows(table: Table | None) -> int | None:
     return None if table is None else len(table.frame)
-
-
-def _in_memory(source: Any) -> Block:
-    def block_of(item: Any) -> Block:
-        if hasattr(item, "affine"):
-            raise InputError("Images in memory are not read. Save them, and give their paths.")
-        if hasattr(item, "toarray"):
-            check_array(item.shape, 8, "The sparse matrix")
-            item = item.toarray()
-        try:
-            if isinstance(item, pd.DataFrame):
-                return Block(
-                    item.to_numpy(float), [*map(str, item.index)], [*map(str, item.columns)]
-                )
-            if np.ma.isMaskedArray(item):
-                item = item.astype(float).filled(np.nan)
-            values = item if isinstance(item, np.memmap) else np.asarray(item)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"The source is not an array of numbers ({error}).") from error
-        if values.dtype.kind not in "biufc":
-            raise InputError(
-                f"A source cannot be a {type(item).__name__} of {values.dtype} values. "
-                "Give a path, a list of paths, or numeric matrices or time series."
-            )
-        return Block(values)
-
-    if isinstance(source, dict):
-        return Block([block_of(item) for item in source.values()], item_names=[*map(str, source)])
-    if isinstance(source, np.ndarray) and source.dtype == object and source.ndim == 1:
-        source = list(source)
-    if isinstance(source, list | tuple) and not isinstance(source[0], int | float):
-        blocks = [block_of(item) for item in source]
-        nested = isinstance(source[0], list) and blocks[0].values.ndim == 1
-        return block_of(source) if nested else Block(blocks)
-    return block_of(source)
 
 
 def _spread(items: list[Any]) -> list[Any]:

@@ -24,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\u00ad\x1a]")
+_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 _DELIMITERS = ("\t", ";", ",", "|")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?|nan|inf", re.IGNORECASE)
 
@@ -102,10 +103,8 @@ def _decode(content: bytes, encoding: str | None, path: Path) -> tuple[str, list
                 f"{path} is not {known} text ({error}). Save it as UTF-8, "
                 f"or give {option('encoding')}."
             ) from error
-        try:
-            text = content.decode("cp1252")
-        except UnicodeError:
-            text = content.decode("latin-1")
+        # Byte by byte, since rows pasted together may be in both encodings.
+        text = content.decode("utf-8", "surrogateescape").translate(_WESTERN)
         notes.append(
             f"{path.name} is not UTF-8 and was read as Western European text (cp1252). "
             f"If its letters look wrong, give {option('encoding')}."

@@ -16,7 +16,7 @@ from neuroscd.errors import InputError
 from neuroscd.files.cells import read_cells
 from neuroscd.files.messages import listing, option, reading
 from neuroscd.files.names import entities_of, sidecar_of, stem_of
-from neuroscd.files.numerals import decimal_marks, is_missing, parse_number
+from neuroscd.files.numerals import decimal_marks, is_comment, is_missing, parse_number
 from neuroscd.files.tables import find_column
 
 STRATEGIES = ("simple", "scrubbing", "compcor", "ica_aroma")
@@ -25,7 +25,7 @@ STRATEGIES = ("simple", "scrubbing", "compcor", "ica_aroma")
 def read_confounds(path: Path) -> pd.DataFrame:
     """Return a row a volume. Columns without a header are named 1, 2, ..."""
     cells = read_cells(path)
-    rows = [row for row in cells.rows if not row[0].startswith("#")]
+    rows = [row for row in cells.rows if not is_comment(row[0])]
     if not rows:
         raise InputError(f"{path} holds no confounds. Copy or write it again.")
     commas = decimal_marks(cell for row in rows[:3] for cell in row) == {","}
@@ -109,7 +109,7 @@ def strategy_confounds(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "All volumes were marked")
             image = str(folder / f"sub-0_desc-{desc}_bold.nii.gz")
-            return load_confounds_strategy(image, denoise_strategy=strategy, **settings)  # type: ignore[call-overload]
+            return load_confounds_strategy(image, denoise_strategy=strategy, **settings)
     except InputError:
         raise
     except (ValueError, KeyError, IndexError) as error:

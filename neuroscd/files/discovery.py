@@ -211,8 +211,9 @@ def _keep_one_measurement(
             found.files = keep("space", standard)
         elif not standard and (values("space") != [_NO_ENTITY] or "preproc" in values("desc")):
             raise InputError(
-                f"The images are not in MNI space (space: {listing(values('space'))}). Run fMRIPrep "
-                f"with an MNI output space or, if the atlas is in their space, give {option('space')}."
+                f"The images are not in MNI space (space: {listing(values('space'))}). Run "
+                "fMRIPrep with an MNI output space or, if the atlas is in their space, name that "
+                f"with {option('space')}."
             )
     if "desc" not in settled:
         # XCP-D's matrices from a fixed number of volumes are extras beside the full ones.

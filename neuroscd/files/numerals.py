@@ -3,16 +3,22 @@
 import re
 from collections.abc import Iterable
 
-MISSING = frozenset(
-    {"", "n/a", "na", "n.a.", "nan", "<na>", "null", "#n/a", "#null!", "#div/0!", "#value!"}
-)
+_SPREADSHEET_ERRORS = ("#n/a", "#null!", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
+MISSING = frozenset({"", "n/a", "na", "n.a.", "nan", "<na>", "null", *_SPREADSHEET_ERRORS})
 
-_SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
+# Typographic signs, and the full-width forms of East Asian keyboards.
+TO_ASCII = {0x2212: "-", 0x2013: "-", 0x2019: "'"} | {c + 0xFEE0: chr(c) for c in range(33, 127)}
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_ACCOUNTING = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([, '])\d{3}(\1\d{3})*(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([. '])\d{3}(\1\d{3})*(,\d*)?"),
 }
+
+
+def is_comment(first_cell: str) -> bool:
+    """Tell whether a row that begins so is a comment. #N/A begins none."""
+    return first_cell.startswith("#") and not is_missing(first_cell)
 
 
 def is_missing(text: str) -> bool:
@@ -22,7 +28,9 @@ def is_missing(text: str) -> bool:
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """Return the number that `text` spells with this decimal mark, or None."""
-    text = text.translate(_SIGNS)
+    text = text.translate(TO_ASCII)
+    if negative := _ACCOUNTING.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub("[, ']" if decimal == "." else "[. ']", "", text)
     elif decimal == "," and "." in text:

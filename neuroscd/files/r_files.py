@@ -65,7 +65,7 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "dims"):
         return _from_dimnames(value)
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan)
+        return np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, np.ndarray) and value.dtype == object:
         return np.array(["" if item is None else str(item) for item in value.ravel()])
     return value
@@ -77,7 +77,7 @@ def _from_dimnames(array: Any) -> Any:
     if values.dtype.kind not in "biuf" or values.ndim not in (2, 3):
         return values
     if values.ndim == 2:
-        return Block(values, *names)
+        return Block(values, names[0], names[1])
     first = values.shape[0] != values.shape[1] == values.shape[2]
     if first or values.shape[0] == values.shape[1]:
         subjects, rows, columns = names if first else (names[2], names[0], names[1])

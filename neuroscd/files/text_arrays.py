@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from neuroscd.errors import InputError
 from neuroscd.files.block import Block, is_symmetric
 from neuroscd.files.cells import Cells, read_cells
 from neuroscd.files.messages import count, option
-from neuroscd.files.numerals import decimal_marks, is_missing, parse_number
+from neuroscd.files.numerals import decimal_marks, is_comment, is_missing, parse_number
 
 _CONFOUND_NAMES = {"framewise_displacement", "trans_x", "std_dvars", "motion_tx"}
 _COUNTER_NAMES = {"time", "t", "tr", "volume", "vol", "frame", "index", "timepoint", "unnamed: 0"}
@@ -39,15 +40,18 @@ def read_text_array(path: Path, encoding: str | None = None, decimal: str | None
     if words.any():
         row, column = np.argwhere(words)[0]
         hint = "Write a number or n/a there."
-        if words.all(axis=0).any() or words.mean() > 0.05:
-            hint = f"If this is the participants table, give it as {option('participants')}."
+        if words.all(axis=0).any():
+            hint = f"Remove that column or, for a participants table, use {option('participants')}."
         raise InputError(
             f"{path}, line {lines[row]}: {rows[row][column]!r} is not a number. {hint}"
         )
 
     # Rows of nothing but delimiters are spacing, unless they are a matrix's dead regions.
     filled = np.array([any(row) for row in rows])
-    if not filled.all() and values.shape[0] != values.shape[1] and row_labels is None:
+    if row_labels is not None:
+        filled |= np.array([bool(label) for label in row_labels])
+        values, row_labels = values[filled], list(compress(row_labels, filled))
+    elif not filled.all() and values.shape[0] != values.shape[1]:
         square = filled.sum() == values.shape[1]
         values = values[filled] if square else values[: np.flatnonzero(filled)[-1] + 1]
     stated = path.suffix.lower() == ".1d" or re.search(r"time_?series", path.name, re.IGNORECASE)
@@ -63,7 +67,7 @@ def read_text_array(path: Path, encoding: str | None = None, decimal: str | None
 def _rectangle(cells: Cells, path: Path) -> tuple[list[str] | None, list[list[str]], list[int]]:
     """Return the header if only its form shows it, and the rows below any title."""
     numbered = list(zip(cells.lines, cells.rows, strict=True))
-    body = [(line, row) for line, row in numbered if not row[0].startswith("#")]
+    body = [(line, row) for line, row in numbered if not is_comment(row[0])]
     if not any(any(row) for _, row in body):
         raise InputError(f"{path} holds no numbers. Give a matrix or a time series.")
     width = Counter(len(row) for _, row in reversed(body)).most_common(1)[0][0]
@@ -88,7 +92,7 @@ def _rectangle(cells: Cells, path: Path) -> tuple[list[str] | None, list[list[st
         ended = not any(row[-1] for _, row in body[1:])
         first = [*body[0][1], ""] if ended else ["", *body[0][1]]
         body[0] = (body[0][0], first)
-    elif comments := [row for line, row in numbered if line < body[0][0] and row[0][:1] == "#"]:
+    elif comments := [row for line, row in numbered if line < body[0][0] and is_comment(row[0])]:
         last = comments[-1][1:] if comments[-1][0] == "#" else comments[-1]
         header = last if len(last) == width else None
     for line, row in body:
@@ -119,7 +123,7 @@ def _numbers(
             commas = any("," in cell and parse_number(cell, ",") for row in rows for cell in row)
             if commas and len(marks) != 1:
                 raise InputError(
-                    f"{path}: its commas could mark decimals or thousands. Give {option('decimal')}."
+                    f"{path}: commas could mark decimals or thousands. Give {option('decimal')}."
                 )
             decimal = "," if marks == {","} else "."
     for index, row in enumerate(rows):
@@ -163,7 +167,7 @@ def _heads(values: np.ndarray, words: np.ndarray) -> bool:
     # Whole-number labels on a matrix of counts.
     if len(values) == values.shape[1] + 1:
         return is_symmetric(values[1:])
-    return bool(np.isnan(values[0, 0]) and _mirrored_labels(values))
+    return _mirrored_labels(values)
 
 
 def _one_over_edges(length: int) -> bool:
@@ -172,9 +176,12 @@ def _one_over_edges(length: int) -> bool:
 
 
 def _mirrored_labels(values: np.ndarray) -> bool:
-    """An empty corner beside distinct numbers, over a diagonal that is not empty."""
-    distinct = len(np.unique(values[0, 1:])) == values.shape[1] - 1
-    return bool(distinct and is_symmetric(values) and np.isfinite(np.diag(values)[1:]).any())
+    """An empty corner beside rising whole numbers, over a diagonal that is not empty."""
+    labels = values[0, 1:]
+    rising = (
+        np.isnan(values[0, 0]) and (labels == np.rint(labels)).all() and (np.diff(labels) > 0).all()
+    )
+    return bool(rising and is_symmetric(values) and np.isfinite(np.diag(values)[1:]).any())
 
 
 def _leads(values: np.ndarray, words: np.ndarray, header: list[str] | None) -> bool:
