@@ -61,6 +61,8 @@ def assemble(gathered: Gathered, request: Request, fisher_z: bool | str) -> Coho
     with single_thread():
         connectomes = filler.fill(entries)
     participants = participants_of(entries, table, record)
+    if request.options.combine_sessions and gathered.stack is None:
+        participants = participants.drop(columns="session", errors="ignore")
     repeats = [[entries[row].label for row in rows] for rows in filler.finder.groups(connectomes)]
     quality = {
         "coverage": {

@@ -1,6 +1,7 @@
 """Atlases by name, from tables, from label images and from nilearn."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.resources import files
@@ -32,6 +33,8 @@ _NAMES = ("power264", "power263", "seitzman300", "dosenbach160")
 _NUMBER = ("node", "number", "index", "roi", "id", "roi_id", "roi_label", "label", "value")
 _NAME = ("name", "roi_name", "region_name", "node_name", "label", "region", "node", "roi", "parcel")
 _SYSTEM = ("system", "network", "networks", "network_label", "net_name", "community", "module")
+# Schaefer's parcels carry their network in their names.
+_SCHAEFER = re.compile(r"1?7Networks_[LR]H_\w+_")
 _AXES = (("x", "y", "z"), ("mni_x", "mni_y", "mni_z"), ("x_mni", "y_mni", "z_mni"), ("R", "A", "S"))
 
 
@@ -139,6 +142,8 @@ def _from_table(table: pd.DataFrame, name: str, of_image: bool = False) -> Atlas
         numbers = [number + 1 for number in numbers]
     coords = _coordinates(table, name)
     systems = next(iter(_texts(table, _SYSTEM)), None)
+    if systems is None and names and all(_SCHAEFER.match(text) for text in names):
+        systems = [text.split("_")[2] for text in names]
     if coords is None and systems is None and names is None:
         raise InputError(
             f"The atlas {name} has the columns {listing(table.columns)}. "

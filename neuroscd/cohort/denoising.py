@@ -1,6 +1,6 @@
 """Pair scans with their confound files, and settle one way of cleaning for the whole cohort."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -53,12 +53,15 @@ def pair_confounds(
     def run(who: Identity) -> tuple[str | None, ...]:
         return who.key, who.session and session_key(who.session), who.run and id_key(who.run)
 
-    by_name, by_run = defaultdict(list), defaultdict(list)
+    by_name, by_run, nameless = defaultdict(list), defaultdict(list), defaultdict(list)
     known = {who.key for who in identities if who.key}
     for path, who in zip(pool, identify(pool, known, options.id_pattern), strict=True):
         by_name[path.parent, stem_of(path)].append(path)
         if who.key:
             by_run[run(who)].append(path)
+        elif not any(map(str.isdigit, stem_of(path))) and "sub-" not in path.name:
+            nameless[path.parent].append(path)
+    n_scans = Counter(scan.parent for scan in scans)
     pairs = []
     for scan, who in zip(scans, identities, strict=True):
         own = run_key(scan)
@@ -68,11 +71,18 @@ def pair_confounds(
             if all(a is None or a == b for a, b in zip(run_key(path)[2:-1], own[2:-1], strict=True))
         ]
         found = [path for path in found if path.parent == scan.parent] or found
+        if not found and n_scans[scan.parent] == 1:
+            found = nameless[scan.parent]
         pairs.append([path for path in found if run_key(path) == own] or found)
     listed = in_given_order and len(options.confounds) == len(pool) == len(scans)
     if listed and not any(pairs):
         record.note("Confound files carry no IDs, and were paired with scans in the order given.")
         return [[path] for path in pool]
+    if not any(pairs) and not options.confounds and options.denoise is None:
+        record.warn(
+            f"{listing((path.name for path in pool), 3)} may hold confounds, but no name matches a "
+            f"scan's. Give them with {option('confounds')}."
+        )
     return pairs
 
 

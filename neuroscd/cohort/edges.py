@@ -54,6 +54,13 @@ def triangle_side(length: int) -> int | None:
     return side if side * (side - 1) // 2 == length and side >= 3 else None
 
 
+def is_flattened(vector: np.ndarray) -> bool:
+    """Tell whether a vector is a whole symmetric matrix, row after row."""
+    root = math.isqrt(len(vector))
+    square = root**2 == len(vector) and root > 2
+    return square and len(np.unique(vector)) > 2 and is_symmetric(vector.reshape(root, root))
+
+
 @lru_cache(maxsize=4)
 def _positions(n: int, order: str, diagonal: bool) -> tuple[np.ndarray, ...]:
     offset = 0 if diagonal else 1
@@ -74,8 +81,8 @@ def decide_edges(
     lengths = [len(vector) for vector in vectors]
     length = max(lengths, key=lengths.count)
     sample = np.array([vector for vector in vectors if len(vector) == length], dtype=float)
-    root, side = math.isqrt(length), triangle_side(length)
-    if root**2 == length and is_symmetric(sample[0].reshape(root, root)):
+    side = triangle_side(length)
+    if is_flattened(sample[0]):
         record.note(f"Edges are in {_DESCRIPTIONS['full']}.")
         return EdgeLayout("full", True)
     if side is None:
@@ -89,7 +96,7 @@ def decide_edges(
         diagonal = diagonal and n_nodes != side
     evident, why = marked if diagonal else [], "where the constant diagonal lies"
     if len(evident) != 1:
-        evident = _valid_orders(sample, diagonal)
+        evident = valid_orders(sample, diagonal)
         why = "only so are the matrices positive semi-definite"
     order = _ALIASES.get(options.edge_order or "", options.edge_order)
     if len(evident) == 1 and (order is None or "edge_order" not in options.given):
@@ -128,9 +135,9 @@ def _has_diagonal(sample: np.ndarray, n: int, order: str) -> bool:
     return bool(rare and (same | (values == 0) | np.isnan(values)).all() and same.mean() > 0.8)
 
 
-def _valid_orders(sample: np.ndarray, diagonal: bool) -> list[str]:
+def valid_orders(sample: np.ndarray, diagonal: bool = False) -> list[str]:
     """Return the orders in which every vector is a correlation matrix, as r or else as Fisher z."""
-    sample = np.nan_to_num(sample)
+    sample = np.nan_to_num(sample.astype(float))
     for values in (sample, np.tanh(sample)):
         valid = [
             order

@@ -130,7 +130,8 @@ def match_names(
     def credible(keys: dict[int, str]) -> bool:
         # A single number may match by chance, unless it is the name's most ID-like part.
         index, key = next(iter(keys.items()))
-        return len(set(keys.values())) > 1 or not key.startswith("<") or key in id_key(own[index])
+        alone = key in id_key(own[index]) or key in map(id_key, names[index])
+        return len(set(keys.values())) > 1 or not key.startswith("<") or alone
 
     ranked = [
         ((len(set(keys.values())), len(keys), place[3]), keys)

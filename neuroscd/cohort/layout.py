@@ -11,6 +11,7 @@ from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
 from neuroscd.errors import InputError
 from neuroscd.files.block import Block, is_symmetric
+from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import option, shape_text
 
 _ORIENTATIONS = ("time-by-regions", "regions-by-time")
@@ -36,7 +37,7 @@ def form_of(block: Block, name: str, kind: str | None = None) -> str:
     if isinstance(values, list) or np.squeeze(values).ndim > 2:
         raise InputError(
             f"{name} holds several matrices or series. Give one such file as the whole source "
-            f"(in a folder, {option('pattern')} picks it), or one array a file."
+            f"(in a folder, {option('pattern')} picks it), or choose one with {option('variable')}."
         )
     if values.dtype.kind not in "biuf":
         raise InputError(f"{name} holds {values.dtype} values. Give real numbers.")
@@ -45,6 +46,7 @@ def form_of(block: Block, name: str, kind: str | None = None) -> str:
         raise InputError(f"{name} holds {values.size} values. Give a matrix or a time series.")
     if values.ndim == 1:
         return "edges"
+    check_nodes(min(values.shape), name)
     if values.shape[0] == values.shape[1]:
         return "timeseries" if kind == "timeseries" and not is_symmetric(values) else "matrices"
     if _is_cut_matrix(values):
@@ -135,7 +137,8 @@ def _time_axis(blocks: list[Block], options: Options, n_nodes: int | None, recor
         raise InputError(
             f"the array is {rows} x {columns}: not square, so not a connectivity matrix. If it is "
             f"a time series, nothing shows which axis is time; give the atlas, or "
-            f"{option('orientation', _ORIENTATIONS[0])} or {_ORIENTATIONS[1]!r}."
+            f"{option('orientation', _ORIENTATIONS[0])} or {_ORIENTATIONS[1]!r}. If each row is a "
+            f"subject's edges, give {option('kind', 'edges')}."
         )
     record.note(f"Time runs {('down the rows', 'along the columns')[axis]} ({why}).")
     return axis
@@ -203,7 +206,11 @@ def _centred(arrays: list[np.ndarray]) -> bool:
 
 
 def _levelled(arrays: list[np.ndarray]) -> bool:
-    return all(array.mean(axis=0).std() > 5 * array.std(axis=0).mean() for array in arrays)
+    # Quartiles, so that a few spikes in all regions at once do not pass for levels.
+    return all(
+        np.ptp(np.percentile(array.mean(axis=0), [25, 75])) > 5 * np.median(array.std(axis=0))
+        for array in arrays
+    )
 
 
 def _smooth(arrays: list[np.ndarray]) -> bool:

@@ -132,11 +132,13 @@ def load_cohort(
         fisher_z = bool(fisher_z)
     elif fisher_z != "auto":
         raise InputError(f"{option('fisher_z')} is {fisher_z!r}. Give 'auto', True or False.")
+    atlas_source = atlas
     if atlas is None:
         checked.refuse(["atlas_labels"], "data without a label image as their atlas")
     else:
         atlas = load_atlas(atlas, checked.atlas_labels)
     request = Request(participants, atlas, checked, Record(checked.strict), n_jobs, verbose)
+    request.atlas_source = atlas_source
     return _load(source, request, fisher_z)
 
 

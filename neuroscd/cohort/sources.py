@@ -50,6 +50,8 @@ class Request:
     n_jobs: int | None = None
     verbose: bool = False
     recipe: dict[str, Any] | None = None
+    # What was given as the atlas, which may be a file among the data.
+    atlas_source: Any = None
 
 
 @dataclass
@@ -69,12 +71,8 @@ def source_paths(source: Any) -> list[Path] | None:
     """Return the source as paths, or None if it is in memory."""
     if isinstance(source, str | os.PathLike):
         source = [source]
-    if (
-        isinstance(source, pd.Series | np.ndarray)
-        and source.ndim == 1
-        and source.dtype.kind in "OU"
-    ):
-        source = list(source)
+    if isinstance(source, pd.Series | np.ndarray) and source.dtype.kind in "OU":
+        source = source.tolist()
     if not isinstance(source, list | tuple):
         return None
     if not source or "" in [item for item in source if isinstance(item, str)]:
@@ -111,7 +109,7 @@ def gather(source: Any, request: Request) -> Gathered:
 
 def _find(paths: list[Path], request: Request) -> Found:
     options = request.options
-    own = [request.participants, options.atlas_labels, *options.confounds]
+    own = [request.participants, request.atlas_source, options.atlas_labels, *options.confounds]
     ignored = [Path(item).expanduser() for item in own if isinstance(item, str | os.PathLike)]
     aroma = options.denoise == "ica_aroma"
     trained = (request.recipe or {}).get("entities", {})

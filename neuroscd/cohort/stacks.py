@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from neuroscd.cohort.edges import triangle_side
+from neuroscd.cohort.edges import is_flattened, triangle_side, valid_orders
 from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
 from neuroscd.errors import InputError
 from neuroscd.files.block import Block, is_symmetric
-from neuroscd.files.limits import check_subjects
+from neuroscd.files.limits import check_nodes, check_subjects
 from neuroscd.files.messages import count, option, shape_text
 
 _RELEASE_BYTES = 2**25
@@ -85,6 +85,8 @@ def as_stack(
             f"{name} has shape {shape_text(values.shape)}. Give subjects x nodes x nodes, or "
             "subjects x volumes x nodes; images go in NIfTI files."
         )
+    if values.ndim > 1 and (repeated := [n for n in values.shape if values.shape.count(n) > 1]):
+        check_nodes(repeated[0], name)
     counts = {n_rows} if n_rows else {len(vector) for vector in block.vectors.values()}
     if values.ndim == 3:
         axis = _subject_axis(block, counts, options)
@@ -119,6 +121,7 @@ def _edge_rows(values: np.ndarray, counts: set[int], options: Options, name: str
     if options.kind in ("matrices", "timeseries") or (square and is_symmetric(values)):
         return None
     possible = [axis for axis in (0, 1) if triangle_side(values.shape[1 - axis])]
+    possible = [0] if is_flattened(values[0]) else possible
     counted = [axis for axis in (0, 1) if values.shape[axis] in counts]
     for axis in possible:
         if axis in counted:
@@ -126,6 +129,8 @@ def _edge_rows(values: np.ndarray, counts: set[int], options: Options, name: str
     if options.kind == "edges":
         return (possible or counted or [0])[0]
     if 0 in possible and values.shape[1] > max(_SURELY_EDGES, len(values)):
+        return 0
+    if 0 in possible and triangle_side(values.shape[1]) and len(valid_orders(values[:12])) == 1:
         return 0
     if counted == [0] and len(values) < values.shape[1]:
         raise InputError(

@@ -127,6 +127,8 @@ def find_data(
     _keep_one_measurement(found, wanted, preferred or {})
     chosen = set(found.files)
     found.others = [path for path in everything if path not in chosen]
+    if unused := [path.name for path in named if path not in chosen]:
+        found.notes.append(f"Named, but not read as data: {listing(unused, 4)}.")
     check_subjects(len(found.files), where)
     return found
 

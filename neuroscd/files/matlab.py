@@ -33,16 +33,11 @@ def read_mat(path: Path, variable: str | None) -> Block:
 
 def _from_classic(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
-    from scipy.sparse import issparse
 
     for _, shape, _ in whosmat(path):
         check_array(shape, 8, path)
     content = loadmat(path, simplify_cells=True)
-    return {
-        name: value.toarray() if issparse(value) else value
-        for name, value in content.items()
-        if not name.startswith("__")
-    }
+    return {name: value for name, value in content.items() if not name.startswith("__")}
 
 
 def _from_hdf5(node: Any, path: Path) -> Any:

@@ -103,7 +103,9 @@ def _name_columns(table: pd.DataFrame, header: list[str], path: Path) -> pd.Data
         name = name.lstrip("# ") if position == 0 else name
         if not name and not any(values):
             continue
-        name = name or f"Unnamed: {position}"
+        if not name:
+            name = f"Unnamed: {position}"
+            name += " (first)" if name in header else ""
         if name in columns and not columns[name].equals(values):
             raise InputError(f"{path} has two different columns named {name!r}. Rename one.")
         columns[name] = values

@@ -153,7 +153,7 @@ def _are_labels(line: np.ndarray, rest: np.ndarray) -> bool:
         return False
     finite = rest[np.isfinite(rest) & (rest != 0)]
     counting = line[0] <= 1 and (np.diff(line) == 1).all()
-    return bool(counting or (finite != np.rint(finite)).sum() > 0.9 * finite.size)
+    return bool(counting or (finite != np.rint(finite)).sum() > finite.size / 2)
 
 
 def _heads(values: np.ndarray, words: np.ndarray) -> bool:

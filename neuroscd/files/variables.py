@@ -9,6 +9,7 @@ import numpy as np
 
 from neuroscd.errors import InputError
 from neuroscd.files.block import Block
+from neuroscd.files.limits import check_array
 from neuroscd.files.messages import listing, option, shape_text
 from neuroscd.files.tables import column_key
 
@@ -17,14 +18,17 @@ _COORDS = re.compile(r"(roi|region|node|mni)?(coords?|coordinates|xyz|centers|ce
 
 
 def flatten(value: Any, name: str = "") -> dict[str, Any]:
-    """Return arrays, and lists of arrays, by their dotted names. Other values are passed over."""
+    """Return the arrays, and the lists of arrays, by paths such as study/X."""
     if isinstance(value, Mapping):
         found = {}
         for key, item in value.items():
-            found.update(flatten(item, f"{name}.{key}" if name else str(key)))
+            found.update(flatten(item, f"{name}/{key}" if name else str(key)))
         return found
     if isinstance(value, Block):
         return {name: value}
+    if hasattr(value, "toarray"):
+        check_array(value.shape, 8, f"The sparse matrix {name}")
+        return {name: value.toarray()}
     if isinstance(value, np.ndarray) and value.dtype == object:
         value = list(value.ravel()) if value.squeeze().ndim <= 1 else None
     if isinstance(value, list) and value:
@@ -32,6 +36,7 @@ def flatten(value: Any, name: str = "") -> dict[str, Any]:
             return flatten({key: [item.get(key) for item in value] for key in value[0]}, name)
         if all(isinstance(item, Block) for item in value):
             return {name: value}
+        value = [flatten(item, name)[name] if hasattr(item, "toarray") else item for item in value]
         if not all(isinstance(item, np.ndarray | np.generic | str | int | float) for item in value):
             return {}
         items = [np.squeeze(item) for item in value]
@@ -47,9 +52,13 @@ def choose_variable(variables: dict[str, Any], wanted: str | None, path: Path) -
     """Return the variable asked for, or the only one that can be connectivity data."""
     shapes = {name: _shape(value) for name, value in variables.items()}
     if wanted is not None:
-        dotted = wanted.replace("$", ".")
-        names = [name for name in shapes if name == dotted] or [
-            name for name in shapes if name.endswith(f".{dotted}") or name.startswith(f"{dotted}.")
+        # R writes study$X, and MATLAB study.X.
+        dotted = {name: name.replace("/", ".") for name in shapes}
+        asked = re.sub(r"[$/]", ".", wanted)
+        names = [name for name in shapes if dotted[name] == asked] or [
+            name
+            for name in shapes
+            if dotted[name].endswith(f".{asked}") or name.startswith(f"{wanted}/")
         ]
         names = [name for name in names if shapes[name]]
     else:
@@ -59,7 +68,7 @@ def choose_variable(variables: dict[str, Any], wanted: str | None, path: Path) -
     if len(names) > 1 and _one_a_subject(names, shapes):
         block = _as_block([variables[name] for name in names])
         if not all(re.fullmatch(r"arr_\d+", name) for name in names):
-            block.item_names = [name.rpartition(".")[2] for name in names]
+            block.item_names = [name.rpartition("/")[2] for name in names]
     elif len(names) == 1:
         block = _as_block(variables[names[0]])
         if len(variables) > 1:
@@ -84,13 +93,13 @@ def choose_variable(variables: dict[str, Any], wanted: str | None, path: Path) -
             texts = [str(item).strip() for item in value] if value.dtype.kind == "U" else []
             if texts and _LABELS.fullmatch(_leaf(name)) and len(set(texts)) == len(texts):
                 block.node_labels = texts
-            parent = names[0].rpartition(".")[0]
-            block.vectors[name.removeprefix(f"{parent}.")] = value
+            short = name.rpartition("/")[2]
+            block.vectors[name if short in block.vectors else short] = value
     return block
 
 
 def _leaf(name: str) -> str:
-    return column_key(name.rpartition(".")[2])
+    return column_key(name.rpartition("/")[2])
 
 
 def _shape(value: Any) -> tuple[int, ...]:

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+from neuroscd.errors import InputError, NeuroscdWarning
+from tests.cohort.synthetic import correlations, excluded, fisher, load, people, series
+
+STACK = correlations(5, 40)
+
+
+def with_dead(nodes_by_subject, value=0.0):
+    stack = STACK.copy()
+    for subject, nodes in nodes_by_subject.items():
+        stack[subject, nodes], stack[subject, :, nodes] = value, value
+    return stack
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan])
+@pytest.mark.parametrize(
+    ("options", "subjects", "nodes"),
+    [
+        ({}, [0], [7]),
+        ({"dead": "subjects"}, [0, 3], []),
+        ({"dead": "nodes"}, [], [1, 2, 3, 7]),
+        ({"max_dead_share": 0.1}, [], [1, 2, 3, 7]),
+    ],
+)
+def test_the_rules_for_dead_regions(value, options, subjects, nodes):
+    cohort = load(with_dead({0: [1, 2, 3], 3: [7]}, value), people(5), **options)
+    expected = np.delete(np.delete(np.delete(fisher(STACK), subjects, 0), nodes, 1), nodes, 2)
+    np.testing.assert_allclose(cohort.connectomes, expected)
+    assert list(excluded(cohort, "subject")) == [f"sub-0{k + 1}" for k in subjects]
+    assert list(excluded(cohort, "node")) == [str(k + 1) for k in nodes]
+    assert cohort.atlas.numbers.tolist() == [k + 1 for k in range(40) if k not in nodes]
+    assert cohort.quality["coverage"]["share"][:5] == [1, 0.8, 0.8, 0.8, 1]
+    assert cohort.quality["dead_regions"] == {"sub-01": [2, 3, 4], "sub-04": [8]}
+
+
+def test_what_everyone_lacks_counts_against_nobody_unless_it_is_most():
+    assert load(with_dead(dict.fromkeys(range(5), slice(6)))).connectomes.shape == (5, 34, 34)
+    with pytest.raises(InputError, match=r"30 of 40 regions.*field of view"):
+        load(with_dead(dict.fromkeys(range(5), slice(30))))
+
+
+def test_isolated_nodes_can_be_kept():
+    with pytest.warns(NeuroscdWarning, match="kept as zeros"):
+        assert load(with_dead({0: [1]}), dead="keep").connectomes.shape == STACK.shape
+
+
+def test_constant_or_gappy_signals_are_dead_and_blank_volumes_dropped():
+    runs = [series(seed, 60, 50) for seed in range(2)]
+    runs[0][:, 3], runs[1][5, 9], runs[1][20] = 1234.5678, np.nan, np.nan
+    cohort = load(runs, orientation="time-by-regions")
+    kept = np.delete(np.delete(runs[1], [3, 9], axis=1), 20, axis=0)
+    np.testing.assert_allclose(cohort.connectomes[1], fisher(np.corrcoef(kept.T)))
+
+
+def test_duplicated_scans_are_found_through_rounding():
+    with pytest.warns(NeuroscdWarning, match="sub-02 = sub-06"):
+        cohort = load([*STACK, STACK[1].round(4)], people(6))
+    assert cohort.quality["duplicate_scans"] == [["sub-02", "sub-06"]]
+
+
+def test_duplicated_regions_are_clipped_and_reported():
+    runs = [series(0), series(1)]
+    runs[1][:, 4] = 2 * runs[1][:, 1]
+    with pytest.warns(NeuroscdWarning, match="nodes 2 = 5"):
+        cohort = load(runs, people(2))
+    assert cohort.connectomes[1, 1, 4] == np.arctanh(0.999)
+    assert cohort.quality["duplicate_regions"] == [{"numbers": [2, 5], "subjects": ["sub-02"]}]
+
+
+def test_a_tables_motion_screens_only_when_asked():
+    table = people(5).assign(func_mean_fd=[0.1, 0.9, 0.2, 0.3, 0.1])
+    cohort = load(STACK, table)
+    assert (len(cohort), cohort.quality["motion_column"]) == (5, "func_mean_fd")
+    assert list(excluded(load(STACK, table, max_mean_fd=0.25), "subject")) == ["sub-02", "sub-04"]
