@@ -287,6 +287,7 @@ def _treatment(
         "options": values,
         "confounds": shared,
         "motion_checked": motion_checked,
+        "motion_measured": any(scan.mean_fd is not None for scan in scans),
         "run_weights": None if not weights else "volumes" if all(weights) else "equal",
         "entities": gathered.entities,
     }

@@ -109,7 +109,7 @@ def _by_name(name: str) -> Atlas:
 
 def _read_node_table(path: Path) -> pd.DataFrame:
     rows = [row for row in read_cells(path).rows if any(row)]
-    if all(len(row) == 3 for row in rows) and None not in map(parse_number, rows[0]):
+    if rows and all(len(row) == 3 for row in rows) and None not in map(parse_number, rows[0]):
         return pd.DataFrame(rows, columns=list("xyz"))
     return read_table(path, (*_NUMBER, *_NAME, *_SYSTEM, "x"))[0]
 

@@ -76,8 +76,11 @@ def apply_dead_rule(
             f"Only {nodes.sum()} of {n} regions have a signal in every subject. "
             f"Leave out the worst subjects with {option('dead', 'both')}."
         )
-    if nodes.sum() < 0.8 * n:
-        record.warn(f"{n - nodes.sum()} of {n} nodes were left out as dead.")
+    if nodes.sum() < 0.8 * n or (~subjects).sum() > max(2, 0.2 * len(dead)):
+        record.warn(
+            f"Dead regions cost {(~subjects).sum()} of {len(dead)} subjects and {n - nodes.sum()} "
+            f"of {n} nodes. If a node may truly have no edge, give {option('dead', 'keep')}."
+        )
     return subjects, nodes
 
 

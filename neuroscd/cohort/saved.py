@@ -88,6 +88,8 @@ def _choose_rows(cohort: Cohort, request: Request) -> tuple[list[int], pd.DataFr
         table = load_participants(request.participants, replace(options, select=None), record)
         entries = _match_again(cohort, entries, table, request)
         frame = participants_of(entries, table, record)
+        if cohort.recipe.get("motion_measured"):
+            frame = frame.rename(columns={"mean_fd": "mean_fd_in_table"})
         if "mean_fd" in cohort.participants and "mean_fd" not in frame:
             frame["mean_fd"] = cohort.participants["mean_fd"].to_numpy()[
                 [e.items[0] for e in entries]

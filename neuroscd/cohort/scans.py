@@ -220,9 +220,14 @@ def _repetition_time(path: Path | None, in_header: float | None, options: Option
         return options.t_r
     metadata = sidecar_of(path) if path else {}
     seconds, rate = metadata.get("RepetitionTime"), metadata.get("SamplingFrequency")
-    if isinstance(seconds, int | float) and seconds > 0:
-        return float(seconds)
-    if isinstance(rate, int | float) and rate > 0:
-        return 1 / rate
-    # A recipe's stated time overrode the training headers, so it overrides these too.
-    return options.t_r or in_header
+    if seconds is None and isinstance(rate, int | float) and rate > 0:
+        seconds = 1 / rate
+    if not isinstance(seconds, int | float) or not seconds > 0:
+        # A recipe's stated time overrode the training headers, so it overrides these too.
+        return options.t_r or in_header
+    if options.t_r and not np.isclose(seconds, options.t_r, rtol=1e-3):
+        raise InputError(
+            f"its sidecar gives a repetition time of {seconds:g} s, but {options.t_r:g} s was "
+            f"stated in training. Say which holds with {option('t_r')}."
+        )
+    return options.t_r or float(seconds)

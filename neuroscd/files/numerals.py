@@ -1,5 +1,6 @@
 """Numbers and missing values as people and spreadsheets spell them."""
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -36,7 +37,7 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
     elif decimal == "," and "." in text:
         return None
     text = text.replace(decimal, ".")
-    return float(text) if _PLAIN.fullmatch(text) else None
+    return number if _PLAIN.fullmatch(text) and math.isfinite(number := float(text)) else None
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

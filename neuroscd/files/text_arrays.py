@@ -51,7 +51,7 @@ def read_text_array(path: Path, encoding: str | None = None, decimal: str | None
     if row_labels is not None:
         filled |= np.array([bool(label) for label in row_labels])
         values, row_labels = values[filled], list(compress(row_labels, filled))
-    elif not filled.all() and values.shape[0] != values.shape[1]:
+    elif filled.any() and not filled.all() and values.shape[0] != values.shape[1]:
         square = filled.sum() == values.shape[1]
         values = values[filled] if square else values[: np.flatnonzero(filled)[-1] + 1]
     stated = path.suffix.lower() == ".1d" or re.search(r"time_?series", path.name, re.IGNORECASE)
@@ -179,7 +179,9 @@ def _mirrored_labels(values: np.ndarray) -> bool:
     """An empty corner beside rising whole numbers, over a diagonal that is not empty."""
     labels = values[0, 1:]
     rising = (
-        np.isnan(values[0, 0]) and (labels == np.rint(labels)).all() and (np.diff(labels) > 0).all()
+        np.isnan(values[0, 0])
+        and (labels == np.rint(labels)).all()
+        and (labels[1:] > labels[:-1]).all()
     )
     return bool(rising and is_symmetric(values) and np.isfinite(np.diag(values)[1:]).any())
 

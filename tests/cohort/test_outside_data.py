@@ -79,7 +79,8 @@ def test_abides_table_and_dead_regions(outside_data):
     assert cohort.participants[["participant_id", "DX_GROUP"]].iloc[0].tolist() == ["50003", 1]
     folder = outside_data / "data/abide_ho111"
     assert load(folder).connectomes.shape == (869, 104, 104)
-    assert len(excluded(load(folder, dead="subjects"), "subject")) == 201
+    with pytest.warns(NeuroscdWarning, match="201 of 871 subjects"):
+        assert len(excluded(load(folder, dead="subjects"), "subject")) == 201
 
 
 def test_bids_tables(outside_data):

@@ -134,6 +134,20 @@ def test_unlabelled_data_are_refused_where_training_needed_its_labels():
         like([series(0)], trained)
 
 
+def test_a_stated_repetition_time_is_not_overruled_silently(tmp_path):
+    write_run(tmp_path, "sub-01_task-rest", 0, 120)
+    trained = load(tmp_path, atlas=COORDS, low_pass=0.1, t_r=1.5)
+    with pytest.raises(InputError, match="repetition time of 2 s"):
+        like(tmp_path, trained)
+    np.testing.assert_array_equal(like(tmp_path, trained, t_r=1.5).connectomes, trained.connectomes)
+
+
+def test_measured_motion_outlives_a_new_table(tmp_path):
+    write_run(tmp_path, "sub-01_task-rest", 0, fd=0.2)
+    table = load(load(tmp_path, atlas=COORDS), people(1).assign(mean_fd=0.4)).participants
+    np.testing.assert_allclose(table[["mean_fd", "mean_fd_in_table"]], [[0.2, 0.4]], atol=0.01)
+
+
 def test_a_new_scan_is_cleaned_as_the_training_ones(tmp_path):
     paths = [write_run(tmp_path, f"sub-0{k}_task-rest", k, 120, spikes=[30]) for k in (1, 2)]
     write_run(tmp_path, "sub-01_task-nback", 3)
