@@ -8,32 +8,59 @@ from neuroscd.errors import InputError, NeuroscdWarning
 if TYPE_CHECKING:
     from neuroscd import datasets, plotting
     from neuroscd.cohort import Atlas, Cohort, load_atlas, load_cohort
+    from neuroscd.estimators import (
+        CommunityClassifier,
+        CommunityClassifierCV,
+        CommunityEnsembleClassifier,
+        CommunityEnsembleRegressor,
+        CommunityRegressor,
+        CommunityRegressorCV,
+        CovariateRemover,
+        WithCovariates,
+    )
+    from neuroscd.evaluation import cell_tests, evaluate, stability
+    from neuroscd.report import write_report
+    from neuroscd.study import load_model, predict_scans, run_study, save_model
 
 __version__ = "0.1.0"
-
-# Names are imported on first use, so that `neuroscd --help` loads no scientific library.
-_HOMES = {
-    "cohort": ("Atlas", "Cohort", "load_atlas", "load_cohort"),
-}
 
 __all__ = [
     "Atlas",
     "Cohort",
+    "CommunityClassifier",
+    "CommunityClassifierCV",
+    "CommunityEnsembleClassifier",
+    "CommunityEnsembleRegressor",
+    "CommunityRegressor",
+    "CommunityRegressorCV",
+    "CovariateRemover",
     "InputError",
     "NeuroscdWarning",
+    "WithCovariates",
+    "cell_tests",
     "datasets",
+    "evaluate",
     "load_atlas",
     "load_cohort",
+    "load_model",
     "plotting",
+    "predict_scans",
+    "run_study",
+    "save_model",
+    "stability",
+    "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    """Import a name on first use, so that `neuroscd --help` loads no scientific library."""
     if name in ("datasets", "plotting"):
         return import_module(f"neuroscd.{name}")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"neuroscd.{home}"), name)
+    if name in __all__:
+        for home in ("cohort", "estimators", "evaluation", "study", "report"):
+            package = import_module(f"neuroscd.{home}")
+            if name in package.__all__:
+                return getattr(package, name)
     raise AttributeError(f"module 'neuroscd' has no attribute {name!r}")
 
 

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the thread pools are listed)
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
@@ -42,6 +42,29 @@ def _thread_pools() -> ThreadpoolController:
 def single_thread() -> Iterator[None]:
     """Hold BLAS to one thread: its rounding, and so a search's path, depends on their number."""
     with _thread_pools().limit(limits=1):
+        yield
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    """Send the tasks of the enclosed code to the Dask scheduler at `address`, if there is one."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            "A scheduler needs Dask. Install neuroscd with its extra [dask]."
+        ) from error
+    try:
+        client = Client(address)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one, or correct the address."
+        ) from error
+    # Workers may still be waiting in a cluster's queue.
+    with client, parallel_config(backend="dask", wait_for_workers_timeout=24 * 3600):
         yield
 
 

@@ -5,7 +5,7 @@ import os
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -41,9 +41,13 @@ def write_text(path: PathLike, text: str) -> None:
         partial.write_text(text, encoding="utf-8", newline="\n")
 
 
-def to_json(value: Any, indent: int | None = None) -> str:
+def to_json(
+    value: Any, indent: int | None = None, default: Callable[[Any], str] | None = None
+) -> str:
     """Return strict JSON: arrays become lists, paths text, and non-finite numbers null."""
-    return json.dumps(_plain(value), indent=indent, ensure_ascii=False, allow_nan=False)
+    return json.dumps(
+        _plain(value), indent=indent, ensure_ascii=False, allow_nan=False, default=default
+    )
 
 
 def _plain(value: Any) -> Any:

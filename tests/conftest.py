@@ -11,3 +11,10 @@ def outside_data():
     if not folder:
         pytest.skip("needs outside data: NEUROSCD_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _cache_outside_home(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NEUROSCD_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -1,0 +1,48 @@
+"""The `neuroscd` command. Scientific libraries are imported only once the arguments are read."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from neuroscd.cli.parser import build_parser
+from neuroscd.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = build_parser().parse_args(words)
+    try:
+        from neuroscd.cli.commands import run_command
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            run_command(args, words)
+    except KeyboardInterrupt:
+        return _fail("interrupted. Run the same command again to go on from here.", 130)
+    except Exception as error:
+        if os.environ.get("NEUROSCD_DEBUG"):
+            raise
+        if isinstance(error, InputError):
+            return _fail(f"error: {error}", 2)
+        if isinstance(error, OSError):
+            return _fail(f"error: {error}. Check the path, its permissions and the free space.", 1)
+        if isinstance(error, MemoryError):
+            return _fail("error: out of memory. Use fewer --jobs, or a larger machine.", 1)
+        return _fail(
+            f"unexpected error ({type(error).__name__}): {error}\n"
+            "Set NEUROSCD_DEBUG=1 to see where, and please report it.",
+            1,
+        )
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"neuroscd: {message}", file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)

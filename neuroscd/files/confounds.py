@@ -43,8 +43,13 @@ def read_confounds(path: Path) -> pd.DataFrame:
                 f"{path}, volume {number}: {len(row)} values for {len(header)} columns. "
                 "If the file is truncated, copy it again."
             )
-    table = pd.DataFrame(rows, columns=header, dtype=object)
-    table = table.loc[:, (table.columns != "") & ~table.columns.duplicated()]
+    # NIAK gives all its drift terms one name. Each is a confound of its own.
+    names = [
+        f"{name}.{earlier}" if name and (earlier := header[:position].count(name)) else name
+        for position, name in enumerate(header)
+    ]
+    table = pd.DataFrame(rows, columns=names, dtype=object)
+    table = table.loc[:, table.columns != ""]
     columns = {}
     for name, texts in table.items():
         try:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from neuroscd.errors import InputError
+from neuroscd.files.confounds import read_confounds
 from neuroscd.files.numerals import parse_number
 from neuroscd.files.text_arrays import read_text_array
 from tests.cohort.synthetic import NAMES, correlation, series
@@ -123,3 +124,10 @@ def test_the_size_limit_counts_unpacked_text(tmp_path, monkeypatch):
 )
 def test_spellings_of_numbers(text, decimal, value):
     assert parse_number(text, decimal) == value
+
+
+@pytest.mark.parametrize("header", ["drift,drift,drift", "drift,x,drift", "x,drift,drift"])
+def test_confounds_that_share_a_name_are_all_kept(tmp_path, header):
+    values = np.random.default_rng(0).random((5, 3))
+    np.savetxt(tmp_path / "confounds.csv", values, delimiter=",", header=header, comments="")
+    np.testing.assert_allclose(read_confounds(tmp_path / "confounds.csv"), values)

@@ -1,0 +1,143 @@
+"""The commands, each a thin call of public functions."""
+
+import shlex
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from joblib import cpu_count
+from sklearn.metrics import adjusted_rand_score
+
+import neuroscd
+from neuroscd.cli.input_options import input_options, predict_options
+from neuroscd.errors import InputError
+from neuroscd.parallel import on_cluster
+from neuroscd.study.tables import write_table
+
+_MOST_DEFAULT_JOBS = 8
+_SETTINGS = (
+    *("n_communities", "solver", "init", "anchor_strength", "lasso", "ridge", "rho"),
+    *("rho_selection", "min_community_size", "class_weight"),
+)
+_STUDY = (
+    *("problem", "positive", "covariates", "groups", "site", "folds", "repeats"),
+    *("leave_site_out", "permutations", "splits", "random_state"),
+)
+
+
+def run_command(args: Namespace, words: list[str]) -> None:
+    """Run the parsed command on the workers that it asks for."""
+    args.line = shlex.join(["neuroscd", *words])
+    n_jobs = args.jobs
+    if n_jobs is None and args.scheduler is None:
+        n_jobs = min(cpu_count(), _MOST_DEFAULT_JOBS)
+    command = {
+        "demo": _demo,
+        "connectomes": _connectomes,
+        "fit": _fit,
+        "predict": _predict,
+        "report": _report,
+    }
+    with on_cluster(args.scheduler):
+        command[args.command](args, {"n_jobs": n_jobs, "verbose": not args.quiet})
+
+
+def _given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _source(args: Namespace) -> Any:
+    return args.source if len(args.source) > 1 else args.source[0]
+
+
+def _load(args: Namespace, running: dict[str, Any]) -> neuroscd.Cohort:
+    cohort = neuroscd.load_cohort(_source(args), **input_options(args), **running)
+    if args.quiet:  # what was understood is always said
+        print(cohort.summary(), file=sys.stderr)
+    return cohort
+
+
+def _spare_inputs(args: Namespace) -> None:
+    """Refuse an output file that is also an input."""
+    inputs = [Path(path).resolve() for path in (*args.source, args.participants) if path]
+    if Path(args.output).resolve() in inputs:
+        raise InputError(f"{args.output} is also an input, and would be lost. Give another name.")
+
+
+def _connectomes(args: Namespace, running: dict[str, Any]) -> None:
+    _spare_inputs(args)
+    if Path(args.output).suffix != ".npz":
+        raise InputError(
+            f"A cohort is saved as .npz, but the output is {args.output}. Add that ending."
+        )
+    _load(args, running).save(args.output)
+    print(f"Wrote {args.output}")
+
+
+def _fit(args: Namespace, running: dict[str, Any]) -> None:
+    cohort, settings = _load(args, running), _given(args, _SETTINGS)
+    if args.init == "atlas":
+        if cohort.atlas.systems is None:
+            raise InputError(
+                "--init atlas needs systems, and this atlas has none. Give one with --atlas."
+            )
+        settings["init"] = cohort.atlas.systems
+        settings.setdefault("n_communities", len(set(cohort.atlas.systems)))
+    study = neuroscd.run_study(
+        cohort,
+        args.target,
+        args.output,
+        settings=settings,
+        command=args.line,
+        **_given(args, _STUDY),
+        **running,
+    )
+    _finish(study, args, running)
+
+
+def _finish(study: Any, args: Namespace, running: dict[str, Any]) -> None:
+    path = neuroscd.write_report(args.output, **running)
+    print(f"\n{study!r}\n\nReport: {path}")
+
+
+def _predict(args: Namespace, running: dict[str, Any]) -> None:
+    _spare_inputs(args)
+    table = neuroscd.predict_scans(args.folder, _source(args), **predict_options(args), **running)
+    write_table(table, args.output)
+    print(f"Wrote {len(table)} predictions to {args.output}")
+
+
+def _report(args: Namespace, running: dict[str, Any]) -> None:
+    print(f"Report: {neuroscd.write_report(args.folder, **running)}")
+
+
+def _demo(args: Namespace, running: dict[str, Any]) -> None:
+    scans = neuroscd.datasets.write_scans(
+        Path(args.output) / "synthetic_scans", random_state=args.seed
+    )
+    cohort = neuroscd.load_cohort(scans.source, scans.participants, cache=False, **running)
+    cohort.notes.insert(
+        0, "Synthetic data, with planted communities that cut across the Power systems."
+    )
+    n_planted = len(set(scans.labels))
+    study = neuroscd.run_study(
+        cohort,
+        "diagnosis",
+        args.output,
+        settings={"n_communities": n_planted, "solver": ["spectral", "admm"]},
+        folds=5,
+        splits=10,
+        random_state=args.seed,
+        command=args.line,
+        **running,
+    )
+    _finish(study, args, running)
+    found, systems = (
+        adjusted_rand_score(scans.labels, labels)
+        for labels in (study.model.labels_, cohort.atlas.systems)
+    )
+    print(
+        f"Recovery of the {n_planted} planted communities in these synthetic data: adjusted Rand "
+        f"index {found:.2f} (1 is perfect; the Power systems reach {systems:z.2f})."
+    )

@@ -1,0 +1,164 @@
+"""What the community estimators share: the checked search, the final fit and the cell means."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from sklearn.base import TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted
+
+from neuroscd.errors import InputError, NeuroscdWarning
+from neuroscd.estimators.base import NetworkModel
+from neuroscd.estimators.inputs import (
+    check_choice,
+    check_count,
+    check_labels,
+    check_number,
+    one_or_several,
+)
+from neuroscd.estimators.sample import Sample
+from neuroscd.naming import community_letters
+from neuroscd.solvers.fixed import BlockFit, Penalty
+from neuroscd.solvers.partitions import cell_numbers, cell_of_edges
+from neuroscd.solvers.search import SOLVERS, Search, find_partition
+
+_DISPUTED_SHARE = 0.1
+# The Hessian of a fit holds the square of this many numbers: 3 GB.
+_MAX_COEFFICIENTS = 20_000
+
+
+def make_search(params: dict[str, Any], n_nodes: int) -> Search:
+    """Check the parameters of a plain estimator, and return the search that they describe."""
+    solver = check_choice("solver", params["solver"], SOLVERS)
+    n_communities = check_count("n_communities", params["n_communities"])
+    min_size = check_count("min_community_size", params["min_community_size"])
+    init = "spectral" if params["init"] is None else params["init"]
+    if params["partition"] is not None:
+        solver, init = "fixed", check_labels("partition", params["partition"], n_nodes)
+        n_communities, min_size = max(init) + 1, 1
+    elif isinstance(init, str):
+        check_choice("init", init, ("spectral", "unsupervised"))
+    else:
+        init = check_labels("init", init, n_nodes)
+        _check_start(np.bincount(init), n_communities, min_size)
+    if n_communities > n_nodes:
+        raise InputError(
+            f"n_communities is {n_communities}: more communities than the {n_nodes} nodes. "
+            "Ask for fewer."
+        )
+    if n_communities * min_size > n_nodes:
+        raise InputError(
+            f"{n_communities} communities of min_community_size={min_size} need more than the "
+            f"{n_nodes} nodes. Lower one of the two."
+        )
+    penalty = make_penalty(params)
+    if params["search_ridge"] is not None:
+        penalty = Penalty(0.0, check_number("search_ridge", params["search_ridge"]))
+    rhos = [] if params["rho"] is None else one_or_several("rho", params["rho"])
+    n_sweeps = params["n_sweeps"]
+    if n_sweeps is None:
+        n_sweeps = int(np.clip(80_000 // n_nodes, 400, 2000))
+    return Search(
+        solver=solver,
+        n_communities=n_communities,
+        init=init,
+        standardize=bool(check_choice("standardize", params["standardize"], (True, False))),
+        min_size=min_size,
+        penalty=penalty,
+        rhos=tuple(check_number("rho", rho, positive=True) for rho in rhos),
+        n_steps=check_count("n_steps", params["n_steps"]),
+        anchor_strength=check_number("anchor_strength", params["anchor_strength"]),
+        n_chains=check_count("n_chains", params["n_chains"]),
+        n_sweeps=check_count("n_sweeps", n_sweeps, 2),
+    )
+
+
+def make_penalty(params: dict[str, Any]) -> Penalty:
+    """Return the checked penalties of a plain estimator's objective."""
+    return Penalty(check_number("lasso", params["lasso"]), check_number("ridge", params["ridge"]))
+
+
+def _check_start(sizes: np.ndarray, n_communities: int, min_size: int) -> None:
+    if len(sizes) != n_communities:
+        raise InputError(
+            f"init has {len(sizes)} communities, but n_communities is {n_communities}. "
+            f"Set n_communities={len(sizes)}."
+        )
+    if sizes.min() < min_size:
+        raise InputError(
+            f"init has a community of {sizes.min()} nodes, but min_community_size is {min_size}. "
+            "Lower it."
+        )
+
+
+class BlockModel(TransformerMixin, NetworkModel):
+    """A model whose coefficients are constant on the cells of a partition."""
+
+    def _fit_blocks(self, sample: Sample, params: dict[str, Any], seed: int) -> None:
+        """Search and refit as the plain estimator with these parameters does."""
+        problem, penalty = sample.problem, make_penalty(params)
+        search = make_search(params, problem.networks.n_nodes)
+        max_iter = check_count("max_iter", params["max_iter"])
+        check_size(search, len(problem.response.target))
+        found = find_partition(problem, search, seed)
+        fit = problem.cell_model(found.labels).fit(penalty, max_steps=max_iter)
+        cell_coef = fit.coef[:, cell_numbers(search.n_communities)]
+        self.labels_ = fit.labels
+        self.cell_coef_ = cell_coef if len(cell_coef) > 1 else cell_coef[0]
+        self._keep_coefficients(
+            fit.coef[:, cell_of_edges(fit.labels)], fit.intercept, len(fit.labels)
+        )
+        self.objective_, self.n_iter_, self.rho_ = fit.objective, fit.n_steps, found.rho
+        self.posterior_ = None if found.posterior is None else found.posterior.probability
+        if found.posterior is not None and found.posterior.disputed > _DISPUTED_SHARE:
+            warnings.warn(
+                "The sampler's chains disagree about more than a tenth of the nodes, so the "
+                "partition and its probabilities are uncertain. Raise n_sweeps or n_chains.",
+                ConvergenceWarning,
+                stacklevel=5,
+            )
+        _warn_about_fit(fit, penalty, sample)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Return each subject's mean edge weight in each cell, 0 for a cell without edges.
+
+        Cells are in `numpy.triu_indices(K)` order, as `get_feature_names_out` names them.
+        """
+        return self._read_new(X).cell_means(self.labels_)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the cells: "A-A", "A-B" and so on."""
+        check_is_fitted(self)
+        letters = community_letters(self.labels_.max() + 1)
+        cells = zip(*np.triu_indices(len(letters)), strict=True)
+        return np.array([f"{letters[k]}-{letters[m]}" for k, m in cells], dtype=object)
+
+
+def check_size(search: Search, n_classes: int) -> None:
+    """Refuse a fit that would exhaust the memory."""
+    n_coefficients = n_classes * search.n_communities * (search.n_communities + 1) // 2
+    if n_coefficients > _MAX_COEFFICIENTS:
+        raise InputError(
+            f"{search.n_communities} communities make {n_coefficients} coefficients, and the limit "
+            f"is {_MAX_COEFFICIENTS}. Use fewer communities or classes."
+        )
+
+
+def _warn_about_fit(fit: BlockFit, penalty: Penalty, sample: Sample) -> None:
+    separated = sample.classify and fit.objective < 1e-8
+    if not any(penalty) and (separated or fit.coef.shape[1] >= len(sample.networks) - 1):
+        warnings.warn(
+            f"Without a penalty, {fit.coef.shape[1]} cells fit the {len(sample.networks)} subjects "
+            "perfectly, and the coefficients are not determined. Set ridge or lasso, or use the "
+            "CV estimator.",
+            ConvergenceWarning if separated else NeuroscdWarning,
+            stacklevel=6,
+        )
+    elif not fit.converged:
+        warnings.warn(
+            f"The coefficients did not converge in {fit.n_steps} Newton steps. Raise max_iter or "
+            "the ridge.",
+            ConvergenceWarning,
+            stacklevel=6,
+        )

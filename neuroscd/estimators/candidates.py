@@ -1,0 +1,131 @@
+"""The settings among which a CV estimator chooses, each as a plain estimator's parameters."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from neuroscd.estimators.inputs import check_choice, check_count, check_number, one_or_several
+from neuroscd.solvers.fixed import Penalty
+from neuroscd.solvers.problem import Problem
+from neuroscd.solvers.search import SOLVERS, default_rhos
+
+# Ridges are in units of Problem.ridge_unit, and lassos of Problem.lasso_unit.
+RIDGES = np.geomspace(1, 1e-6, 13)
+_LASSO_RANGE = 0.3, 0.003
+_RIDGE_BESIDE_LASSO = 1e-4
+_SEARCH_RIDGE = 1e-2
+_SEARCH_RHOS = np.array([10, 1])  # times the search's ridge
+_SEARCH_STEPS = 10
+_PLAIN_STEPS = 30
+_COPIED = (
+    "partition",
+    "init",
+    "standardize",
+    "anchor_strength",
+    "n_chains",
+    "n_sweeps",
+    "max_iter",
+)
+
+
+def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[str, Any]]]:
+    """Return the candidates in families that differ only in their penalties, simplest first."""
+    by_score = (
+        check_choice("rho_selection", params["rho_selection"], ("score", "objective")) == "score"
+    )
+    penalties = _penalties(params, problem)
+    sizes = sorted(
+        check_count("n_communities", k)
+        for k in one_or_several("n_communities", params["n_communities"])
+    )
+    solvers = _solvers(params, problem, by_score)
+    if params["partition"] is not None:
+        sizes, solvers = sizes[:1], ["spectral"]
+    families = []
+    for n_communities, solver in product(sizes, solvers):
+        base = {name: params[name] for name in _COPIED} | {
+            "n_communities": n_communities,
+            "solver": solver,
+            "min_community_size": params["min_community_size"],
+            "rho": None,
+            "search_ridge": None,
+            "n_steps": _PLAIN_STEPS if params["n_steps"] is None else params["n_steps"],
+        }
+        if solver != "admm":
+            searches: list[list[dict[str, Any]]] = [[{}] * len(penalties)]
+        elif not by_score:
+            searches = [[{"rho": params["rho"]}] * len(penalties)]
+        elif params["lasso"] is not None and params["ridge"] is not None:
+            rhos = [_rhos(params, default_rhos(problem, penalty)) for penalty in penalties]
+            searches = [[{"rho": rho} for rho in path] for path in zip(*rhos, strict=True)]
+        else:
+            searches = [
+                [s] * len(penalties) for s in _shared_searches(params, problem, n_communities)
+            ]
+        families += [
+            [
+                base | search | penalty._asdict()
+                for search, penalty in zip(own, penalties, strict=True)
+            ]
+            for own in searches
+        ]
+    return families
+
+
+def _penalties(params: dict[str, Any], problem: Problem) -> list[Penalty]:
+    """Return the penalties from the strongest down, the order in which warm starts help."""
+    lassos, ridges = (
+        None
+        if params[name] is None
+        else sorted(
+            (check_number(name, v) for v in one_or_several(name, params[name])), reverse=True
+        )
+        for name in ("lasso", "ridge")
+    )
+    n_lassos = check_count("n_lassos", params["n_lassos"])
+    own_lassos = (problem.lasso_unit * np.geomspace(*_LASSO_RANGE, n_lassos)).tolist()
+    own_ridges = (problem.ridge_unit * RIDGES).tolist()
+    if lassos is None and ridges is None:
+        light = _RIDGE_BESIDE_LASSO * problem.ridge_unit
+        return [Penalty(0.0, r) for r in own_ridges] + [
+            Penalty(lasso, light) for lasso in own_lassos
+        ]
+    return [Penalty(lasso, r) for r, lasso in product(ridges or own_ridges, lassos or own_lassos)]
+
+
+def _solvers(params: dict[str, Any], problem: Problem, by_score: bool) -> list[str]:
+    asked = one_or_several("solver", params["solver"])
+    if asked != ["auto"]:
+        return sorted((check_choice("solver", name, SOLVERS) for name in asked), key=SOLVERS.index)
+    if not by_score or params["rho"] is not None:
+        return ["admm"]
+    # Algorithm 1 takes no start, and the sampler needs a copy of the edges to be quick.
+    default_start = params["init"] is None or np.array_equal(params["init"], "spectral")
+    small = problem.edges.fits_in_memory(problem.edges.n_edges)
+    return ["spectral"] * default_start + ["admm"] + ["sampler"] * small
+
+
+def _rhos(params: dict[str, Any], default: Any) -> list[float]:
+    """Return step sizes from the largest, whose path strays least, down."""
+    rhos = default if params["rho"] is None else one_or_several("rho", params["rho"])
+    return sorted((check_number("rho", rho, positive=True) for rho in rhos), reverse=True)
+
+
+def _shared_searches(
+    params: dict[str, Any], problem: Problem, n_communities: int
+) -> list[dict[str, Any]]:
+    """Return the few ADMM paths whose partitions serve all penalties."""
+    ridge = _SEARCH_RIDGE * problem.ridge_unit
+    n_steps = _SEARCH_STEPS if params["n_steps"] is None else params["n_steps"]
+    searches = [
+        {"search_ridge": ridge, "rho": rho, "n_steps": n_steps}
+        for rho in _rhos(params, ridge * _SEARCH_RHOS)
+    ]
+    # With subjects to spare the cells need no penalty, and a strong one would hide a sharp signal.
+    n_coefficients = len(problem.response.target) * n_communities * (n_communities + 1) // 2
+    if 2 * n_coefficients < len(problem.networks):
+        light = RIDGES[-1] * problem.ridge_unit
+        rhos = _rhos(params, problem.edge_variance * np.array([1, 0.3]))
+        searches += [{"search_ridge": float(light), "rho": rho} for rho in rhos]
+    return searches

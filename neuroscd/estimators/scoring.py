@@ -1,0 +1,68 @@
+"""Held-out scores of candidates, from their linear predictors."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import check_scoring
+
+from neuroscd.errors import InputError
+from neuroscd.estimators.folds import Fold
+from neuroscd.estimators.sample import Sample
+
+
+def score_folds(
+    estimator: Any, scoring: Any, sample: Sample, folds: list[Fold], predictors: list[np.ndarray]
+) -> np.ndarray:
+    """Return (candidates, folds) scores from each fold's (candidates, classes, subjects) predictor.
+
+    Without `scoring` they are minus the log loss, or minus the mean squared error.
+    """
+    scores = []
+    for (_, test), etas in zip(folds, predictors, strict=True):
+        response = sample.response.subset(test)
+        if scoring is None:
+            losses = response.loss.value(response.target, etas) @ response.weights
+            scores.append(-losses if sample.classify else -2 * losses)
+            continue
+        # A scorer asks a model for predictions: this one is handed its own predictor as X.
+        stand_in = copy.copy(estimator)
+        stand_in._predictor = np.transpose
+        scorer = check_scoring(stand_in, scoring)
+        y = estimator.classes_[sample.y[test]] if sample.classify else sample.y[test]
+        weights = {"sample_weight": response.weights} if np.ptp(response.weights) else {}
+        scores.append([scorer(stand_in, eta.T, y, **weights) for eta in etas])
+    table = np.transpose(scores)
+    if not np.isfinite(table).all():
+        raise InputError(
+            f"The score {scoring!r} is undefined in an inner fold, which may hold one subject or "
+            "one class. Use fewer folds, or the default scoring."
+        )
+    return table
+
+
+def fold_errors(sample: Sample, folds: list[Fold], predictors: list[np.ndarray]) -> np.ndarray:
+    """Return (candidates, folds) misclassification rates, or mean squared errors."""
+    errors = []
+    for (_, test), etas in zip(folds, predictors, strict=True):
+        y = sample.y[test]
+        if sample.classify:
+            wrong = (etas[:, 0] > 0 if etas.shape[1] == 1 else etas.argmax(axis=1)) != y
+        else:
+            wrong = (etas[:, 0] - y) ** 2
+        errors.append(np.average(wrong, axis=1, weights=sample.response.weights[test]))
+    return np.transpose(errors)
+
+
+def simplest_within_noise(scores: np.ndarray) -> int:
+    """Return the first row of (models, folds) scores that the best does not clearly beat.
+
+    Clearly means by more than one standard error of the paired differences, corrected for the
+    folds' overlapping training sets (Nadeau and Bengio).
+    """
+    gaps = scores[scores.mean(axis=1).argmax()] - scores
+    n_folds = scores.shape[1]
+    if n_folds > 1:
+        noise = gaps.std(axis=1, ddof=1) * np.sqrt(1 / n_folds + 1 / (n_folds - 1))
+        return int(np.argmax(gaps.mean(axis=1) <= noise))
+    return int(np.argmax(gaps[:, 0] <= 0))

@@ -1,0 +1,156 @@
+"""An elastic net on a few features, by proximal Newton steps.
+
+It minimises  mean loss + sum_j lasso_j |coef_j| + ridge / 2 * sum_j coef_j ** 2.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy.linalg.lapack import dposv
+
+from neuroscd.solvers.losses import Multinomial, Response, Squared
+
+# Added to the Hessian, relative to its diagonal, so that a step exists without a ridge too. It
+# shortens steps along flat directions and does not move the solution.
+_DAMPING = 1e-10
+MAX_STEPS = 200
+_MAX_ROUNDS = 60
+_SWEEPS = 20
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Coefficients (classes, features), intercepts (classes), and the objective they reach."""
+
+    coef: np.ndarray
+    intercept: np.ndarray
+    objective: float
+    converged: bool
+    n_steps: int
+
+
+class ElasticNet:
+    """One (features, subjects) design and response, to be solved for any penalties."""
+
+    def __init__(self, features: np.ndarray, response: Response) -> None:
+        self.response = response
+        self.centre = features @ response.weights
+        centred = features - self.centre[:, None]
+        # The intercept is a last feature, given the others' scale to keep the Hessian balanced.
+        self.unit = float(np.sqrt(np.mean(centred**2))) or 1.0
+        self.design = np.vstack([centred, np.full(features.shape[1], self.unit)])
+        self.null_loss = response.mean_loss(response.null_intercept()[:, None])
+        self._constant_hessian: np.ndarray | None = None
+
+    def solve(
+        self,
+        lasso: np.ndarray | float,
+        ridge: float,
+        start: Solution | None = None,
+        tolerance: float = 1e-12,
+        max_steps: int = MAX_STEPS,
+    ) -> Solution:
+        """Iterate until a step promises less than `tolerance` times the null model's loss."""
+        response = self.response
+        shape = len(response.target), len(self.design)
+        l1, l2 = np.zeros(shape), np.zeros(shape)
+        l1[:, :-1], l2[:, :-1] = lasso, ridge
+
+        def penalty(coef: np.ndarray) -> float:
+            return float(np.vdot(l1, np.abs(coef)) + 0.5 * np.vdot(l2, coef * coef))
+
+        coef = np.zeros(shape)
+        coef[:, -1] = response.null_intercept() / self.unit
+        objective = self.null_loss
+        if start is not None:
+            intercept = (start.intercept + start.coef @ self.centre) / self.unit
+            warm = np.column_stack([start.coef, intercept])
+            if (value := response.mean_loss(warm @ self.design) + penalty(warm)) < objective:
+                coef, objective = warm, value
+        eta = coef @ self.design
+        converged, n_steps = self.null_loss == 0, 0
+        while not converged and n_steps < max_steps:
+            n_steps += 1
+            mean = response.loss.mean(eta)
+            gradient = ((mean - response.target) * response.weights) @ self.design.T + l2 * coef
+            hessian = self._hessian(mean, l2.ravel())
+            step = _newton_step(hessian, gradient.ravel(), l1.ravel(), coef.ravel()).reshape(shape)
+            promised = -np.vdot(gradient, step) - np.vdot(l1, np.abs(coef + step) - np.abs(coef))
+            converged = bool(promised <= tolerance * self.null_loss)
+            change = step @ self.design
+            for length in 0.5 ** np.arange(1 if converged else 40):
+                value = response.mean_loss(eta + length * change) + penalty(coef + length * step)
+                if value <= objective - 1e-4 * length * promised + 1e-14 * self.null_loss:
+                    coef, eta, objective = coef + length * step, eta + length * change, value
+                    break
+            else:
+                break
+        intercept = coef[:, -1] * self.unit - coef[:, :-1] @ self.centre
+        if isinstance(response.loss, Multinomial):
+            intercept -= intercept.mean()
+        return Solution(coef[:, :-1], intercept, objective, converged, n_steps)
+
+    def _hessian(self, mean: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+        hessian = self._constant_hessian
+        if hessian is None:
+            root = self.response.loss.root(mean) * np.sqrt(self.response.weights)
+            factor = (root[:, None] * self.design[None, :, None]).reshape(len(ridge), -1)
+            hessian = factor @ factor.T
+        if isinstance(self.response.loss, Squared):
+            self._constant_hessian, hessian = hessian, hessian.copy()
+        diagonal = np.einsum("ii->i", hessian)
+        diagonal += ridge + _DAMPING * diagonal.mean()
+        return hessian
+
+
+def _newton_step(
+    hessian: np.ndarray, gradient: np.ndarray, lasso: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Minimise the quadratic model about `start` plus the lasso.
+
+    Coordinate descent finds which coefficients are zero, and a linear solve finishes the others:
+    descent alone crawls when features are as correlated as cell sums are.
+    """
+    if not lasso.any():
+        return -solve_definite(hessian, gradient)
+    coef, slope = start.copy(), gradient.copy()
+    for _ in range(_MAX_ROUNDS):
+        _descend(hessian, slope, lasso, coef, _SWEEPS)
+        free = np.flatnonzero((coef != 0) | (lasso == 0))
+        rows, values = hessian[free], coef[free]
+        step = -solve_definite(rows[:, free], slope[free] + lasso[free] * np.sign(values))
+        crossing = np.flatnonzero((values * (values + step) < 0) & (lasso[free] > 0))
+        if len(crossing):
+            first = crossing[np.argmin(-values[crossing] / step[crossing])]
+            step *= -values[first] / step[first]
+            step[first] = -values[first]
+        coef[free] += step
+        slope += step @ rows
+        zero = (coef == 0) & (lasso > 0)
+        if not len(crossing) and np.all(np.abs(slope[zero]) <= lasso[zero] * (1 + 1e-8)):
+            break
+    return coef - start
+
+
+def solve_definite(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    """Solve a positive definite system, by least squares if rounding has made it singular."""
+    _, solution, failed = dposv(matrix.T, vector, lower=True)
+    return np.linalg.lstsq(matrix, vector)[0] if failed else solution
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _descend(
+    hessian: np.ndarray, slope: np.ndarray, lasso: np.ndarray, coef: np.ndarray, sweeps: int
+) -> None:
+    for _ in range(sweeps):
+        for j in range(len(coef)):
+            pull = hessian[j, j] * coef[j] - slope[j]
+            size = max(abs(pull) - lasso[j], 0.0) / hessian[j, j]
+            value = size if pull > 0 else -size
+            change = value - coef[j]
+            if change != 0:
+                coef[j] = value
+                row = hessian[j]
+                for k in range(len(coef)):
+                    slope[k] += change * row[k]

@@ -1,0 +1,78 @@
+"""A sample of networks as the caller holds it, read in place and at full precision."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numba import njit
+
+from neuroscd.solvers.partitions import cell_of_edges, cell_pairs, edge_ends
+
+_BLOCK_ENTRIES = 2**20
+
+
+@dataclass(frozen=True)
+class Networks:
+    """The `rows` of a (subjects, anything) float array whose `columns` are the edges."""
+
+    flat: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    n_nodes: int
+
+    @classmethod
+    def of_matrices(cls, matrices: np.ndarray) -> "Networks":
+        """Wrap symmetric (subjects, nodes, nodes) matrices."""
+        n_subjects, n_nodes, _ = matrices.shape
+        first, second = edge_ends(n_nodes)
+        if abs(matrices.strides[1]) < abs(matrices.strides[2]):
+            # Column-major matrices (MATLAB, R) flatten without a copy once transposed.
+            matrices, first, second = matrices.transpose(0, 2, 1), second, first
+        flat = matrices.reshape(n_subjects, -1)
+        return cls(flat, np.arange(n_subjects), first * n_nodes + second, n_nodes)
+
+    @classmethod
+    def of_vectors(cls, vectors: np.ndarray, n_nodes: int, diagonal: bool) -> "Networks":
+        """Wrap nilearn's vectors: the lower triangle row by row, with or without the diagonal."""
+        first, second = edge_ends(n_nodes)
+        columns = second * (second + (1 if diagonal else -1)) // 2 + first
+        return cls(vectors, np.arange(len(vectors)), columns, n_nodes)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def subset(self, rows: np.ndarray) -> "Networks":
+        """Return some of the subjects, without a copy."""
+        return replace(self, rows=self.rows[rows])
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield a few subjects at a time: their positions, and their edges in float64."""
+        step = max(1, _BLOCK_ENTRIES // self.flat.shape[1])
+        for start in range(0, len(self), step):
+            part = slice(start, start + step)
+            edges = np.take(self.flat[self.rows[part]], self.columns, axis=1)
+            yield part, edges.astype(float, copy=False)
+
+    def inner(self, coef: np.ndarray) -> np.ndarray:
+        """Return (classes, subjects) inner products with (classes, edges) coefficients."""
+        return 2 * np.hstack([coef @ block.T for _, block in self.blocks()])
+
+    def cell_sums(self, labels: np.ndarray) -> np.ndarray:
+        """Return (cells, subjects) sums over ordered pairs of nodes, so each edge counts twice."""
+        sums = np.zeros((len(self), len(cell_pairs(labels))))
+        _add_to_cells(self.flat, self.rows, self.columns, cell_of_edges(labels), sums)
+        return 2 * sums.T
+
+    def cell_means(self, labels: np.ndarray) -> np.ndarray:
+        """Return (subjects, cells) mean edge weights, 0 for a cell without edges."""
+        return self.cell_sums(labels).T / np.maximum(cell_pairs(labels), 1)
+
+
+@njit(cache=True, nogil=True)
+def _add_to_cells(
+    flat: np.ndarray, rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, sums: np.ndarray
+) -> None:
+    for subject in range(len(rows)):
+        values, totals = flat[rows[subject]], sums[subject]
+        for edge in range(len(columns)):
+            totals[cells[edge]] += values[columns[edge]]

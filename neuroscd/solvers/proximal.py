@@ -1,0 +1,196 @@
+"""The elastic net on all edges, pulled toward given coefficients: ADMM's B-step.
+
+Over edge coefficients b, with every edge counted twice, it minimises
+
+    mean loss + 2 * (lasso * |b|_1 + stiffness / 2 * |b|^2 - <pull, b>).
+
+The solution is b = soft(pull + X a, lasso) / stiffness, where a is the weighted residual, so the
+unknowns are one number a subject and class. Semismooth Newton steps solve for them. The iterate
+is the linear predictor from which a follows, which keeps probabilities inside (0, 1).
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from neuroscd.solvers.edges import Edges, PackedEdges
+from neuroscd.solvers.elastic_net import solve_definite
+from neuroscd.solvers.losses import Response
+
+# The intercept is tied to its last value by a penalty of 1 / _FREEDOM, too weak to matter. It
+# then acts as one more feature, and the residuals need no constraint on their sum.
+_FREEDOM = 1e4
+# Up to so many unknowns a Newton system is factorised. Beyond, conjugate gradients keep the cost
+# from growing with the cube of the subjects.
+DIRECT_LIMIT = 200
+# Edges whose pull is above this share of the lasso are the ones that may become non-zero.
+_SCREEN = 0.8
+_MAX_STEPS = 60
+
+
+def soft_threshold(values: np.ndarray, threshold: float) -> np.ndarray:
+    """Shrink values toward zero by `threshold`."""
+    return values - np.clip(values, -threshold, threshold) if threshold else values
+
+
+class _GramProblem:
+    """Without a lasso, the subjects' inner products are all that the Newton steps need."""
+
+    def __init__(self, edges: Edges, pull: np.ndarray) -> None:
+        self.gram = edges.gram
+        self.offset = edges.project(pull) if pull.any() else 0.0
+
+    def evaluate(self, residual: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return |c|^2, up to a constant, and X'c, for c = stiffness * b."""
+        sums = self.offset + self.apply(residual)
+        return float(np.vdot(residual, sums + self.offset)), sums
+
+    def apply(self, change: np.ndarray) -> np.ndarray:
+        """Return the derivative of X'c along `change`."""
+        return (change.astype(np.float32) @ self.gram).astype(float)
+
+    def grams(self, n_classes: int) -> list[np.ndarray]:
+        """Return that derivative as a matrix for each class."""
+        return [self.gram] * n_classes
+
+
+class _ThresholdProblem:
+    """The same three quantities from the edges themselves, of which only the non-zero count."""
+
+    def __init__(self, edges: Edges, pull: np.ndarray, lasso: float) -> None:
+        self.edges, self.pull, self.lasso = edges, pull, lasso
+
+    def evaluate(self, residual: np.ndarray) -> tuple[float, np.ndarray]:
+        coef = soft_threshold(self.pull + self.edges.combine(residual), self.lasso)
+        self.active = coef != 0
+        return float(np.vdot(coef, coef)), self.edges.project(coef)
+
+    def apply(self, change: np.ndarray) -> np.ndarray:
+        return self.edges.project(self.edges.combine(change) * self.active)
+
+    def grams(self, n_classes: int) -> list[np.ndarray]:
+        parts = (self.edges.take(np.flatnonzero(active)) for active in self.active)
+        return [part.T @ part for part in parts]
+
+
+class ProximalSolver:
+    """Solves one problem after another, each from the solution of the last.
+
+    A problem is solved when its duality gap is below `tolerance` times the null model's loss.
+    """
+
+    def __init__(self, edges: Edges, response: Response, tolerance: float = 1e-5) -> None:
+        self.edges, self.response = edges, response
+        self.intercept = response.null_intercept()
+        self.eta = np.repeat(self.intercept[:, None], edges.n_subjects, axis=1)
+        self.tolerance = tolerance * response.mean_loss(self.eta)
+        self._combined: np.ndarray | None = None
+
+    def start_at(self, eta: np.ndarray) -> None:
+        """Start the next problem from the linear predictor of a similar fit."""
+        self.eta, self.intercept, self._combined = eta, eta.mean(axis=1), None
+
+    def solve(self, pull: np.ndarray, lasso: float, stiffness: float) -> np.ndarray:
+        """Return the (classes, edges) coefficients."""
+        edges = self.edges
+        if lasso == 0:
+            small = edges.n_subjects <= edges.n_edges
+            problem = _GramProblem(edges, pull) if small else _ThresholdProblem(edges, pull, 0)
+            self._newton(problem, stiffness)
+            return (pull + self._combine()) / stiffness
+        total = pull + (self._combine() if self._combined is None else self._combined)
+        kept = np.zeros(edges.n_edges, dtype=bool)
+        while True:
+            kept |= np.abs(total).max(axis=0) > _SCREEN * lasso
+            chosen = np.flatnonzero(kept)
+            if 2 * len(chosen) > len(kept) or not edges.fits_in_memory(len(chosen)):
+                kept[:] = True
+                self._newton(_ThresholdProblem(edges, pull, lasso), stiffness)
+            else:
+                screened = PackedEdges(edges.take(chosen), edges.n_nodes)
+                self._newton(_ThresholdProblem(screened, pull[:, chosen], lasso), stiffness)
+            total = pull + self._combine()
+            coef = soft_threshold(total, lasso)
+            missed = coef * ~kept
+            # What the screen missed widens the duality gap by about this much.
+            if np.vdot(missed, missed) / stiffness <= 0.1 * self.tolerance:
+                return coef / stiffness
+
+    def _residual(self, eta: np.ndarray) -> np.ndarray:
+        return (self.response.target - self.response.loss.mean(eta)) * self.response.weights
+
+    def _combine(self) -> np.ndarray:
+        self._combined = self.edges.combine(self._residual(self.eta))
+        return self._combined
+
+    def _newton(self, problem: _GramProblem | _ThresholdProblem, stiffness: float) -> None:
+        response = self.response
+
+        def evaluate(eta: np.ndarray) -> tuple[float, float, np.ndarray, np.ndarray]:
+            """Return the dual objective, the duality gap, the primal predictor and intercept."""
+            residual = self._residual(eta)
+            norm, sums = problem.evaluate(residual)
+            imbalance = residual.sum(axis=1)
+            intercept = self.intercept + _FREEDOM * imbalance
+            fitted = 2 / stiffness * sums + intercept[:, None]
+            loss = response.mean_loss(eta)
+            dual = norm / stiffness + imbalance @ (self.intercept + intercept) / 2
+            dual -= loss + np.vdot(residual, eta)
+            gap = response.mean_loss(fitted) - loss + np.vdot(residual, fitted - eta)
+            return dual, gap, fitted, intercept
+
+        dual, gap, fitted, intercept = evaluate(self.eta)
+        for _ in range(_MAX_STEPS):
+            if gap <= self.tolerance:
+                break
+            step = self._direction(problem, stiffness, fitted - self.eta)
+            for length in 0.5 ** np.arange(25):
+                eta = response.loss.advance(self.eta, length * step)
+                trial = evaluate(eta)
+                # Near the solution float32 blurs the dual objective sooner than the gap.
+                if trial[0] < dual or trial[1] <= self.tolerance:
+                    self.eta, (dual, gap, fitted, intercept) = eta, trial
+                    break
+            else:
+                break
+        self.intercept = intercept
+
+    def _direction(
+        self, problem: _GramProblem | _ThresholdProblem, stiffness: float, mismatch: np.ndarray
+    ) -> np.ndarray:
+        """Solve (I + K R R') step = mismatch, through the definite system (I + R' K R)."""
+        response = self.response
+        mean = response.loss.mean(self.eta)
+        root = response.loss.root(mean) * np.sqrt(response.weights)
+        size = mismatch.size
+        right = np.einsum("cdm,cm->dm", root, mismatch).ravel()
+
+        def kernel(solution: np.ndarray) -> np.ndarray:
+            change = np.einsum("cdm,dm->cm", root, solution.reshape(mismatch.shape))
+            return 2 / stiffness * problem.apply(change) + _FREEDOM * change.sum(1, keepdims=True)
+
+        def product(solution: np.ndarray) -> np.ndarray:
+            return solution + np.einsum("cdm,cm->dm", root, kernel(solution)).ravel()
+
+        if size <= DIRECT_LIMIT:
+            system = np.eye(size)
+            for factor, gram in zip(root, problem.grams(len(root)), strict=True):
+                block = np.tile(2 / stiffness * gram.astype(float) + _FREEDOM, (len(root),) * 2)
+                system += np.outer(factor, factor) * block
+            solution = solve_definite(system, right)
+        else:
+            # Subjects differ in curvature by orders of magnitude, which scaling takes out.
+            probe = np.resize([1.0, -1.0, -1.0, 1.0, 1.0], mismatch.shape)
+            typical = max(2 / stiffness * float(np.vdot(probe, problem.apply(probe))) / size, 0.0)
+            diagonal = 1 + typical * (root**2).sum(axis=0).ravel()
+            solution, _ = cg(
+                LinearOperator((size, size), product, dtype=float),
+                right,
+                rtol=1e-3,
+                maxiter=200,
+                M=LinearOperator((size, size), lambda z: z / diagonal, dtype=float),
+            )
+        step = mismatch - kernel(solution)
+        # R' step should be the solution. K would magnify whatever an inexact solve leaves over.
+        excess = np.einsum("cdm,cm->dm", root, step) - solution.reshape(step.shape)
+        scale = root[0] if len(root) == 1 else np.sqrt(mean * response.weights)
+        return step - excess * scale / (scale**2 + 1e-8 * scale.max() ** 2)

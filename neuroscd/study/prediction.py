@@ -1,0 +1,69 @@
+"""A study's model applied to new scans."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroscd.cohort import load_like
+from neuroscd.errors import InputError, NeuroscdWarning
+from neuroscd.estimators import WithCovariates
+from neuroscd.evaluation.nested import prediction_columns
+from neuroscd.evaluation.run import identify
+from neuroscd.storage import PathLike
+from neuroscd.study.model_file import read_model
+
+
+def predict_scans(
+    folder: PathLike, source: Any, participants: Any = None, **options: Any
+) -> pd.DataFrame:
+    """Predict the outcome of new scans, which are treated exactly as the training scans were.
+
+    Parameters
+    ----------
+    folder : path
+        What `run_study` or `neuroscd fit` wrote.
+    source, participants
+        As in `load_cohort`. The table is needed if the model has covariates.
+    **options
+        `n_jobs`, `verbose`, and those options of `load_cohort` that only find and read files.
+
+    Returns
+    -------
+    DataFrame
+        A row for each usable scan: its ID, `predicted`, and each class's probability. Scans that
+        could not be used are named in a warning.
+    """
+    model, study = read_model(folder)
+    if study is None:
+        raise InputError(
+            f"{folder} is a bare model, which does not say how its scans were treated. Use "
+            "load_model on it, or give the folder of a study."
+        )
+    cohort = load_like(source, study["recipe"], participants, **options)
+    lost = cohort.excluded[cohort.excluded["kind"].isin(["subject", "scan"])]
+    problems = [f"{row.id}: {row.reason}" for row in lost.itertuples()]
+    X: Any = cohort.connectomes
+    identities = identify(cohort.participants)
+    if model.covariate_effects_ is not None:
+        names = list(model.covariate_effects_.design.levels)
+        if absent := [name for name in names if name not in cohort.participants]:
+            raise InputError(
+                f"The model needs the covariates {names}, and the participants table lacks "
+                f"{absent}. Give a table that has them, with participants= (--participants)."
+            )
+        table = cohort.participants[names]
+        complete = table.notna().all(axis=1).to_numpy()
+        problems += [
+            f"{id_}: a covariate is missing" for id_ in identities["participant_id"][~complete]
+        ]
+        if not complete.any():
+            raise InputError(f"No subject has all of the covariates {names}. Fill them in.")
+        X, identities = WithCovariates(X, table)[np.flatnonzero(complete)], identities[complete]
+    if problems:
+        warnings.warn(
+            f"Not used for prediction: {'; '.join(problems)}.", NeuroscdWarning, stacklevel=2
+        )
+    values = model.predict(X) if study["classes"] is None else model.predict_proba(X)
+    return identities.assign(**prediction_columns(values, study["classes"])).reset_index(drop=True)

@@ -1,0 +1,62 @@
+"""The tables of a study."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroscd.cohort import Atlas
+from neuroscd.evaluation.effects import by_class, cell_table, without_covariates
+from neuroscd.evaluation.outcome import Outcome
+from neuroscd.naming import community_letters
+from neuroscd.storage import PathLike, write_text
+
+_FORMULA = re.compile(r"[=@]|[+-].*[(|!]")
+
+
+def write_table(table: pd.DataFrame, path: PathLike) -> None:
+    """Write a TSV atomically. Text that a spreadsheet would run gets a leading apostrophe."""
+
+    def as_text(value: Any) -> Any:
+        return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+    text = table.apply(lambda column: column.map(as_text)).to_csv(
+        sep="\t", index=False, na_rep="n/a", lineterminator="\n"
+    )
+    write_text(path, text)
+
+
+def node_table(labels: np.ndarray, atlas: Atlas, **extra: np.ndarray | None) -> pd.DataFrame:
+    """Return a row for each node: its original number, its community, and what else is known."""
+    letters = np.array(community_letters(labels.max() + 1))
+    columns = {"node": atlas.numbers, "community": letters[labels], "name": atlas.names}
+    if atlas.coords is not None:
+        columns |= dict(zip("xyz", atlas.coords.T, strict=True))
+    known = {"system": atlas.systems, **extra}
+    return pd.DataFrame(columns | {name: v for name, v in known.items() if v is not None})
+
+
+def coefficient_table(model: Any, outcome: Outcome) -> pd.DataFrame:
+    """Return a row for each cell: its coefficient, its importance and its plain effect.
+
+    The importance is the standard deviation, over subjects, of what the cell adds to the linear
+    predictor. Unlike the coefficient, it can be compared between cells of different sizes.
+    """
+    first, second = np.triu_indices(model.labels_.max() + 1)
+    coef = np.atleast_2d(model.cell_coef_[..., first, second])
+    spread = without_covariates(outcome).cell_sums(model.labels_).std(axis=1)
+    table = cell_table(model.labels_, outcome)
+    own = by_class("coefficient", coef, outcome) | {
+        "importance": np.linalg.norm(coef, axis=0) * spread
+    }
+    return pd.concat([table.iloc[:, :3], pd.DataFrame(own), table.iloc[:, 3:]], axis=1)
+
+
+def tuning_table(model: Any) -> pd.DataFrame:
+    """Return a row for each candidate of a CV estimator."""
+    results = model.cv_results_
+    table = pd.DataFrame(results["params"])
+    for name in ("mean_test_score", "std_test_score", "mean_test_error", "mean_n_nonzero"):
+        table[name] = results[name]
+    return table.assign(chosen=table.index == model.best_index_)

@@ -1,0 +1,81 @@
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LinearRegression, Ridge
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+
+from neuroscd import (
+    CommunityRegressor,
+    CommunityRegressorCV,
+    CovariateRemover,
+    InputError,
+    NeuroscdWarning,
+    WithCovariates,
+)
+from tests.factories import edges_of, planted
+
+
+@pytest.fixture
+def data():
+    matrices, age, labels = planted(n_subjects=90)
+    rng = np.random.default_rng(1)
+    table = pd.DataFrame({"age": 40 + 10 * age, "site": rng.choice(list("abc"), 90)})
+    return WithCovariates(matrices, table), age + 0.3 * rng.standard_normal(90), labels
+
+
+def test_removal_equals_a_regression_on_the_training_subjects(data):
+    X, _, _ = data
+    design, edges = pd.get_dummies(X.covariates).to_numpy(float), edges_of(X.connectomes)
+    fitted = LinearRegression().fit(design[:60], edges[:60]).predict(design[60:])
+    found = CovariateRemover().fit(X[:60]).transform(X[60:])
+    np.testing.assert_allclose(
+        edges_of(found), edges[60:] - fitted + edges[:60].mean(axis=0), atol=1e-10
+    )
+
+
+def test_pipelines_and_estimators_remove_a_confound_alike(data):
+    X, y, _ = data
+    model = CommunityRegressor(3, solver="spectral", ridge=1, random_state=0)
+    inside, piped = (
+        cross_val_score(m, X, y) for m in (model, make_pipeline(CovariateRemover(), model))
+    )
+    np.testing.assert_allclose(inside, piped, atol=1e-8)
+    assert inside.mean() < 0.05
+    assert cross_val_score(model, X.connectomes, y).mean() > 0.5
+    vectors = WithCovariates(X.connectomes[:, *np.tril_indices(12, -1)], X.covariates)
+    assert cross_val_score(make_pipeline(CovariateRemover(), Ridge(100)), vectors, y).mean() < 0.05
+
+
+def test_inner_folds_refit_the_removal(data):
+    X, y, labels = data
+    settings = {"partition": labels, "lasso": 0, "ridge": 0.1}
+    model = CommunityRegressorCV(**settings, cv=KFold(3)).fit(X, y)
+    pipeline = make_pipeline(CovariateRemover(), CommunityRegressor(**settings))
+    expected = cross_val_score(pipeline, X, y, cv=3, scoring="neg_mean_squared_error").mean()
+    assert model.best_score_ == pytest.approx(expected)
+
+
+def test_an_unseen_site_is_not_adjusted_and_says_so(data):
+    X, _, _ = data
+    remover = CovariateRemover().fit(WithCovariates(X.connectomes, X.covariates[["site"]]))
+    with pytest.warns(NeuroscdWarning, match="levels that the training subjects lack"):
+        found = remover.transform(WithCovariates(X.connectomes[:1], {"site": ["new"]}))
+    np.testing.assert_array_equal(found, X.connectomes[:1])
+
+
+def test_covariates_that_cannot_be_used(data):
+    X, y, labels = data
+    model = CommunityRegressor(partition=labels).fit(X, y)
+    with pytest.raises(InputError, match="fitted with the covariates"):
+        model.predict(X.connectomes)
+    with pytest.raises(InputError, match="'site' is missing"):
+        model.predict(WithCovariates(X.connectomes, X.covariates[["age"]]))
+    with pytest.raises(InputError, match="'age' is missing or infinite for subject 4"):
+        model.predict(
+            WithCovariates(X.connectomes, X.covariates.assign(age=X.covariates["age"].drop(4)))
+        )
+    with pytest.raises(InputError, match="as many levels"):
+        model.fit(WithCovariates(X.connectomes, {"id": [f"s{i}" for i in range(90)]}), y)
+    with pytest.warns(NeuroscdWarning, match="determine the target"):
+        model.fit(X, X.covariates["age"])
