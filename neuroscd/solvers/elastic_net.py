@@ -41,6 +41,10 @@ class ElasticNet:
         self.unit = float(np.sqrt(np.mean(centred**2))) or 1.0
         self.design = np.vstack([centred, np.full(features.shape[1], self.unit)])
         self.null_loss = response.mean_loss(response.null_intercept()[:, None])
+        # Probabilities carry absolute rounding errors, however small one class's weight is.
+        self._scale = (
+            self.null_loss if isinstance(response.loss, Squared) else max(self.null_loss, 1e-2)
+        )
         self._constant_hessian: np.ndarray | None = None
 
     def solve(
@@ -77,11 +81,11 @@ class ElasticNet:
             hessian = self._hessian(mean, l2.ravel())
             step = _newton_step(hessian, gradient.ravel(), l1.ravel(), coef.ravel()).reshape(shape)
             promised = -np.vdot(gradient, step) - np.vdot(l1, np.abs(coef + step) - np.abs(coef))
-            converged = bool(promised <= tolerance * self.null_loss)
+            converged = bool(promised <= tolerance * self._scale)
             change = step @ self.design
             for length in 0.5 ** np.arange(1 if converged else 40):
                 value = response.mean_loss(eta + length * change) + penalty(coef + length * step)
-                if value <= objective - 1e-4 * length * promised + 1e-14 * self.null_loss:
+                if value <= objective - 1e-4 * length * promised + 1e-14 * self._scale:
                     coef, eta, objective = coef + length * step, eta + length * change, value
                     break
             else:

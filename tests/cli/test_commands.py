@@ -1,0 +1,118 @@
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from neuroscd.cli import main
+from tests.factories import planted
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    matrices, score, labels = planted(n_subjects=40, effect=1)
+    np.save(tmp_path / "stack.npy", matrices)
+    table = {
+        "participant_id": [f"{i:03}" for i in range(40)],
+        "my score": score,
+        "group": np.where(score > 0, "a", "b"),
+    }
+    pd.DataFrame(table).to_csv(tmp_path / "people.tsv", sep="\t", index=False)
+    pd.DataFrame({"node": range(1, 13), "system": [f"s{k}" for k in labels]}).to_csv(
+        tmp_path / "atlas.tsv", sep="\t", index=False
+    )
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def run(line):
+    return main([*shlex.split(line), "--jobs", "1"])
+
+
+@pytest.mark.parametrize("command", ["", "demo", "connectomes", "fit", "predict", "report"])
+def test_help_imports_no_scientific_library(command):
+    words = [sys.executable, "-X", "importtime", "-m", "neuroscd", *command.split(), "--help"]
+    done = subprocess.run(words, capture_output=True, text=True, check=True)
+    assert "usage: neuroscd" in done.stdout
+    assert "neuroscd.cli.parser" in done.stderr
+    assert not re.search(r"\b(nilearn|sklearn|numba|numpy|pandas)\b", done.stderr)
+
+
+def test_from_matrices_to_predictions(study, capsys):
+    assert (
+        run("connectomes stack.npy -o cohort.npz --participants people.tsv --atlas atlas.tsv") == 0
+    )
+    assert (
+        run(
+            "fit cohort.npz -o out --target 'my score' --init atlas --folds 3 --splits 2 "
+            "--solver admm --seed 4"
+        )
+        == 0
+    )
+    printed = capsys.readouterr()
+    assert "Regression of 'my score'" in printed.err
+    assert "Cross-validation: 100%" in printed.err
+    assert "Better than chance? Yes" in printed.out
+
+    results = json.loads((study / "out" / "results.json").read_text())
+    report = (study / "out" / "report.html").read_bytes()
+    (study / "out" / "report.html").unlink()
+    assert run("report out --quiet") == 0
+    assert (study / "out" / "report.html").read_bytes() == report
+    assert (results["seed"], results["n_folds"], results["model"]["n_communities"]) == (4, 3, 3)
+    assert shlex.split(results["command"])[:7] == [
+        "neuroscd",
+        "fit",
+        "cohort.npz",
+        "-o",
+        "out",
+        "--target",
+        "my score",
+    ]
+
+    assert run("predict out stack.npy -o new.tsv --participants people.tsv") == 0
+    predicted = pd.read_csv("new.tsv", sep="\t", dtype={"participant_id": str})
+    assert predicted["participant_id"][7] == "007"
+    assert predicted["predicted"].corr(pd.read_csv("people.tsv", sep="\t")["my score"]) > 0.9
+
+
+def test_demo_recovers_its_planted_communities(tmp_path, capsys):
+    assert run(f"demo -o '{tmp_path}' --quiet") == 0
+    assert (
+        float(
+            re.search(r"synthetic data: adjusted Rand index ([\d.]+)", capsys.readouterr().out)[1]
+        )
+        > 0.7
+    )
+    assert "Nothing here is a finding" in (tmp_path / "report.html").read_text()
+
+
+FIT = "fit stack.npy -o out --participants people.tsv --target group"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit nowhere -o out --target group", "nowhere"),
+        (f"{FIT}s", "no column 'groups'"),
+        (FIT, "more communities than the 12 nodes"),
+        (f"{FIT} --folds 30", "Too few subjects for 30 folds"),
+        (f"{FIT} --seed -1", "random_state is -1"),
+        (f"{FIT} --init atlas", "needs systems"),
+        (f"{FIT} --problem regression", "holds the text"),
+        (f"{FIT} -o people.tsv", "Cannot make the folder"),
+        (f"{FIT} --scheduler nonsense://x", "No Dask scheduler"),
+        ("connectomes stack.npy -o stack.npy", "also an input"),
+        ("report .", "has no results.json"),
+        ("predict . stack.npy -o new.tsv", "no such file"),
+    ],
+)
+def test_bad_input_gets_a_message_and_no_traceback(study, capsys, line, message):
+    assert run(line) == 2
+    error = capsys.readouterr().err
+    assert message in error.splitlines()[-1]
+    assert "Traceback" not in error

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.null_cohorts import KINDS, null_cohort
+from neuroscd import CommunityClassifier, CommunityRegressor, cell_tests
+from neuroscd.evaluation.effects import cell_table, describe_edges
+from neuroscd.evaluation.outcome import read_outcome
+from tests.factories import cohort_of, planted, target_for
+
+QUICK = CommunityClassifier(3, solver="spectral", ridge=1.0, random_state=0)
+
+
+def test_partition_comes_from_one_half_and_statistics_from_the_other():
+    matrices, score, _ = planted(n_subjects=120, effect=0.25)
+    y = target_for("multinomial", score)
+    result = cell_tests(cohort_of(matrices, y=y), "y", estimator=QUICK, verbose=False)
+    first, second = (
+        half["participant_id"].str[1:].astype(int) for half in (result.discovery, result.tested)
+    )
+    assert sorted([*first, *second]) == list(range(120))
+    model = QUICK.fit(matrices[first], y[first])
+    np.testing.assert_array_equal(result.labels, model.labels_)
+    means = model.transform(matrices[second])
+    expected = stats.f_oneway(*(means[y[second] == k] for k in range(3)))
+    np.testing.assert_allclose(result.table["F"], expected.statistic)
+    np.testing.assert_allclose(result.table["p"], expected.pvalue, atol=0.03)
+    assert (result.table["p_corrected"] >= result.table["p"]).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_corrected_tests_hold_their_level_and_find_an_effect(kind):
+    def smallest_p(seed, effect):
+        cohort, arguments = null_cohort(kind, seed, effect)
+        return (
+            cell_tests(cohort, "y", estimator=QUICK, permutations=99, verbose=False, **arguments)
+            .table["p_corrected"]
+            .min()
+        )
+
+    p_values = np.array([smallest_p(seed, 0) for seed in range(40)])
+    assert np.sum(p_values <= 0.05) <= 6
+    assert 0.35 < p_values.mean() < 0.7
+    assert smallest_p(0, 1) <= 0.05
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+def test_plain_effects_equal_scipys(loss):
+    matrices, score, labels = planted()
+    matrices[:, 0, 1] = matrices[:, 1, 0] = 0.1
+    y = target_for(loss, score)
+    outcome, _ = read_outcome(cohort_of(matrices, y=y), "y", None, None, None, None, None)
+    means = CommunityRegressor(partition=labels).fit_transform(matrices, score)
+    mean, t = describe_edges(outcome)
+    if loss == "squared":
+        effects, line = (
+            stats.pearsonr(means, y[:, None]).statistic,
+            stats.linregress(y, matrices[:, 2, 7]),
+        )
+        expected = line.slope / line.stderr
+    else:
+        effects = means[y == 1].mean(axis=0) - means[y == 0].mean(axis=0)
+        expected = stats.ttest_ind(matrices[y == 1, 2, 7], matrices[y == 0, 2, 7]).statistic
+    np.testing.assert_allclose(cell_table(labels, outcome)["effect"], effects)
+    np.testing.assert_allclose(mean, matrices.mean(axis=0))
+    assert t[0, 2, 7] == pytest.approx(expected)
+    assert t[0, 0, 1] == 0

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score
+
+from neuroscd import CommunityRegressor, CommunityRegressorCV, stability
+from tests.factories import cohort_of, planted, same_partition
+
+
+def measure(cohort, estimator=None):
+    estimator = estimator or CommunityRegressor(3, solver="spectral")
+    return stability(cohort, "y", estimator=estimator, splits=8, verbose=False)
+
+
+def test_planted_communities_are_stable_but_for_a_node_without_signal():
+    matrices, score, labels = planted(n_subjects=200, n_nodes=18, effect=0.5)
+    matrices[:, 0] = matrices[:, :, 0] = planted(1, 200, 18, effect=0)[0][:, 0]
+    result = measure(cohort_of(matrices, y=score), CommunityRegressorCV(3, solver="spectral"))
+    assert same_partition(result.consensus[1:], labels[1:])
+    assert result.node_stability[1:].min() == 1
+    assert result.node_stability[0] < 0.9
+    assert 0.8 < result.community_stability.min() < 1
+    assert result.agreement.mean() > 0.8 > 0.5 > result.permuted_agreement.mean()
+    assert result.p_value == pytest.approx(1 / 21)
+    halves = result.memberships
+    np.testing.assert_allclose(
+        result.coassignment, np.mean(halves[:, :, None] == halves[:, None], axis=0)
+    )
+    np.testing.assert_allclose(
+        result.agreement, list(map(adjusted_rand_score, halves[::2], halves[1::2]))
+    )
+
+
+def test_network_structure_makes_a_meaningless_target_look_stable():
+    matrices, _, _ = planted(n_subjects=100, n_nodes=60, effect=3)
+    result = measure(cohort_of(matrices, y=np.random.default_rng(9).standard_normal(100)))
+    assert result.agreement.mean() > 0.3
+    assert result.permuted_agreement.mean() > 0.3
+    assert result.p_value > 0.1
+
+
+def test_a_persons_two_scans_never_agree_across_halves():
+    matrices, score, _ = planted(n_subjects=30, n_nodes=20, effect=0)
+    people = np.repeat(np.arange(30), 2)
+    named, unnamed = (
+        measure(cohort_of(matrices[people], ids, y=score[people])).agreement.mean()
+        for ids in (people, None)
+    )
+    assert named < 0.1 < unnamed
