@@ -150,7 +150,7 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
         "--min-community-size",
         type=int,
         metavar="N",
-        help="the fewest nodes in a community (default: 1)",
+        help="default: a third of the mean size",
     )
     add("--class-weight", choices=("balanced",), help="give each class the same total weight")
 

@@ -65,7 +65,8 @@ def make_search(params: dict[str, Any], n_nodes: int) -> Search:
         init=init,
         standardize=bool(check_choice("standardize", params["standardize"], (True, False))),
         min_size=min_size,
-        penalty=penalty,
+        # Only ADMM sees the penalty, so the other searches are equal, and run once, along a grid.
+        penalty=penalty if solver == "admm" else Penalty(0.0, 0.0),
         rhos=tuple(check_number("rho", rho, positive=True) for rho in rhos),
         n_steps=check_count("n_steps", params["n_steps"]),
         anchor_strength=check_number("anchor_strength", params["anchor_strength"]),

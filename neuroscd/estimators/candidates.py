@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.estimators.inputs import check_choice, check_count, check_number, one_or_several
+from neuroscd.estimators.inputs import (
+    check_choice,
+    check_count,
+    check_labels,
+    check_number,
+    one_or_several,
+)
 from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.problem import Problem
 from neuroscd.solvers.search import SOLVERS, default_rhos
@@ -15,13 +21,12 @@ RIDGES = np.geomspace(1, 1e-6, 13)
 _LASSO_RANGE = 0.3, 0.003
 _RIDGE_BESIDE_LASSO = 1e-4
 _SEARCH_RIDGE = 1e-2
-_SEARCH_RHOS = np.array([10, 1])  # times the search's ridge
+_SEARCH_RHOS = np.array([3, 1])  # times the search's ridge
 _SEARCH_STEPS = 10
 _PLAIN_STEPS = 30
 _COPIED = (
     "partition",
     "init",
-    "standardize",
     "anchor_strength",
     "n_chains",
     "n_sweeps",
@@ -47,7 +52,8 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
         base = {name: params[name] for name in _COPIED} | {
             "n_communities": n_communities,
             "solver": solver,
-            "min_community_size": params["min_community_size"],
+            "standardize": not by_score if params["standardize"] is None else params["standardize"],
+            "min_community_size": _floor(params, problem.networks.n_nodes, n_communities, by_score),
             "rho": None,
             "search_ridge": None,
             "n_steps": _PLAIN_STEPS if params["n_steps"] is None else params["n_steps"],
@@ -71,6 +77,16 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
             for own in searches
         ]
     return families
+
+
+def _floor(params: dict[str, Any], n_nodes: int, n_communities: int, by_score: bool) -> int:
+    """Return the fewest nodes of a community: by default a third of the mean, the paper's 1."""
+    if params["min_community_size"] is not None:
+        return params["min_community_size"]
+    floor = max(n_nodes // (3 * n_communities), 1) if by_score else 1
+    if np.ndim(params["init"]):
+        floor = min(floor, int(np.bincount(check_labels("init", params["init"], n_nodes)).min()))
+    return floor
 
 
 def _penalties(params: dict[str, Any], problem: Problem) -> list[Penalty]:

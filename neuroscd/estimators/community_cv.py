@@ -1,6 +1,5 @@
 """The estimators that choose their settings by cross-validation."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,17 +13,13 @@ from neuroscd.estimators.community import CommunityClassifier, CommunityRegresso
 from neuroscd.estimators.folds import Fold
 from neuroscd.estimators.sample import Sample
 from neuroscd.estimators.scoring import fold_errors, score_folds, simplest_within_noise
+from neuroscd.estimators.shortcuts import share_searches, shorten_chains
 from neuroscd.parallel import run_tasks
 from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.search import Search, find_partition
 
 _TUNED = ("n_communities", "solver", "lasso", "ridge", "rho", "search_ridge")
 _TOLERANCE = 1e-6
-
-
-def _brief(search: Search) -> Search:
-    """Shorten the sampler for searches that are repeated many times."""
-    return replace(search, n_chains=min(search.n_chains, 2), n_sweeps=max(search.n_sweeps // 3, 2))
 
 
 def _try_fold(
@@ -61,7 +56,12 @@ class _CommunityCV(BlockModel):
     def _fit_sample(self, sample: Sample, seed: int) -> None:
         families = list_candidates(self.get_params(), sample.problem)
         candidates = [params for family in families for params in family]
-        searches = [_brief(make_search(params, sample.networks.n_nodes)) for params in candidates]
+        n_nodes = sample.networks.n_nodes
+        searches = [
+            shorten_chains(search, n_nodes)
+            for family in families
+            for search in share_searches([make_search(params, n_nodes) for params in family])
+        ]
         check_size(searches[-1], len(sample.response.target))
         folds = sample.folds(self.cv, seed)
         shared = sample, list(zip(searches, map(make_penalty, candidates), strict=True)), seed
@@ -111,7 +111,7 @@ def settled(model: Any, brief: bool = False) -> Any:
     kept = ("diagonal", "class_weight", "random_state")
     params = model.best_params_ | {k: v for k, v in model.get_params().items() if k in kept}
     if brief:
-        search = _brief(make_search(params, len(model.labels_)))
+        search = shorten_chains(make_search(params, model.n_nodes_), model.n_nodes_)
         params |= {"n_chains": search.n_chains, "n_sweeps": search.n_sweeps}
     return plain(**params)
 
@@ -132,13 +132,18 @@ class CommunityRegressorCV(Regression, _CommunityCV):
         selected by the objective.
     lasso, ridge : float or sequence, optional
         Absolute penalties; by default grids scaled to the data. If both are given, ADMM searches
-        with each pair. Otherwise a few searches with a ridge alone serve all pairs.
+        with each pair; within a fold, five searches serve a longer lasso grid. Otherwise a few
+        searches with a ridge alone serve all pairs.
     n_lassos : int
         The length of the default lasso grid.
     rho : float or sequence, optional
         ADMM's step sizes; by default scaled to the data.
     rho_selection : {"score", "objective"}
         Choose among ADMM's paths by held-out score or, as the paper does, by the objective.
+    standardize : bool, optional
+        By default False, which predicted better; with `rho_selection="objective"` the paper's True.
+    min_community_size : int, optional
+        By default a third of the mean size; with `rho_selection="objective"` the paper's 1.
     n_steps : int, optional
         The most steps on each ADMM path: by default 30, and 10 in searches with a strong ridge.
     cv : int, splitter or list of splits, optional
@@ -174,8 +179,8 @@ class CommunityRegressorCV(Regression, _CommunityCV):
         n_lassos: int = 5,
         rho: Any = None,
         rho_selection: str = "score",
-        standardize: bool = True,
-        min_community_size: int = 1,
+        standardize: bool | None = None,
+        min_community_size: int | None = None,
         n_steps: int | None = None,
         anchor_strength: float = 1.0,
         n_chains: int = 4,
@@ -208,8 +213,8 @@ class CommunityClassifierCV(Classification, _CommunityCV):
         n_lassos: int = 5,
         rho: Any = None,
         rho_selection: str = "score",
-        standardize: bool = True,
-        min_community_size: int = 1,
+        standardize: bool | None = None,
+        min_community_size: int | None = None,
         n_steps: int | None = None,
         anchor_strength: float = 1.0,
         n_chains: int = 4,

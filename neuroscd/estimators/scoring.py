@@ -57,12 +57,11 @@ def fold_errors(sample: Sample, folds: list[Fold], predictors: list[np.ndarray])
 def simplest_within_noise(scores: np.ndarray) -> int:
     """Return the first row of (models, folds) scores that the best does not clearly beat.
 
-    Clearly means by more than one standard error of the paired differences, corrected for the
-    folds' overlapping training sets (Nadeau and Bengio).
+    Clearly means by more than one standard error of the paired differences.
     """
     gaps = scores[scores.mean(axis=1).argmax()] - scores
     n_folds = scores.shape[1]
     if n_folds > 1:
-        noise = gaps.std(axis=1, ddof=1) * np.sqrt(1 / n_folds + 1 / (n_folds - 1))
+        noise = gaps.std(axis=1, ddof=1) / np.sqrt(n_folds)
         return int(np.argmax(gaps.mean(axis=1) <= noise))
     return int(np.argmax(gaps[:, 0] <= 0))

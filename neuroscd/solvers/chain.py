@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.losses import Multinomial, Response, Squared
-from neuroscd.solvers.moves import Costs, sweep
+from neuroscd.solvers.moves import sweep
 from neuroscd.solvers.polya_gamma import polya_gamma
 
 
@@ -55,7 +55,6 @@ def run_chain(
         )
     labels, n_subjects = start.copy(), edges.n_subjects
     n_communities = prior.labels.shape[1]
-    costs = Costs(0.0, np.zeros((n_communities, n_communities)), -prior.labels)
     design = np.vstack([edges.cell_sums(labels), np.ones(n_subjects)])
     coef = np.zeros((len(response.target), len(design)))
     within = np.equal(*np.triu_indices(n_communities))
@@ -80,9 +79,18 @@ def run_chain(
         if regression:
             squares = counts @ (response.target[0] - eta[0]) ** 2
             noise = _draw_variance(squares, counts.sum(), prior.noise, rng)
-        costs = costs._replace(loss=counts.sum() / noise)
-        if sweep(edges, response, labels, cells, eta, costs, min_size, rng):
-            design[:-1] = edges.cell_sums(labels)
+        sweep(
+            edges,
+            response,
+            labels,
+            design[:-1],
+            cells,
+            eta,
+            counts / noise,
+            prior.labels,
+            min_size,
+            rng,
+        )
         if step >= burn_in:
             draws[step - burn_in] = labels
     return draws

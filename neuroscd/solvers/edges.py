@@ -212,9 +212,9 @@ def _centred_columns(values: np.ndarray, columns: np.ndarray, out: np.ndarray) -
 @njit(cache=True, nogil=True, fastmath=True)
 def _add_rows(values: np.ndarray, cells: np.ndarray, sums: np.ndarray) -> None:
     for edge in range(len(values)):
-        source, total = values[edge], sums[cells[edge]]
-        for subject in range(len(source)):
-            total[subject] += source[subject]
+        cell = np.uintp(cells[edge])
+        for subject in range(np.uintp(values.shape[1])):
+            sums[cell, subject] += values[edge, subject]
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -1,9 +1,4 @@
-"""Moves of single nodes while the cell coefficients stay fixed.
-
-One compiled sweep serves the polish, which takes the best move, and the sampler, which draws one.
-"""
-
-from typing import NamedTuple
+"""The sampler's sweep over nodes, which draws labels while the cell coefficients stay fixed."""
 
 import numpy as np
 from numba import njit
@@ -14,169 +9,125 @@ from neuroscd.solvers.partitions import cell_numbers
 
 _SQUARED, _LOGISTIC, _MULTINOMIAL = range(3)
 _CODES = {"squared": _SQUARED, "logistic": _LOGISTIC, "multinomial": _MULTINOMIAL}
-# Not the flags that assume finite numbers: a forbidden label costs infinity.
-_FAST = {"reassoc", "contract", "arcp", "nsz"}
-
-
-class Costs(NamedTuple):
-    """What labels cost: `loss` times the mean loss, plus penalties on pairs and on nodes."""
-
-    loss: float
-    pairs: np.ndarray  # (communities, communities), for each ordered pair of nodes
-    nodes: np.ndarray  # (nodes, communities)
 
 
 def sweep(
     edges: Edges,
     response: Response,
     labels: np.ndarray,
+    cell_sums: np.ndarray,
     coef: np.ndarray,
     eta: np.ndarray,
-    costs: Costs,
+    weights: np.ndarray,
+    log_prior: np.ndarray,
     min_size: int,
-    rng: np.random.Generator | None = None,
-) -> int:
-    """Visit each node, update `labels` and `eta` in place, and return the number of moves.
+    rng: np.random.Generator,
+) -> None:
+    """Visit each node, and update `labels`, `cell_sums` and `eta` in place.
 
-    With `rng` the sweep leaves the distribution exp(-cost) invariant; without, it lowers the cost.
+    The sweep leaves invariant the (nodes, communities) prior times exp(-sum of weights * loss).
     """
-    n_nodes = len(labels)
-    cell_coef = np.ascontiguousarray(2 * coef[:, cell_numbers(len(costs.pairs))])
-    draws = np.empty((0, 2)) if rng is None else rng.random((n_nodes, 2))
-    moves = 0
+    cells = cell_numbers(log_prior.shape[1])
+    cell_coef = np.ascontiguousarray(2 * coef[:, cells], dtype=np.float32)
+    likelihood = np.ascontiguousarray(response.target), weights, _CODES[response.loss.name]
+    draws = rng.random((len(labels), 2))
+    state = labels, cell_sums, cells, cell_coef, eta
     for nodes, values, rows in edges.by_node():
-        moves += _sweep(
-            values,
-            rows,
-            nodes,
-            labels,
-            cell_coef,
-            eta,
-            np.ascontiguousarray(response.target),
-            costs.loss * response.weights,
-            _CODES[response.loss.name],
-            costs.pairs,
-            costs.nodes,
-            min_size,
-            draws,
-        )
-    return moves
+        _sweep(nodes, values, rows, *state, *likelihood, log_prior, min_size, draws)
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST)
+@njit(cache=True, nogil=True, fastmath=True)
 def _sweep(
+    nodes: np.ndarray,
     values: np.ndarray,
     rows: np.ndarray,
-    nodes: np.ndarray,
     labels: np.ndarray,
+    cell_sums: np.ndarray,
+    cells: np.ndarray,
     cell_coef: np.ndarray,
     eta: np.ndarray,
     target: np.ndarray,
     weights: np.ndarray,
     loss_code: int,
-    pair_costs: np.ndarray,
-    node_costs: np.ndarray,
+    log_prior: np.ndarray,
     min_size: int,
     draws: np.ndarray,
-) -> int:
+) -> None:
     n_classes, n_subjects = eta.shape
-    n_communities = len(pair_costs)
+    n_communities = log_prior.shape[1]
     sizes = np.zeros(n_communities)
     for label in labels:
         sizes[label] += 1
     shares = np.empty((n_classes, n_communities, n_subjects), dtype=np.float32)
-    priors, guesses = np.empty(n_communities), np.empty(n_communities)
-    trial = np.empty((n_classes, n_subjects))
-    slopes, trial_slopes = (
-        np.empty((2, n_classes, n_subjects)),
-        np.empty((2, n_classes, n_subjects)),
-    )
+    sums = np.empty((n_communities, n_subjects), dtype=np.float32)
+    guesses, trial = np.empty(n_communities), np.empty((n_classes, n_subjects))
+    slopes = np.empty((2, n_classes, n_subjects))
+    trial_slopes = np.empty((2, n_classes, n_subjects))
     loss = _expand(eta, target, weights, loss_code, slopes)
-    moves = 0
     for position, node in enumerate(nodes):
-        own = labels[node]
+        own, prior = labels[node], log_prior[node]
         if sizes[own] <= min_size:
             continue
-        _node_shares(values, rows[position], node, labels, cell_coef, shares)
-        for k in range(n_communities):
-            priors[k] = node_costs[node, k] - 2 * pair_costs[k, own]
-            for other in range(n_communities):
-                priors[k] += 2 * sizes[other] * pair_costs[k, other]
-        # Labels are compared to second order, which is exact for the squared loss. The exact loss
-        # then confirms the move, or corrects the draw by the Metropolis-Hastings rule.
-        forward = _guess_costs(shares, own, slopes, priors, guesses)
-        new = own
-        if len(draws):
-            new, left = 0, draws[node, 0] - np.exp(-guesses[0] - forward)
-            while left > 0 and new < n_communities - 1:
-                new += 1
-                left -= np.exp(-guesses[new] - forward)
-        else:
-            for k in range(n_communities):
-                if guesses[k] < guesses[new]:
-                    new = k
+        _sum_by_community(values, rows[position], node, labels, sums)
+        for c in range(n_classes):  # what the node adds to the predictor under each label
+            np.dot(cell_coef[c], sums, shares[c])
+        # A label is proposed from the loss to second order, and the Metropolis-Hastings rule
+        # corrects for the rest. For the squared loss there is no rest, and this is a Gibbs step.
+        forward = _guess_costs(shares, own, slopes, prior, guesses)
+        new, left = 0, draws[node, 0] - np.exp(-guesses[0] - forward)
+        while left > 0 and new < n_communities - 1:
+            new += 1
+            left -= np.exp(-guesses[new] - forward)
         if new == own:
             continue
         for c in range(n_classes):
             for m in range(n_subjects):
                 trial[c, m] = eta[c, m] + shares[c, new, m] - shares[c, own, m]
         trial_loss = _expand(trial, target, weights, loss_code, trial_slopes)
-        gain = loss - trial_loss + priors[own] - priors[new]
-        if len(draws):
-            gain += guesses[new] + forward
-            gain -= _guess_costs(shares, new, trial_slopes, priors, guesses) + guesses[own]
-        if gain > (np.log(draws[node, 1]) if len(draws) else 1e-9 * loss):
+        gain = loss - trial_loss + prior[new] - prior[own] + guesses[new] + forward
+        backward = _guess_costs(shares, new, trial_slopes, prior, guesses)
+        if gain - backward - guesses[own] > np.log(1 - draws[node, 1]):
             for c in range(n_classes):
                 for m in range(n_subjects):
                     eta[c, m] = trial[c, m]
             slopes, trial_slopes, loss = trial_slopes, slopes, trial_loss
+            for other in range(n_communities):
+                for m in range(n_subjects):
+                    cell_sums[cells[own, other], m] -= 2 * sums[other, m]
+                    cell_sums[cells[new, other], m] += 2 * sums[other, m]
             sizes[own] -= 1
             sizes[new] += 1
             labels[node] = new
-            moves += 1
-    return moves
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST)
-def _node_shares(
-    values: np.ndarray,
-    rows: np.ndarray,
-    node: int,
-    labels: np.ndarray,
-    cell_coef: np.ndarray,
-    shares: np.ndarray,
+@njit(cache=True, nogil=True, fastmath=True)
+def _sum_by_community(
+    values: np.ndarray, rows: np.ndarray, node: int, labels: np.ndarray, sums: np.ndarray
 ) -> None:
-    """Fill in what the node's edges would add to the linear predictor under each label."""
-    n_classes, n_communities, n_subjects = shares.shape
-    sums = np.zeros((n_communities, n_subjects), dtype=np.float32)
+    """Fill in the (communities, subjects) sums of the node's edges to each community."""
+    sums[:] = 0
     for other in range(len(labels)):
         if other != node:
-            row, label = rows[other], labels[other]
-            for m in range(n_subjects):
+            # Unsigned indices spare the checks for negative ones, and let the loop vectorise.
+            row, label = np.uintp(rows[other]), np.uintp(labels[other])
+            for m in range(np.uintp(values.shape[1])):
                 sums[label, m] += values[row, m]
-    for c in range(n_classes):
-        for k in range(n_communities):
-            for m in range(n_subjects):
-                shares[c, k, m] = 0
-            for label in range(n_communities):
-                factor = np.float32(cell_coef[c, k, label])
-                for m in range(n_subjects):
-                    shares[c, k, m] += factor * sums[label, m]
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST)
+@njit(cache=True, nogil=True, fastmath=True)
 def _guess_costs(
-    shares: np.ndarray, own: int, slopes: np.ndarray, priors: np.ndarray, guesses: np.ndarray
+    shares: np.ndarray, own: int, slopes: np.ndarray, prior: np.ndarray, guesses: np.ndarray
 ) -> float:
     """Fill in each label's cost to second order, and return log sum exp(-cost)."""
     n_classes, n_communities, n_subjects = shares.shape
     lowest = 0.0
     for k in range(n_communities):
-        total = priors[k] - priors[own]
+        total = prior[own] - prior[k]
         for c in range(n_classes):
+            there, here, first, second = shares[c, k], shares[c, own], slopes[0, c], slopes[1, c]
             for m in range(n_subjects):
-                change = np.float64(shares[c, k, m] - shares[c, own, m])
-                total += change * (slopes[0, c, m] + 0.5 * change * slopes[1, c, m])
+                change = np.float64(there[m] - here[m])
+                total += change * (first[m] + 0.5 * change * second[m])
         guesses[k] = total
         lowest = min(lowest, total)
     total = 0.0
@@ -185,7 +136,7 @@ def _guess_costs(
     return np.log(total) - lowest
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST)
+@njit(cache=True, nogil=True, fastmath=True)
 def _expand(
     eta: np.ndarray, target: np.ndarray, weights: np.ndarray, loss_code: int, slopes: np.ndarray
 ) -> float:

@@ -23,7 +23,7 @@ _FREEDOM = 1e4
 # from growing with the cube of the subjects.
 DIRECT_LIMIT = 200
 # Edges whose pull is above this share of the lasso are the ones that may become non-zero.
-_SCREEN = 0.8
+_SCREEN = 0.9
 _MAX_STEPS = 60
 
 
@@ -58,6 +58,7 @@ class _ThresholdProblem:
 
     def __init__(self, edges: Edges, pull: np.ndarray, lasso: float) -> None:
         self.edges, self.pull, self.lasso = edges, pull, lasso
+        self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     def evaluate(self, residual: np.ndarray) -> tuple[float, np.ndarray]:
         coef = soft_threshold(self.pull + self.edges.combine(residual), self.lasso)
@@ -68,8 +69,16 @@ class _ThresholdProblem:
         return self.edges.project(self.edges.combine(change) * self.active)
 
     def grams(self, n_classes: int) -> list[np.ndarray]:
-        parts = (self.edges.take(np.flatnonzero(active)) for active in self.active)
-        return [part.T @ part for part in parts]
+        for index, active in enumerate(self.active):
+            # Between Newton steps few edges enter or leave, so the last matrix is corrected.
+            before, gram = self._known.get(index, (np.zeros_like(active), np.zeros(1)))
+            gram = gram + self._gram_of(active & ~before) - self._gram_of(before & ~active)
+            self._known[index] = active, gram
+        return [gram for _, gram in self._known.values()]
+
+    def _gram_of(self, chosen: np.ndarray) -> np.ndarray:
+        part = self.edges.take(np.flatnonzero(chosen))
+        return part.T @ part
 
 
 class ProximalSolver:
@@ -78,7 +87,7 @@ class ProximalSolver:
     A problem is solved when its duality gap is below `tolerance` times the null model's loss.
     """
 
-    def __init__(self, edges: Edges, response: Response, tolerance: float = 1e-5) -> None:
+    def __init__(self, edges: Edges, response: Response, tolerance: float = 1e-4) -> None:
         self.edges, self.response = edges, response
         self.intercept = response.null_intercept()
         self.eta = np.repeat(self.intercept[:, None], edges.n_subjects, axis=1)

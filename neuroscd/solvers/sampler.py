@@ -56,7 +56,7 @@ def spectral_anchor(
             rows = rows[: int(np.ceil(_SUBSAMPLE_SHARE * len(rows)))]
             weights[rows] = response.weights[rows]
         part = Response(response.target, weights / weights.sum(), response.loss)
-        covariance = covariance_with_response(edges, part, standardize)
+        covariance = covariance_with_response(edges, part, standardize).astype(np.float32)
         partitions.append(cluster_nodes(covariance, n_communities, min_size, rng))
     together = coassignment(np.array(partitions))
     labels = consensus(together, n_communities, min_size, rng)

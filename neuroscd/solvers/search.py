@@ -7,7 +7,6 @@ import numpy as np
 from neuroscd.solvers.admm import admm_path
 from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.partitions import canonical
-from neuroscd.solvers.polish import polish
 from neuroscd.solvers.problem import Problem
 from neuroscd.solvers.sampler import Posterior, label_anchor, sample_partition, spectral_anchor
 from neuroscd.solvers.spectral import cluster_nodes, covariance_with_response, squared_adjacency
@@ -35,7 +34,6 @@ class Search:
     anchor_strength: float
     n_chains: int
     n_sweeps: int
-    polish: bool = False
 
 
 @dataclass(frozen=True)
@@ -99,11 +97,6 @@ def _best_of_paths(problem: Problem, search: Search, seed: int) -> Found:
             fit = problem.rough_fit(labels, search.penalty)
             if fit.objective < best.objective:
                 best, best_rho = fit, rho
-    if search.polish:
-        return Found(
-            polish(problem.edges, problem.response, best.labels, search.penalty, search.min_size),
-            best_rho,
-        )
     return Found(best.labels, best_rho)
 
 

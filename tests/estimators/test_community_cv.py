@@ -13,6 +13,7 @@ from neuroscd import (
     NeuroscdWarning,
 )
 from neuroscd.datasets import make_simulation
+from neuroscd.estimators import community_cv
 from neuroscd.estimators.folds import make_folds
 from neuroscd.estimators.scoring import simplest_within_noise
 from tests.factories import noise, planted, same_partition, target_for
@@ -37,7 +38,7 @@ def test_scores_equal_those_of_the_plain_estimator_in_the_same_folds(scoring, rh
     results = model.cv_results_
     assert len(results["params"]) == (4 if rho_selection == "score" else 2)
     for params, mean in zip(results["params"], results["mean_test_score"], strict=True):
-        plain = CommunityClassifier(**params, random_state=0)
+        plain = CommunityClassifier(**model.best_params_ | params, random_state=0)
         expected = cross_val_score(plain, matrices, y, cv=cv, scoring=scoring or "neg_log_loss")
         assert mean == pytest.approx(expected.mean(), abs=1e-4)
 
@@ -161,3 +162,24 @@ def test_ensemble_of_classes_reports_its_members():
     assert model.fit(matrices, y).score(matrices, y) > 0.7
     assert model.memberships_.shape == (5, 12)
     assert same_partition(np.argmax(model.coassignment_ > 0.5, axis=1), labels)
+
+
+@pytest.mark.parametrize(
+    ("params", "per_fold"),
+    [
+        ({"solver": "spectral"}, 1),
+        ({"solver": "sampler", "n_sweeps": 4}, 1),
+        ({"partition": np.arange(12) % 3}, 1),
+        ({"solver": "admm", "rho": 1.0}, 2),
+        ({"rho_selection": "objective", "ridge": 0.1, "n_lassos": 20}, 5),
+    ],
+)
+def test_a_few_searches_serve_all_penalties(monkeypatch, params, per_fold):
+    calls, search = [], community_cv.find_partition
+    monkeypatch.setattr(
+        community_cv, "find_partition", lambda *args: calls.append(1) or search(*args)
+    )
+    matrices, score, _ = planted()
+    model = CommunityRegressorCV(3, cv=2, n_steps=2, **params).fit(matrices, score)
+    assert len(model.cv_results_["params"]) > 10
+    assert len(calls) == 2 * per_fold

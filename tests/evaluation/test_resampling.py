@@ -31,7 +31,7 @@ def test_planted_communities_are_stable_but_for_a_node_without_signal():
 
 
 def test_network_structure_makes_a_meaningless_target_look_stable():
-    matrices, _, _ = planted(n_subjects=100, n_nodes=60, effect=3)
+    matrices, _, _ = planted(n_subjects=100, n_nodes=150, effect=3)
     result = measure(cohort_of(matrices, y=np.random.default_rng(9).standard_normal(100)))
     assert result.agreement.mean() > 0.3
     assert result.permuted_agreement.mean() > 0.3
