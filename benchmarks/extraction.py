@@ -1,6 +1,6 @@
 """Time the making of connectomes from synthetic 2 mm .nii.gz scans.
 
-python benchmarks/extraction.py [--quick]
+python -m benchmarks.extraction [--quick]
 """
 
 import shutil

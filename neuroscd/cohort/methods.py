@@ -1,5 +1,6 @@
 """How a cohort's connectomes were made, in sentences for a paper."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ def describe_methods(recipe: Mapping[str, Any], atlas: Atlas, excluded: pd.DataF
     regions = f"{len(full['names'])} regions"
     if full["name"] != "none":
         cited = full["citation"].partition(").")[0].replace(" (", ", ")
+        cited = re.sub(r" [A-Z]{1,3}(?= et al)", "", cited)  # running text drops the initials
         regions += f" (atlas: {full['name']}{'; ' + cited if cited else ''})"
     fisher = "Fisher-transformed, with r clipped at 0.999"
     if recipe["kind"] == "matrices":

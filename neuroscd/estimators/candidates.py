@@ -47,12 +47,15 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
     solvers = _solvers(params, problem, by_score)
     if params["partition"] is not None:
         sizes, solvers = sizes[:1], ["spectral"]
+    standardize = params["standardize"]
+    if standardize is None:
+        standardize = not by_score or _uneven(problem.variances)
     families = []
     for n_communities, solver in product(sizes, solvers):
         base = {name: params[name] for name in _COPIED} | {
             "n_communities": n_communities,
             "solver": solver,
-            "standardize": not by_score if params["standardize"] is None else params["standardize"],
+            "standardize": standardize,
             "min_community_size": _floor(params, problem.networks.n_nodes, n_communities, by_score),
             "rho": None,
             "search_ridge": None,
@@ -77,6 +80,11 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
             for own in searches
         ]
     return families
+
+
+def _uneven(variances: np.ndarray) -> bool:
+    """Tell whether a few edges hold most of the variance, as with streamline counts."""
+    return bool(variances.std() > 2 * variances.mean())
 
 
 def _floor(params: dict[str, Any], n_nodes: int, n_communities: int, by_score: bool) -> int:

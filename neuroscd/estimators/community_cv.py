@@ -20,6 +20,8 @@ from neuroscd.solvers.search import Search, find_partition
 
 _TUNED = ("n_communities", "solver", "lasso", "ridge", "rho", "search_ridge")
 _TOLERANCE = 1e-6
+# Of the candidates' range of scores. Near-perfect fits differ steadily, but by nothing that counts.
+_NEGLIGIBLE = 1e-3
 
 
 def _try_fold(
@@ -72,7 +74,8 @@ class _CommunityCV(BlockModel):
 
         size = len(families[0])
         champions = means.reshape(-1, size).argmax(axis=1) + size * np.arange(len(families))
-        self.best_index_ = int(champions[simplest_within_noise(scores[champions])])
+        negligible = _NEGLIGIBLE * np.ptp(np.percentile(means, [10, 100]))
+        self.best_index_ = int(champions[simplest_within_noise(scores[champions], negligible)])
         self.best_params_, self.best_score_ = (
             candidates[self.best_index_],
             float(means[self.best_index_]),
@@ -141,7 +144,8 @@ class CommunityRegressorCV(Regression, _CommunityCV):
     rho_selection : {"score", "objective"}
         Choose among ADMM's paths by held-out score or, as the paper does, by the objective.
     standardize : bool, optional
-        By default False, which predicted better; with `rho_selection="objective"` the paper's True.
+        By default only if the edges' variances are very uneven, as those of streamline counts
+        are; with `rho_selection="objective"` always, as in the paper.
     min_community_size : int, optional
         By default a third of the mean size; with `rho_selection="objective"` the paper's 1.
     n_steps : int, optional

@@ -54,14 +54,11 @@ def fold_errors(sample: Sample, folds: list[Fold], predictors: list[np.ndarray])
     return np.transpose(errors)
 
 
-def simplest_within_noise(scores: np.ndarray) -> int:
+def simplest_within_noise(scores: np.ndarray, negligible: float = 0.0) -> int:
     """Return the first row of (models, folds) scores that the best does not clearly beat.
 
-    Clearly means by more than one standard error of the paired differences.
+    Clearly means by more than `negligible`, and than one standard error of the paired differences.
     """
     gaps = scores[scores.mean(axis=1).argmax()] - scores
-    n_folds = scores.shape[1]
-    if n_folds > 1:
-        noise = gaps.std(axis=1, ddof=1) / np.sqrt(n_folds)
-        return int(np.argmax(gaps.mean(axis=1) <= noise))
-    return int(np.argmax(gaps[:, 0] <= 0))
+    noise = gaps.std(axis=1) / np.sqrt(max(scores.shape[1] - 1, 1))
+    return int(np.argmax(gaps.mean(axis=1) <= np.maximum(noise, negligible)))

@@ -83,7 +83,7 @@ def _intervals(means: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[s
     def write(value: float) -> str:
         if largest >= 100 or 0 < largest < 0.05:
             return number(value)
-        return f"{value:.2f}".replace("-", "\N{MINUS SIGN}")
+        return f"{value:z.2f}".replace("-", "\N{MINUS SIGN}")
 
     return [
         "not available"

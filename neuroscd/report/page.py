@@ -66,7 +66,10 @@ def write_report(folder: PathLike, *, n_jobs: int | None = None, verbose: bool =
 def _number(value: Any) -> str:
     if isinstance(value, str | int):
         return str(value)
-    return "n/a" if pd.isna(value) else f"{value:z.3g}".replace("-", "\N{MINUS SIGN}")
+    if pd.isna(value):
+        return "n/a"
+    text = f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:z.3g}"
+    return text.replace("-", "\N{MINUS SIGN}")
 
 
 def _embed(path: Path) -> dict[str, Any]:

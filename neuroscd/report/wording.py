@@ -88,6 +88,8 @@ def _model(results: dict[str, Any]) -> list[str]:
         tuned.append(f"the number of communities ({_listed(model['n_communities_tried'], 'or')})")
     if len(model["solvers_tried"]) > 1:
         tuned.append(f"the search ({_listed((_SOLVERS[s] for s in model['solvers_tried']), 'or')})")
+    if model["min_community_size"] > 1 and model["solver"] != "fixed":
+        sentences.append(f"Communities had at least {model['min_community_size']} nodes.")
     sentences.append(
         f"We chose {_listed(tuned)} by {model['n_inner_folds']}-fold cross-validation within the "
         f"training data. The final model has {model['n_communities']} communities, from "

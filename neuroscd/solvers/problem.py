@@ -37,9 +37,14 @@ class Problem:
         return parent.edges.subset(rows)
 
     @cached_property
+    def variances(self) -> np.ndarray:
+        """Each edge's variance."""
+        return self.edges.variances(self.response.weights)
+
+    @property
     def edge_variance(self) -> float:
         """The mean variance of an edge, or 1 if none varies."""
-        return float(self.edges.variances(self.response.weights).mean()) or 1.0
+        return float(self.variances.mean()) or 1.0
 
     @property
     def ridge_unit(self) -> float:

@@ -89,7 +89,7 @@ def _stable(results: dict[str, Any]) -> tuple[str, str]:
         f"identical, 0 unrelated), and at {found['permuted_agreement']:z.2f} for permuted targets."
     )
     if found["p_value"] > LEVEL:
-        return "No", evidence + " A meaningless target does as well, within the noise."
+        return "No", evidence + " The target is not shown to add to that."
     if real < _PARTLY:
         return (
             "No",
