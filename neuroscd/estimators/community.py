@@ -42,7 +42,7 @@ class CommunityRegressor(Regression, _Community):
         The paper's lambda and gamma.
     rho : float or sequence, optional
         ADMM's step sizes. The partition of lowest objective on any of their paths is kept. By
-        default four, scaled to the edges' variance and to the ridge.
+        default five, scaled to the edges' variance and to the ridge.
     search_ridge : float, optional
         If given, ADMM searches with this ridge alone; `lasso` and `ridge` apply to the final fit.
     standardize : bool

@@ -20,6 +20,11 @@ PACKING_LIMIT = 2**28
 _BLOCK_ENTRIES = 2**23
 
 
+def soft_threshold(values: np.ndarray, threshold: float) -> np.ndarray:
+    """Shrink values toward zero by `threshold`."""
+    return values - np.clip(values, -threshold, threshold)
+
+
 class Edges(ABC):
     """Edges that have mean zero over the subjects."""
 
@@ -50,6 +55,14 @@ class Edges(ABC):
     @abstractmethod
     def by_node(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Yield nodes, values, and rows: edge (nodes[i], j) is `values[rows[i, j]]`."""
+
+    def round_trip(
+        self, chosen: np.ndarray, loadings: np.ndarray, pull: np.ndarray, lasso: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return c = soft(pull + X loadings, lasso) on the chosen edges, and X'c, for one class."""
+        coef = np.zeros((1, self.n_edges))
+        coef[0, chosen] = soft_threshold(pull + self.combine(loadings[None])[0, chosen], lasso)
+        return coef[0, chosen], self.project(coef)[0]
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield all edges, a few at a time."""
@@ -114,6 +127,15 @@ class PackedEdges(Edges):
 
     def by_node(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         yield np.arange(self.n_nodes), self.values, edge_numbers(self.n_nodes)
+
+    def round_trip(
+        self, chosen: np.ndarray, loadings: np.ndarray, pull: np.ndarray, lasso: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        coef, sums = np.empty(len(chosen)), np.zeros(self.n_subjects, dtype=np.float32)
+        _round_trip(
+            self.values, chosen, loadings.astype(np.float32), pull, float(lasso), coef, sums
+        )
+        return coef, sums.astype(float)
 
     def _gram(self) -> np.ndarray:
         if self._parent is None:
@@ -226,3 +248,27 @@ def _weighted_variances(values: np.ndarray, weights: np.ndarray, out: np.ndarray
             mean += weights[subject] * value
             square += weights[subject] * value * value
         out[edge] = max(square - mean * mean, 0.0)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _round_trip(
+    values: np.ndarray,
+    chosen: np.ndarray,
+    loadings: np.ndarray,
+    pull: np.ndarray,
+    lasso: float,
+    coef: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    # Both products use an edge while it is in the cache, which halves the memory traffic.
+    n_subjects = np.uintp(len(loadings))
+    for position in range(len(chosen)):
+        edge, product = np.uintp(chosen[position]), np.float32(0)
+        for subject in range(n_subjects):
+            product += values[edge, subject] * loadings[subject]
+        total = pull[position] + product
+        coef[position] = total - min(max(total, -lasso), lasso)
+        if coef[position] != 0:
+            factor = np.float32(coef[position])
+            for subject in range(n_subjects):
+                sums[subject] += factor * values[edge, subject]

@@ -12,7 +12,7 @@ is the linear predictor from which a follows, which keeps probabilities inside (
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from neuroscd.solvers.edges import Edges, PackedEdges
+from neuroscd.solvers.edges import Edges, PackedEdges, soft_threshold
 from neuroscd.solvers.elastic_net import solve_definite
 from neuroscd.solvers.losses import Response
 
@@ -25,11 +25,6 @@ DIRECT_LIMIT = 200
 # Edges whose pull is above this share of the lasso are the ones that may become non-zero.
 _SCREEN = 0.9
 _MAX_STEPS = 60
-
-
-def soft_threshold(values: np.ndarray, threshold: float) -> np.ndarray:
-    """Shrink values toward zero by `threshold`."""
-    return values - np.clip(values, -threshold, threshold) if threshold else values
 
 
 class _GramProblem:
@@ -54,31 +49,41 @@ class _GramProblem:
 
 
 class _ThresholdProblem:
-    """The same three quantities from the edges themselves, of which only the non-zero count."""
+    """The same three quantities from the (classes, edges) `kept` edges; the others stay zero."""
 
-    def __init__(self, edges: Edges, pull: np.ndarray, lasso: float) -> None:
-        self.edges, self.pull, self.lasso = edges, pull, lasso
-        self._known: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+    def __init__(self, edges: Edges, pull: np.ndarray, lasso: float, kept: np.ndarray) -> None:
+        if not isinstance(edges, PackedEdges):
+            needed = np.flatnonzero(kept.any(axis=0))
+            if edges.fits_in_memory(len(needed)):
+                edges = PackedEdges(edges.take(needed), edges.n_nodes)
+                pull, kept = pull[:, needed], kept[:, needed]
+        self.edges, self.lasso = edges, lasso
+        self.chosen = [np.flatnonzero(mask) for mask in kept]
+        self.pull = [values[chosen] for values, chosen in zip(pull, self.chosen, strict=True)]
+        self._known = [(np.zeros(len(chosen), dtype=bool), np.zeros(1)) for chosen in self.chosen]
 
     def evaluate(self, residual: np.ndarray) -> tuple[float, np.ndarray]:
-        coef = soft_threshold(self.pull + self.edges.combine(residual), self.lasso)
-        self.active = coef != 0
-        return float(np.vdot(coef, coef)), self.edges.project(coef)
+        by_class = zip(self.chosen, residual, self.pull, strict=True)
+        trips = [self.edges.round_trip(*parts, self.lasso) for parts in by_class]
+        self.active = [coef != 0 for coef, _ in trips]
+        return sum(float(coef @ coef) for coef, _ in trips), np.array([sums for _, sums in trips])
 
     def apply(self, change: np.ndarray) -> np.ndarray:
-        return self.edges.project(self.edges.combine(change) * self.active)
+        edges = (chosen[active] for chosen, active in zip(self.chosen, self.active, strict=True))
+        by_class = zip(edges, change, strict=True)
+        return np.array(
+            [self.edges.round_trip(e, row, np.zeros(len(e)), 0)[1] for e, row in by_class]
+        )
 
     def grams(self, n_classes: int) -> list[np.ndarray]:
-        for index, active in enumerate(self.active):
+        for index, (chosen, active) in enumerate(zip(self.chosen, self.active, strict=True)):
             # Between Newton steps few edges enter or leave, so the last matrix is corrected.
-            before, gram = self._known.get(index, (np.zeros_like(active), np.zeros(1)))
-            gram = gram + self._gram_of(active & ~before) - self._gram_of(before & ~active)
-            self._known[index] = active, gram
-        return [gram for _, gram in self._known.values()]
-
-    def _gram_of(self, chosen: np.ndarray) -> np.ndarray:
-        part = self.edges.take(np.flatnonzero(chosen))
-        return part.T @ part
+            before, gram = self._known[index]
+            entered, left = (
+                self.edges.take(chosen[m]) for m in (active & ~before, before & ~active)
+            )
+            self._known[index] = active, gram + entered.T @ entered - left.T @ left
+        return [gram for _, gram in self._known]
 
 
 class ProximalSolver:
@@ -101,22 +106,14 @@ class ProximalSolver:
     def solve(self, pull: np.ndarray, lasso: float, stiffness: float) -> np.ndarray:
         """Return the (classes, edges) coefficients."""
         edges = self.edges
-        if lasso == 0:
-            small = edges.n_subjects <= edges.n_edges
-            problem = _GramProblem(edges, pull) if small else _ThresholdProblem(edges, pull, 0)
-            self._newton(problem, stiffness)
+        if lasso == 0 and edges.n_subjects <= edges.n_edges:
+            self._newton(_GramProblem(edges, pull), stiffness)
             return (pull + self._combine()) / stiffness
         total = pull + (self._combine() if self._combined is None else self._combined)
-        kept = np.zeros(edges.n_edges, dtype=bool)
+        kept = np.zeros(total.shape, dtype=bool)
         while True:
-            kept |= np.abs(total).max(axis=0) > _SCREEN * lasso
-            chosen = np.flatnonzero(kept)
-            if 2 * len(chosen) > len(kept) or not edges.fits_in_memory(len(chosen)):
-                kept[:] = True
-                self._newton(_ThresholdProblem(edges, pull, lasso), stiffness)
-            else:
-                screened = PackedEdges(edges.take(chosen), edges.n_nodes)
-                self._newton(_ThresholdProblem(screened, pull[:, chosen], lasso), stiffness)
+            kept |= np.abs(total) >= _SCREEN * lasso
+            self._newton(_ThresholdProblem(edges, pull, lasso, kept), stiffness)
             total = pull + self._combine()
             coef = soft_threshold(total, lasso)
             missed = coef * ~kept
@@ -194,7 +191,7 @@ class ProximalSolver:
             solution, _ = cg(
                 LinearOperator((size, size), product, dtype=float),
                 right,
-                rtol=1e-3,
+                rtol=1e-2,
                 maxiter=200,
                 M=LinearOperator((size, size), lambda z: z / diagonal, dtype=float),
             )

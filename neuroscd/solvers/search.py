@@ -47,8 +47,8 @@ class Found:
 
 def default_rhos(problem: Problem, penalty: Penalty) -> tuple[float, ...]:
     """Return step sizes that follow the edges' variance, or the ridge where that is stronger."""
-    by_variance = problem.edge_variance * np.array([0.3, 1, 3, 30])
-    by_ridge = penalty.ridge * np.array([1, 3, 10, 100])
+    by_variance = problem.edge_variance * np.array([0.1, 0.3, 1, 3, 30])
+    by_ridge = penalty.ridge * np.array([1, 2, 3, 10, 100])
     return tuple(np.maximum(by_variance, by_ridge).tolist())
 
 

@@ -22,6 +22,8 @@ def test_every_operation_equals_plain_numpy_on_a_subset(monkeypatch, limit, dtyp
     X, members = edges_of(centred), np.eye(3)[labels]
     loadings, coef, weights = rng.random((2, 20)), rng.random((2, 66)), rng.dirichlet(np.ones(20))
     cells = (members.T @ centred @ members * (2 - np.eye(3)))[:, *np.triu_indices(3)]
+    total = coef[0, ::2] + loadings[0] @ X[:, ::2]
+    soft = np.sign(total) * np.maximum(np.abs(total) - 0.7, 0)
 
     assert np.shares_memory(networks.flat, matrices)
     for found, expected in [
@@ -29,6 +31,11 @@ def test_every_operation_equals_plain_numpy_on_a_subset(monkeypatch, limit, dtyp
         (edges.project(coef), coef @ X.T),
         (edges.take(np.array([5, 2])), X.T[[5, 2]]),
         (edges.gram, X @ X.T),
+        *zip(
+            edges.round_trip(np.arange(0, 66, 2), loadings[0], coef[0, ::2], 0.7),
+            (soft, X[:, ::2] @ soft),
+            strict=True,
+        ),
         (edges.cell_sums(labels), cells.T),
         (edges.variances(weights), np.cov(X.T, aweights=weights, ddof=0).diagonal()),
     ]:
