@@ -70,7 +70,8 @@ def one_fit(lasso, ridge):
         .fit(cohort.connectomes, cohort.participants[TARGET])
         .objective_
     )
-    quality = f"objective {min(objectives):.3f} to {max(objectives):.3f} over 10 seeds; Algorithm 1: {first:.3f}"
+    quality = f"objective {min(objectives):.3f} to {max(objectives):.3f} over 10 seeds"
+    quality += f"; Algorithm 1: {first:.3f}"
     return np.median(seconds[1:]) / unit(), quality
 
 
