@@ -63,5 +63,7 @@ if not QUICK:
 
 # %%
 print(
-    predict_scans(output / "study", derivatives, participants, select="site=site-C", n_jobs=JOBS).head()
+    predict_scans(
+        output / "study", derivatives, participants, select="site=site-C", n_jobs=JOBS
+    ).head()
 )

@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.stats import rankdata
 from sklearn.base import clone
 
@@ -87,7 +88,7 @@ class _CommunityCV(BlockModel):
         ]
         self.cv_results_ = {
             "params": tuned,
-            **{f"param_{name}": [params[name] for params in tuned] for name in _TUNED},
+            **{f"param_{name}": column.to_numpy() for name, column in pd.DataFrame(tuned).items()},
             **{f"split{number}_test_score": column for number, column in enumerate(scores.T)},
             "mean_test_score": means,
             "std_test_score": scores.std(axis=1),
@@ -114,7 +115,7 @@ def settled(model: Any, brief: bool = False) -> Any:
     kept = ("diagonal", "class_weight", "random_state")
     params = model.best_params_ | {k: v for k, v in model.get_params().items() if k in kept}
     if brief:
-        search = shorten_chains(make_search(params, model.n_nodes_), model.n_nodes_)
+        search = shorten_chains(make_search(params, len(model.labels_)), len(model.labels_))
         params |= {"n_chains": search.n_chains, "n_sweeps": search.n_sweeps}
     return plain(**params)
 

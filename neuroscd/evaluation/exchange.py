@@ -25,7 +25,9 @@ class Exchange:
         )
         moved = pd.DataFrame({"y": outcome.y})
         if outcome.covariates is not None:
-            moved = pd.concat([moved, outcome.covariates.reset_index(drop=True)], axis=1)
+            moved = pd.concat(
+                [moved, outcome.covariates.reset_index(drop=True)], axis=1, ignore_index=True
+            )
         constant = bool((moved.groupby(outcome.groups).nunique() <= 1).all(axis=None))
         self.sites = sites
         self.pools: dict[tuple[int, ...], list[np.ndarray]] = defaultdict(list)

@@ -6,6 +6,12 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    RandomizedSearchCV,
+    StratifiedGroupKFold,
+)
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -96,7 +102,11 @@ def fit_model(estimator: Any, outcome: Outcome) -> Any:
     if isinstance(model, Pipeline):
         prefix, last = f"{model.steps[-1][0]}__", model.steps[-1][1]
     repeated = len(np.unique(outcome.groups)) < len(outcome.groups)
-    wanted = has_fit_parameter(last, "groups") or (repeated and hasattr(last, "cv"))
+    searches = repeated and isinstance(last, GridSearchCV | RandomizedSearchCV)
+    if searches and (last.cv is None or isinstance(last.cv, int)):
+        # Given only a number, scikit-learn's searches would ignore the groups.
+        last.set_params(cv=(StratifiedGroupKFold if outcome.classify else GroupKFold)(last.cv or 5))
+    wanted = searches or has_fit_parameter(last, "groups")
     groups = {f"{prefix}groups": outcome.groups} if wanted else {}
     return model.fit(as_input(outcome, model), outcome.y, **groups)
 

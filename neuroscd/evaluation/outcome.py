@@ -112,10 +112,11 @@ def read_outcome(
     gaps = table[list(dict.fromkeys(used))].replace([np.inf, -np.inf], np.nan).isna()
     rows = np.flatnonzero(~gaps.any(axis=1))
     excluded = _list_gaps(table, gaps)
-    table = table.iloc[rows]
-    _check_codes(table[list(dict.fromkeys([target, *names]))], getattr(cohort, "quality", {}))
+    table, quality = table.iloc[rows], getattr(cohort, "quality", {})
+    _check_codes(table[list(dict.fromkeys([target, *names]))], quality)
     y, classes = _read_target(table[target], problem, positive)
     people = check_groups(np.asarray(cohort.groups)[rows], len(rows))
+    people = _join_duplicates(people, table, quality)
     # A site is a category even if it is written as a number.
     held = table[list(dict.fromkeys(names))].astype({site: "category"} if site in names else {})
     outcome = Outcome(
@@ -235,6 +236,24 @@ def _join(people: np.ndarray, groups: np.ndarray) -> np.ndarray:
     size = 2 * len(people)
     links = coo_array((np.ones(len(people)), (people, len(people) + groups)), shape=(size, size))
     return pd.factorize(connected_components(links, directed=False)[1][people])[0]
+
+
+def _join_duplicates(
+    people: np.ndarray, table: pd.DataFrame, quality: dict[str, Any]
+) -> np.ndarray:
+    """Treat people who share a scan as one, since it must not be on both sides of a split."""
+    joined = people
+    for scans in quality.get("duplicate_scans", ()):
+        ids = [label.partition(" (session ")[0] for label in scans]
+        shared = table["participant_id"].isin(ids).to_numpy()
+        joined = _join(joined, np.where(shared, shared.argmax(), np.arange(len(table))))
+    if joined.max() < people.max():
+        warnings.warn(
+            "Participants who have identical connectomes are kept together in every split.",
+            NeuroscdWarning,
+            stacklevel=4,
+        )
+    return joined
 
 
 def _check_covariates(outcome: Outcome, table: pd.DataFrame) -> None:

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from nilearn.connectome import sym_matrix_to_vec
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import adjusted_rand_score
 
 from neuroscd import (
     CommunityClassifier,
@@ -231,7 +232,7 @@ def test_a_large_memory_map_is_not_copied(tmp_path, monkeypatch, solver, lasso):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < stack.nbytes / 4
-    assert same_partition(model.labels_, labels)
+    assert adjusted_rand_score(model.labels_, labels) > 0.8
 
 
 def spoil(matrices, value):

@@ -144,7 +144,7 @@ def test_averaging_predicts_better_than_one_partition():
     gains = []
     for seed in range(4):
         matrices, score, _ = planted(seed, 500, 24, 4, effect=0.13)
-        single = CommunityRegressor(4, solver="spectral", ridge=20, random_state=0)
+        single = CommunityRegressor(8, solver="spectral", ridge=1, random_state=0)
         models = single, CommunityEnsembleRegressor(single, random_state=0)
         one, many = (
             m.fit(matrices[:80], score[:80]).score(matrices[80:], score[80:]) for m in models

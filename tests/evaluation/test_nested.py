@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 from sklearn import metrics
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.model_selection import GridSearchCV, PredefinedSplit, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from benchmarks.null_cohorts import KINDS, null_cohort
@@ -15,8 +15,10 @@ from neuroscd import (
     InputError,
     NeuroscdWarning,
     evaluate,
+    load_cohort,
 )
 from neuroscd.evaluation.exchange import Exchange
+from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.outcome import read_outcome
 from tests.factories import cohort_of, noise, planted, target_for
 
@@ -275,3 +277,23 @@ def test_questions_that_cannot_be_answered(cohort, options, message):
     odd.quality["suspicious_codes"] = {"iq": [-9999]}
     with pytest.raises(InputError, match=message):
         run(odd, **options)
+
+
+def test_identical_scans_under_two_ids_share_their_fold():
+    matrices, score, _ = planted(n_subjects=20)
+    rows = np.tile(np.arange(20), 2)
+    table = pd.DataFrame({"participant_id": [f"s{i}" for i in range(40)], "y": score[rows] > 0})
+    with pytest.warns(NeuroscdWarning, match="are the same"):
+        cohort = load_cohort(matrices[rows], table, verbose=False)
+    with pytest.warns(NeuroscdWarning, match="kept together"):
+        folds = own_predictions(run(cohort, folds=4))["fold"].to_numpy()
+    np.testing.assert_array_equal(folds[:20], folds[20:])
+
+
+def test_groups_reach_the_folds_of_a_grid_search():
+    rng, people = np.random.default_rng(0), np.tile(np.arange(40), 2)
+    cohort = cohort_of(noise(rng, 40, 14)[people], people, y=rng.standard_normal(40)[people])
+    search = GridSearchCV(CommunityRegressor(12, solver="spectral"), {"ridge": [0.01]}, cv=4)
+    outcome, _ = read_outcome(cohort, "y", None, None, None, None, None)
+    assert fit_model(search, outcome).best_score_ < 0.1
+    assert search.fit(cohort.connectomes, outcome.y).best_score_ > 0.9
