@@ -1,5 +1,6 @@
 """Run independent tasks through joblib, with results that do not depend on the workers."""
 
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +22,13 @@ Result = TypeVar("Result")
 Caught = list[tuple[type[Warning], str]]
 
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
+
+
+class _Bar(tqdm):
+    """tqdm's own lock is shared between processes, and leaks when a worker is stopped."""
+
+
+_Bar.set_lock(threading.RLock())
 
 
 class Store(Protocol):
@@ -90,7 +98,7 @@ def run_tasks(
         if store is not None and (kept := store.load(index)) is not None:
             finished[index] = kept
     waiting = [(index, task) for index, task in enumerate(tasks) if index not in finished]
-    with tqdm(
+    with _Bar(
         desc=progress, total=len(tasks), initial=len(finished), disable=not progress, smoothing=0
     ) as bar:
         for index, result, caught in _dispatch(function, data, waiting, n_jobs):

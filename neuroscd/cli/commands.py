@@ -126,7 +126,6 @@ def _demo(args: Namespace, running: dict[str, Any]) -> None:
         "diagnosis",
         args.output,
         settings={"n_communities": n_planted, "solver": ["spectral", "admm"]},
-        folds=5,
         splits=10,
         random_state=args.seed,
         command=args.line,

@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 from typing import Literal, overload
 
+from neuroscd.arguments import check_count
 from neuroscd.cohort import Cohort
 from neuroscd.datasets import cobre_images, cobre_matrices
-from neuroscd.datasets.arguments import check_count
 from neuroscd.datasets.cobre_images import CobreImages
 from neuroscd.datasets.download import DownloadError
 from neuroscd.errors import InputError

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from neuroscd.datasets.arguments import Seed, make_generator
+from neuroscd.arguments import Seed, make_generator
 from neuroscd.datasets.synthetic import N_VOLUMES, simulate_study
 from neuroscd.errors import InputError
 from neuroscd.storage import PathLike, atomic_path, to_json, write_text

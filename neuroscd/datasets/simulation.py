@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroscd.datasets.arguments import Seed, check_count, check_number, make_generator
+from neuroscd.arguments import Seed, check_count, check_number, make_generator
 
 _N_COMMUNITIES = 4
 _COMMUNITY_SIZE = 10
@@ -56,7 +56,7 @@ def make_simulation(
     """
     check_count("n_subjects", n_subjects, 1)
     check_number("sigma", sigma, 0)
-    check_number("t", t)
+    check_number("t", t, -np.inf)
     rng = make_generator(random_state)
 
     labels = np.repeat(np.arange(_N_COMMUNITIES), _COMMUNITY_SIZE)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
+from neuroscd.arguments import Seed, check_count, check_number, make_generator
 from neuroscd.cohort import Atlas, Cohort, load_atlas
 from neuroscd.cohort.cohort import plain_recipe
-from neuroscd.datasets.arguments import Seed, check_count, check_number, make_generator
 
 N_VOLUMES = 150
 MAX_COMMUNITIES = 20

@@ -11,9 +11,10 @@ from sklearn.utils import Tags, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
+from neuroscd.arguments import draw_seed
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.covariates import adjusted, determines, unbundle
-from neuroscd.estimators.inputs import check_groups, check_weights, draw_seed, read_networks
+from neuroscd.estimators.inputs import check_groups, check_weights, read_networks
 from neuroscd.estimators.sample import Sample
 from neuroscd.parallel import single_thread
 from neuroscd.solvers.losses import Logistic, Multinomial, Response

@@ -8,15 +8,16 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from neuroscd.errors import InputError, NeuroscdWarning
-from neuroscd.estimators.base import NetworkModel
-from neuroscd.estimators.inputs import (
+from neuroscd.arguments import (
     check_choice,
     check_count,
-    check_labels,
     check_number,
+    check_positive,
     one_or_several,
 )
+from neuroscd.errors import InputError, NeuroscdWarning
+from neuroscd.estimators.base import NetworkModel
+from neuroscd.estimators.inputs import check_labels
 from neuroscd.estimators.sample import Sample
 from neuroscd.naming import community_letters
 from neuroscd.solvers.fixed import BlockFit, Penalty
@@ -67,7 +68,7 @@ def make_search(params: dict[str, Any], n_nodes: int) -> Search:
         min_size=min_size,
         # Only ADMM sees the penalty, so the other searches are equal, and run once, along a grid.
         penalty=penalty if solver == "admm" else Penalty(0.0, 0.0),
-        rhos=tuple(check_number("rho", rho, positive=True) for rho in rhos),
+        rhos=tuple(check_positive("rho", rho) for rho in rhos),
         n_steps=check_count("n_steps", params["n_steps"]),
         anchor_strength=check_number("anchor_strength", params["anchor_strength"]),
         n_chains=check_count("n_chains", params["n_chains"]),

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.estimators.inputs import (
+from neuroscd.arguments import (
     check_choice,
     check_count,
-    check_labels,
     check_number,
+    check_positive,
     one_or_several,
 )
+from neuroscd.estimators.inputs import check_labels
 from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.problem import Problem
 from neuroscd.solvers.search import SOLVERS, default_rhos
@@ -133,7 +134,7 @@ def _solvers(params: dict[str, Any], problem: Problem, by_score: bool) -> list[s
 def _rhos(params: dict[str, Any], default: Any) -> list[float]:
     """Return step sizes from the largest, whose path strays least, down."""
     rhos = default if params["rho"] is None else one_or_several("rho", params["rho"])
-    return sorted((check_number("rho", rho, positive=True) for rho in rhos), reverse=True)
+    return sorted((check_positive("rho", rho) for rho in rhos), reverse=True)
 
 
 def _shared_searches(

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from neuroscd.arguments import check_choice
 from neuroscd.estimators.base import Classification, NetworkModel, Regression
 from neuroscd.estimators.candidates import RIDGES
-from neuroscd.estimators.inputs import check_choice
 from neuroscd.estimators.sample import Sample
 from neuroscd.estimators.scoring import score_folds
 from neuroscd.solvers.edges import mean_edges

@@ -1,14 +1,14 @@
 """Checks of what users pass to an estimator."""
 
 from math import isqrt
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import check_array, check_random_state
+from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from neuroscd.arguments import check_choice
 from neuroscd.errors import InputError
 from neuroscd.solvers.networks import Networks
 
@@ -199,45 +199,3 @@ def check_labels(name: str, labels: Any, n_nodes: int) -> tuple[int, ...]:
     if codes.min() < 0:
         raise InputError(f"{name} has no label for node {codes.argmin()}. Fill it in.")
     return tuple(codes.tolist())
-
-
-def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
-    """Return `value` if it is one of `choices`."""
-    if np.ndim(value) or value not in choices:
-        raise InputError(f"{name} is {value!r}. Give one of {', '.join(map(repr, choices))}.")
-    return value
-
-
-def check_count(name: str, value: Any, minimum: int = 1) -> int:
-    """Return `value` if it is a whole number of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
-        raise InputError(f"{name} is {value!r}. Give a whole number of at least {minimum}.")
-    return int(value)
-
-
-def check_number(name: str, value: Any, positive: bool = False) -> float:
-    """Return `value` if it is a finite number that is not negative, or is `positive`."""
-    if not isinstance(value, Real) or not 0 <= float(value) < np.inf or (positive and value == 0):
-        wanted = "above 0" if positive else "of at least 0"
-        raise InputError(f"{name} is {value!r}. Give a finite number {wanted}.")
-    return float(value)
-
-
-def one_or_several(name: str, values: Any) -> list[Any]:
-    """Return the distinct values of a parameter that takes one value or a sequence."""
-    if isinstance(values, np.ndarray):
-        values = values.tolist()
-    if isinstance(values, str) or not np.iterable(values):
-        return [values]
-    if not (distinct := list(dict.fromkeys(values))):
-        raise InputError(f"{name} is empty. Give at least one value.")
-    return distinct
-
-
-def draw_seed(random_state: Any) -> int:
-    """Return the integer from which all of a fit's random streams derive."""
-    if isinstance(random_state, Integral):
-        return check_count("random_state", random_state, 0)
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31))
-    return int(check_random_state(random_state).randint(2**31))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neuroscd.arguments import check_choice, check_count, draw_seed
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.folds import check_folds, count_folds, folds_of, make_folds, most_folds
-from neuroscd.estimators.inputs import check_choice, check_count, draw_seed
 from neuroscd.evaluation import metrics
 from neuroscd.evaluation.exchange import Exchange, permutation_p, permuted
 from neuroscd.evaluation.models import BASELINES, baseline_models, predict_fold

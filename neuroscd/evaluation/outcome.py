@@ -11,9 +11,10 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from neuroscd.arguments import check_choice
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.covariates import Design, determines, is_numeric, level_names
-from neuroscd.estimators.inputs import check_choice, check_groups, read_matrices
+from neuroscd.estimators.inputs import check_groups, read_matrices
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.networks import Networks
 

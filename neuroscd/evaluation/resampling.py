@@ -10,9 +10,9 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
+from neuroscd.arguments import check_count, draw_seed
 from neuroscd.estimators.community_cv import settled
 from neuroscd.estimators.folds import count_folds, make_folds
-from neuroscd.estimators.inputs import check_count, draw_seed
 from neuroscd.evaluation.exchange import Exchange, permutation_p, permuted
 from neuroscd.evaluation.models import fit_communities, fit_model
 from neuroscd.evaluation.outcome import Outcome

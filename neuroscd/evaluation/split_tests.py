@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import orth
 
+from neuroscd.arguments import check_count, draw_seed
 from neuroscd.errors import InputError
 from neuroscd.estimators.covariates import Design
 from neuroscd.estimators.folds import count_folds, make_folds
-from neuroscd.estimators.inputs import check_count, draw_seed
 from neuroscd.evaluation.effects import cell_table
 from neuroscd.evaluation.exchange import Exchange, permutation_p
 from neuroscd.evaluation.models import fit_communities

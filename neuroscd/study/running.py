@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from neuroscd.arguments import check_count, draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
-from neuroscd.estimators.inputs import check_count, draw_seed
 from neuroscd.evaluation import CellTests, Evaluation, Stability
 from neuroscd.evaluation.models import BASELINES, fit_communities, prepare_estimator
 from neuroscd.evaluation.nested import Scheme, compare
@@ -45,7 +45,16 @@ class Study:
 
     def __repr__(self) -> str:
         lines = [f"{v['question']} {v['answer']}. {v['evidence']}" for v in self.results["verdict"]]
-        return "\n".join([repr(self.evaluation), "", describe_model(self.results), *lines])
+        return "\n".join(
+            [
+                self.results["description"],
+                "",
+                repr(self.evaluation),
+                "",
+                describe_model(self.results),
+                *lines,
+            ]
+        )
 
 
 def run_study(
