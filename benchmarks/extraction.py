@@ -74,28 +74,28 @@ def measure(quick: bool = False) -> list[dict[str, Any]]:
     spread = max(np.abs(connectomes - other).max() for other in (parallel, cached))
     rows = [
         (
-            "extraction: speed over a NiftiSpheresMasker loop",
+            "Extraction: speed over a NiftiSpheresMasker loop",
             masker / ours,
             ">= 5",
             f"{scans}: {ours:.1f} s against {masker:.1f} s; {either}",
         ),
         (
-            "extraction: cost over only reading",
+            "Extraction: cost over only reading",
             ours / reading,
             "<= 1.3",
             f"nibabel reads them in {reading:.1f} s; {either}",
         ),
         (
-            "extraction: largest difference in r from the masker",
+            "Extraction: largest difference in r from the masker",
             np.abs(connectomes - expected).max(),
             "<= 1e-4",
             "the masker averages in float32",
         ),
-        ("extraction: speed of two workers over one", ours / both, "", f"{both:.1f} s"),
-        ("extraction: speed of a cached rerun", ours / rerun, "", f"{rerun:.2f} s"),
-        ("extraction: difference with two workers or the cache", spread, "0", ""),
+        ("Extraction: speed of two workers over one", ours / both, "", f"{both:.1f} s"),
+        ("Extraction: speed of a cached rerun", ours / rerun, "", f"{rerun:.2f} s"),
+        ("Extraction: difference with two workers or the cache", spread, "0", ""),
         (
-            "extraction: peak memory over one scan's size",
+            "Extraction: peak memory over one scan's size",
             peak / (4 * np.prod(SHAPE) * n_volumes),
             "<= 1",
             f"{peak / 2**20:.0f} MiB",

@@ -204,7 +204,7 @@ def large():
 
 def images():
     for row in extraction.measure():
-        print_row(row["name"].capitalize(), f"{row['value']:.3g}", row["target"], "", row["note"])
+        print_row(row["name"], f"{row['value']:.3g}", row["target"], "", row["note"])
 
 
 if __name__ == "__main__":

@@ -101,7 +101,7 @@ def match_in_order(n_items: int, name: str, table: Table, record: Record) -> lis
         record.note(f"Rows with the same ID are scans of one person: {listing(repeated)}.")
     for entry, condition in zip(entries, table.failed, strict=True):
         if condition:
-            record.exclude("subject", entry.label, f"not selected by {condition}")
+            record.deselect(entry.label, condition)
     return [entry for entry, condition in zip(entries, table.failed, strict=True) if not condition]
 
 
@@ -182,7 +182,7 @@ def _find_rows(
         used.add(own)
         entry.id, entry.row = ids[own], own
         if condition := table.failed[own]:
-            record.exclude("subject", entry.label, f"not selected by {condition}")
+            record.deselect(entry.label, condition)
         else:
             matched.append(entry)
     for (_, session), row in chosen.items():

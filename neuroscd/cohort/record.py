@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
 
+NOT_SELECTED = "not selected by "
+
 
 @dataclass
 class Record:
@@ -27,6 +29,10 @@ class Record:
     def exclude(self, kind: str, name: object, reason: str) -> None:
         """List something that was left out."""
         self.excluded.append((kind, str(name), reason))
+
+    def deselect(self, name: str, condition: str) -> None:
+        """List a subject whom the user's selection leaves out."""
+        self.exclude("subject", name, NOT_SELECTED + condition)
 
     def drop_scan(self, name: str, reason: str) -> None:
         """List a scan that cannot be used, or stop if every scan must be."""

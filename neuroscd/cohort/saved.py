@@ -106,7 +106,7 @@ def _choose_rows(cohort: Cohort, request: Request) -> tuple[list[int], pd.DataFr
     failed = failed_conditions(frame, options.select, options.keep_case)
     for entry, condition in zip(entries, failed, strict=True):
         if condition:
-            record.exclude("subject", entry.label, f"not selected by {condition}")
+            record.deselect(entry.label, condition)
     chosen = [row for row, condition in enumerate(failed) if not condition]
     rows = [entries[row].items[0] for row in chosen]
     return rows, frame.iloc[chosen].reset_index(drop=True), people[chosen]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import load_like
+from neuroscd.cohort.record import NOT_SELECTED
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import WithCovariates
 from neuroscd.evaluation.nested import prediction_columns
@@ -43,7 +44,11 @@ def predict_scans(
         )
     cohort = load_like(source, study["recipe"], participants, **options)
     lost = cohort.excluded[cohort.excluded["kind"].isin(["subject", "scan"])]
-    problems = [f"{row.id}: {row.reason}" for row in lost.itertuples()]
+    problems = [
+        f"{row.id}: {row.reason}"
+        for row in lost.itertuples()
+        if not row.reason.startswith(NOT_SELECTED)
+    ]
     X: Any = cohort.connectomes
     identities = identify(cohort.participants)
     if model.covariate_effects_ is not None:

@@ -1,5 +1,6 @@
 import copy
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -126,7 +127,7 @@ def test_new_scans_are_treated_as_the_training_scans_were(tmp_path):
         series[:, 4] *= row.Index > 0  # dead in one subject, so left out for everyone
         np.savetxt(tmp_path / "series" / f"{row.participant_id}.tsv", series, delimiter="\t")
     np.savetxt(tmp_path / "other" / "s01.tsv", series[:, :29], delimiter="\t")
-    cohort = load_cohort(tmp_path / "series", table, verbose=False)
+    cohort = load_cohort(tmp_path / "series", table, orientation="time-by-regions", verbose=False)
     study = run_study(cohort, "y", tmp_path / "out", covariates=["age"], baselines=[], **QUICK)
 
     expected = study.model.predict_proba(WithCovariates(cohort.connectomes, table[["age"]]))[:, 1]
@@ -143,6 +144,11 @@ def test_new_scans_are_treated_as_the_training_scans_were(tmp_path):
             verbose=False,
         )
     np.testing.assert_allclose(rest["probability_patient"], np.delete(expected, 2))
+    with warnings.catch_warnings(action="error"):  # those not asked for are no problem
+        chosen = predict_scans(
+            tmp_path / "out", tmp_path / "series", table, select="y=control", verbose=False
+        )
+    np.testing.assert_allclose(chosen["probability_patient"], expected[1::2])
     with pytest.raises(InputError, match="needs the covariates"):
         predict_scans(tmp_path / "out", tmp_path / "series", verbose=False)
     with pytest.raises(InputError, match="29"):
