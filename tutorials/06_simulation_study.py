@@ -39,6 +39,7 @@ SOLVERS = {
 # %% [markdown]
 # As in the paper, the community models have no penalty, and choose K from 2 to 6 by 5-fold
 # cross-validation. The oracle knows the partition. Errors are measured on 500 new subjects.
+# The sampler's chains are a quarter of their default length, which halves the study's time.
 
 
 # %%
@@ -49,7 +50,7 @@ def one_data_set(sigma, t, n_subjects, seed):
     )
     X, X_test = (data.connectomes[:, *np.tril_indices(40, -1)] for data in (train, test))
     settings = {"lasso": 0, "ridge": 0, "rho_selection": "objective", "cv": 5, "random_state": seed}
-    settings |= {"n_sweeps": 10, "n_steps": 2} if QUICK else {}
+    settings |= {"n_sweeps": 10, "n_steps": 2} if QUICK else {"n_sweeps": 500}
     models = {
         name: CommunityRegressorCV(range(2, 7), solver=solver, **settings)
         for name, solver in SOLVERS.items()
