@@ -9,7 +9,12 @@ from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.partitions import canonical
 from neuroscd.solvers.problem import Problem
 from neuroscd.solvers.sampler import Posterior, label_anchor, sample_partition, spectral_anchor
-from neuroscd.solvers.spectral import cluster_nodes, covariance_with_response, squared_adjacency
+from neuroscd.solvers.spectral import (
+    cluster_nodes,
+    cluster_squared,
+    covariance_with_response,
+    squared_adjacency,
+)
 
 # From the simplest to the most flexible.
 SOLVERS = ("unsupervised", "spectral", "admm", "sampler")
@@ -68,12 +73,13 @@ def _start(problem: Problem, search: Search, init: str | tuple[int, ...], seed: 
         return canonical(np.array(init))
     key = init, search.n_communities, search.standardize, search.min_size, seed
     if key not in problem.starts:
+        clustering = search.n_communities, search.min_size, np.random.default_rng([seed, 0])
         if init == "unsupervised":
-            matrices = squared_adjacency(problem.networks, problem.response.weights)
+            squared = squared_adjacency(problem.networks, problem.response.weights)
+            problem.starts[key] = cluster_squared(squared, *clustering)
         else:
             matrices = covariance_with_response(problem.edges, problem.response, search.standardize)
-        rng = np.random.default_rng([seed, 0])
-        problem.starts[key] = cluster_nodes(matrices, search.n_communities, search.min_size, rng)
+            problem.starts[key] = cluster_nodes(matrices, *clustering)
     return problem.starts[key]
 
 

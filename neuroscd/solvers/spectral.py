@@ -50,17 +50,26 @@ def cluster_nodes(
 
 
 def squared_adjacency(networks: Networks, weights: np.ndarray) -> np.ndarray:
-    """Return the mean squared adjacency matrix without its diagonal, as (1, nodes, nodes).
-
-    Clustering it is the paper's unsupervised baseline (Bhattacharyya and Chatterjee).
-    """
+    """Return the mean squared adjacency matrix without its diagonal."""
     total = np.zeros((networks.n_nodes,) * 2)
     for part, block in networks.blocks():
         scaled = block * np.sqrt(weights[part])[:, None]
         stacked = to_matrices(scaled, networks.n_nodes).reshape(-1, networks.n_nodes)
         total += stacked.T @ stacked
     np.fill_diagonal(total, 0)
-    return total[None]
+    return total
+
+
+def cluster_squared(
+    squared: np.ndarray, n_communities: int, min_size: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Cluster `squared_adjacency`, as the paper's baseline (Bhattacharyya and Chatterjee) does.
+
+    Eigenvalues are ranked with their sign. Removing the diagonal lowers them all, so that those of
+    noise can be negative, and larger in absolute value than those of communities.
+    """
+    vectors = eigh(squared, driver="evd", check_finite=False)[1][:, -n_communities:]
+    return canonical(kmeans(vectors, n_communities, rng, N_STARTS, min_size))
 
 
 def consensus(

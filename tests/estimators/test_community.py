@@ -122,6 +122,25 @@ def test_admm_improves_on_other_starts(init):
     assert same_partition(model.labels_, labels)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("solver", [*SOLVERS, "unsupervised"])
+def test_every_solver_recovers_strong_communities(solver, seed):
+    data = make_simulation(150, t=0.3, random_state=seed)
+    model = CommunityRegressor(4, solver=solver, random_state=0).fit(data.connectomes, data.y)
+    assert same_partition(model.labels_, data.labels)
+
+
+@pytest.mark.parametrize("n_communities", [2, 4, 6])
+@pytest.mark.parametrize("within", [-0.2, 0.2])
+def test_unsupervised_communities_are_found_beside_a_common_mean(within, n_communities):
+    """The mean fills the squared networks' diagonal, whose removal lowers every eigenvalue."""
+    labels = np.arange(36) % n_communities
+    upper = np.triu(np.random.default_rng(0).normal(0.3, 0.1, (300, 36, 36)), 1)
+    matrices = upper + upper.mT + within * (labels[:, None] == labels)
+    model = CommunityRegressor(n_communities, solver="unsupervised", random_state=0)
+    assert same_partition(model.fit(matrices, np.arange(300.0)).labels_, labels)
+
+
 def test_every_form_of_x_gives_the_same_264_labels():
     cohort = make_cohort(30, random_state=0).cohort
     matrices, y = cohort.connectomes, cohort.participants["diagnosis"]

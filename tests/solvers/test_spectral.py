@@ -64,7 +64,7 @@ def test_standardised_covariance_is_a_correlation_and_zero_for_a_constant_edge()
 
 def test_squared_adjacency():
     matrices, _, _ = planted()
-    found = squared_adjacency(Networks.of_matrices(matrices), np.full(80, 1 / 80))[0]
+    found = squared_adjacency(Networks.of_matrices(matrices), np.full(80, 1 / 80))
     np.testing.assert_allclose(
         found, (matrices @ matrices).mean(axis=0) * (1 - np.eye(12)), atol=1e-12
     )
