@@ -3,7 +3,7 @@
 #
 # Synthetic networks of 40 nodes in four communities. The noise sigma, the strength t of the
 # communities in the networks, and the sample size N are varied one at a time, 50 times each. The
-# paper gives no grids, so these are ours. In full this takes most of an hour on two cores.
+# paper gives no grids, so these are ours. In full this takes over an hour on two cores.
 
 # %%
 import sys
@@ -39,7 +39,7 @@ SOLVERS = {
 # %% [markdown]
 # As in the paper, the community models have no penalty, and choose K from 2 to 6 by 5-fold
 # cross-validation. The oracle knows the partition. Errors are measured on 500 new subjects.
-# The sampler's chains are a quarter of their default length, which halves the study's time.
+# The sampler's chains are a quarter of their default length, to save time.
 
 
 # %%
