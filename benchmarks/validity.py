@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, delayed
+from tqdm import tqdm
 
 from benchmarks.harness import print_row, real_cohort
 from benchmarks.null_cohorts import KINDS, null_cohort
@@ -22,16 +23,16 @@ def repeat(function, count, *args):
         with warnings.catch_warnings(action="ignore"):
             return function(seed, *args)
 
-    return np.array(Parallel(n_jobs=-1)(delayed(quietly)(seed) for seed in range(count)))
+    runs = Parallel(n_jobs=-1, return_as="generator")(map(delayed(quietly), range(count)))
+    return np.array(list(tqdm(runs, total=count, leave=False)))
 
 
 def auc(cohort, seed, **options):
     result = evaluate(
         cohort, "y", folds=5, baselines=(), random_state=seed, verbose=False, **options
     )
-    return result.scores["supervised"]["auc"]["mean"], result.scores["supervised"]["auc"][
-        "low"
-    ] > 0.5
+    score = result.scores["supervised"]["auc"]
+    return score["mean"], score["low"] > 0.5
 
 
 def print_aucs(name, runs):
@@ -53,6 +54,10 @@ def entered_twice(seed, cohort, named):
     return auc(twice, seed, estimator=CommunityClassifierCV(solver=["spectral", "admm"]))
 
 
+def shuffled_once(seed, cohort):
+    return auc(with_shuffled_labels(cohort, seed), seed, checkpoint="output/checkpoints")
+
+
 def confounded(seed, adjusted):
     cohort, arguments = null_cohort("confounder", seed, n_people=100)
     estimator = CommunityClassifierCV(3, solver=["spectral", "admm"])
@@ -65,10 +70,7 @@ AUC_HEADER = "Case", "Runs", "Mean AUC", "Its standard error", "Intervals above 
 def shuffled():
     cohort = real_cohort("cobre_basc64")
     print_row(*AUC_HEADER, header=True)
-    print_aucs(
-        "`cobre_basc64`, shuffled labels",
-        repeat(lambda seed: auc(with_shuffled_labels(cohort, seed), seed), 100),
-    )
+    print_aucs("`cobre_basc64`, shuffled labels", repeat(shuffled_once, 100, cohort))
 
 
 def leaks():
