@@ -8,23 +8,21 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from joblib import Parallel, delayed
-from tqdm import tqdm
 
 from benchmarks.harness import print_row, real_cohort
 from benchmarks.null_cohorts import KINDS, null_cohort
 from neuroscd import Cohort, CommunityClassifier, CommunityClassifierCV, cell_tests, evaluate
+from neuroscd.parallel import run_tasks
 
 QUICK = CommunityClassifier(3, solver="spectral", ridge=1.0)
 
 
 def repeat(function, count, *args):
-    def quietly(seed):
-        with warnings.catch_warnings(action="ignore"):
-            return function(seed, *args)
+    def run(shared, seed):
+        return function(seed, *shared)
 
-    runs = Parallel(n_jobs=-1, return_as="generator")(map(delayed(quietly), range(count)))
-    return np.array(list(tqdm(runs, total=count, leave=False)))
+    with warnings.catch_warnings(action="ignore"):
+        return np.array(run_tasks(run, args, range(count), n_jobs=-1, progress=function.__name__))
 
 
 def auc(cohort, seed, **options):
