@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy.linalg.blas import ssyrk
 
+from neuroscd.compiled import kernel
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import cell_of_edges, cell_pairs, edge_numbers
 
@@ -206,7 +206,7 @@ def _pack(networks: Networks, edges: np.ndarray | slice, mean: np.ndarray) -> np
     return values
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _transpose(
     flat: np.ndarray, rows: np.ndarray, columns: np.ndarray, mean: np.ndarray, out: np.ndarray
 ) -> None:
@@ -217,7 +217,7 @@ def _transpose(
                 out[edge, subject] = flat[rows[subject], columns[edge]] - mean[edge]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _centred_columns(values: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
     for edge in range(len(values)):
         source, kept = values[edge], out[edge]
@@ -231,7 +231,7 @@ def _centred_columns(values: np.ndarray, columns: np.ndarray, out: np.ndarray) -
             kept[subject] -= mean
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _add_rows(values: np.ndarray, cells: np.ndarray, sums: np.ndarray) -> None:
     for edge in range(len(values)):
         cell = np.uintp(cells[edge])
@@ -239,7 +239,7 @@ def _add_rows(values: np.ndarray, cells: np.ndarray, sums: np.ndarray) -> None:
             sums[cell, subject] += values[edge, subject]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _weighted_variances(values: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     for edge in range(len(values)):
         mean = square = 0.0
@@ -250,7 +250,7 @@ def _weighted_variances(values: np.ndarray, weights: np.ndarray, out: np.ndarray
         out[edge] = max(square - mean * mean, 0.0)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _round_trip(
     values: np.ndarray,
     chosen: np.ndarray,

@@ -6,9 +6,9 @@ It minimises  mean loss + sum_j lasso_j |coef_j| + ridge / 2 * sum_j coef_j ** 2
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.linalg.lapack import dposv
 
+from neuroscd.compiled import kernel
 from neuroscd.solvers.losses import Multinomial, Response, Squared
 
 # Added to the Hessian, relative to its diagonal, so that a step exists without a ridge too. It
@@ -143,7 +143,7 @@ def solve_definite(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return np.linalg.lstsq(matrix, vector)[0] if failed else solution
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _descend(
     hessian: np.ndarray, slope: np.ndarray, lasso: np.ndarray, coef: np.ndarray, sweeps: int
 ) -> None:

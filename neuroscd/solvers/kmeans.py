@@ -6,7 +6,8 @@ squares than Lloyd's steps do, and can keep every cluster above a floor.
 """
 
 import numpy as np
-from numba import njit
+
+from neuroscd.compiled import kernel
 
 _MAX_PASSES = 100
 
@@ -27,7 +28,7 @@ def kmeans(
     return candidates[np.argmax(costs <= costs.min() + 1e-10 * np.vdot(points, points))]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _seed(points: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """Pick centres by k-means++, and label each point by the nearest."""
     n_points, n_dims = points.shape
@@ -50,7 +51,7 @@ def _seed(points: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return labels
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _improve(points: np.ndarray, labels: np.ndarray, n_clusters: int, min_size: int) -> float:
     """Fill the clusters below the floor, then move points while that lowers the sum of squares."""
     n_points, n_dims = points.shape
@@ -95,7 +96,7 @@ def _improve(points: np.ndarray, labels: np.ndarray, n_clusters: int, min_size: 
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _cost(
     points: np.ndarray, i: int, centres: np.ndarray, sizes: np.ndarray, cluster: int, sign: float
 ) -> float:
@@ -106,7 +107,7 @@ def _cost(
     return distance * sizes[cluster] / (sizes[cluster] + sign)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _shift(
     points: np.ndarray, i: int, centres: np.ndarray, sizes: np.ndarray, cluster: int, sign: float
 ) -> None:

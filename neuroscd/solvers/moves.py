@@ -1,8 +1,8 @@
 """The sampler's sweep over nodes, which draws labels while the cell coefficients stay fixed."""
 
 import numpy as np
-from numba import njit
 
+from neuroscd.compiled import kernel
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.partitions import cell_numbers
@@ -36,7 +36,7 @@ def sweep(
         _sweep(nodes, values, rows, *state, *likelihood, log_prior, min_size, draws)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _sweep(
     nodes: np.ndarray,
     values: np.ndarray,
@@ -100,7 +100,7 @@ def _sweep(
             labels[node] = new
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _sum_by_community(
     values: np.ndarray, rows: np.ndarray, node: int, labels: np.ndarray, sums: np.ndarray
 ) -> None:
@@ -114,7 +114,7 @@ def _sum_by_community(
                 sums[label, m] += values[row, m]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _guess_costs(
     shares: np.ndarray, own: int, slopes: np.ndarray, prior: np.ndarray, guesses: np.ndarray
 ) -> float:
@@ -136,7 +136,7 @@ def _guess_costs(
     return np.log(total) - lowest
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _expand(
     eta: np.ndarray, target: np.ndarray, weights: np.ndarray, loss_code: int, slopes: np.ndarray
 ) -> float:

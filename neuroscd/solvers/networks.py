@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
+from neuroscd.compiled import kernel
 from neuroscd.solvers.partitions import cell_of_edges, cell_pairs, edge_ends
 
 _BLOCK_ENTRIES = 2**20
@@ -68,7 +68,7 @@ class Networks:
         return self.cell_sums(labels).T / np.maximum(cell_pairs(labels), 1)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _add_to_cells(
     flat: np.ndarray, rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, sums: np.ndarray
 ) -> None:
