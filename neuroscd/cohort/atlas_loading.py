@@ -13,7 +13,7 @@ import pandas as pd
 
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.errors import InputError
-from neuroscd.files.cells import read_cells, tidy_text
+from neuroscd.files.delimited import read_grid, tidy_text
 from neuroscd.files.limits import MAX_VOXELS, check_nodes
 from neuroscd.files.messages import listing, reading, shape_text
 from neuroscd.files.numerals import decimal_marks, is_missing, parse_number
@@ -108,7 +108,7 @@ def _by_name(name: str) -> Atlas:
 
 
 def _read_node_table(path: Path) -> pd.DataFrame:
-    rows = [row for row in read_cells(path).rows if any(row)]
+    rows = [row for row in read_grid(path).rows if any(row)]
     if rows and all(len(row) == 3 for row in rows) and None not in map(parse_number, rows[0]):
         return pd.DataFrame(rows, columns=list("xyz"))
     return read_table(path, (*_NUMBER, *_NAME, *_SYSTEM, "x"))[0]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
-from neuroscd.files.cells import tidy_text
+from neuroscd.files.delimited import tidy_text
 from neuroscd.files.messages import count, listing, option
 from neuroscd.files.numerals import TO_ASCII, decimal_marks, is_missing, parse_number
 

@@ -10,7 +10,7 @@ from neuroscd.cohort.matrices import is_semidefinite
 from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
 from neuroscd.errors import InputError
-from neuroscd.files.block import is_symmetric
+from neuroscd.files.contents import is_symmetric
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import option
 

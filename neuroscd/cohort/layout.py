@@ -10,7 +10,7 @@ from neuroscd.cohort.edges import EdgeLayout, decide_edges
 from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block, is_symmetric
+from neuroscd.files.contents import Contents, is_symmetric
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import option, shape_text
 
@@ -31,7 +31,7 @@ class Layout:
         return {"timeseries": "time series", "edges": "edge vectors"}.get(self.kind, self.kind)
 
 
-def form_of(block: Block, name: str, kind: str | None = None) -> str:
+def form_of(block: Contents, name: str, kind: str | None = None) -> str:
     """Return the kind that one subject's array has by its shape, refusing what has none."""
     values = block.values
     if isinstance(values, list) or np.squeeze(values).ndim > 2:
@@ -70,7 +70,7 @@ def _is_cut_matrix(values: np.ndarray) -> bool:
 
 
 def decide_layout(
-    sample: list[tuple[str, Block]], options: Options, n_nodes: int | None, record: Record
+    sample: list[tuple[str, Contents]], options: Options, n_nodes: int | None, record: Record
 ) -> Layout:
     """Decide from a sample of the subjects. Each has passed `form_of`."""
     forms = [form_of(block, name, options.kind) for name, block in sample]
@@ -114,7 +114,9 @@ def decide_layout(
         raise InputError(f"{name}: {error}") from None
 
 
-def _time_axis(blocks: list[Block], options: Options, n_nodes: int | None, record: Record) -> int:
+def _time_axis(
+    blocks: list[Contents], options: Options, n_nodes: int | None, record: Record
+) -> int:
     first = blocks[0]
     rows, columns = Counter(block.values.shape for block in blocks).most_common(1)[0][0]
     if "orientation" in options.given and options.orientation:
@@ -145,7 +147,7 @@ def _time_axis(blocks: list[Block], options: Options, n_nodes: int | None, recor
 
 
 def _evidence(
-    blocks: list[Block], rows: int, columns: int, n_nodes: int | None
+    blocks: list[Contents], rows: int, columns: int, n_nodes: int | None
 ) -> tuple[int, str] | None:
     """Return the time axis and the evidence for it, or nothing. Conflicting evidence is refused."""
     first = blocks[0]

@@ -11,7 +11,7 @@ from neuroscd.cohort.atlas import Atlas, numbered_atlas
 from neuroscd.cohort.atlas_loading import load_atlas
 from neuroscd.cohort.record import Record
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block
+from neuroscd.files.contents import Contents
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import listing, option
 from neuroscd.files.numerals import parse_number
@@ -30,7 +30,7 @@ class Nodes:
     coords: tuple[tuple[float, ...], ...] | None = None
 
 
-def nodes_of(block: Block, n: int, labels: Sequence[str] | None, name: str) -> Nodes:
+def nodes_of(block: Contents, n: int, labels: Sequence[str] | None, name: str) -> Nodes:
     """Collect the labels and coordinates that fit `n` nodes."""
     check_nodes(n, name)
     if n < 3:

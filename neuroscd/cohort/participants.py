@@ -14,7 +14,7 @@ from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
 from neuroscd.cohort.selection import failed_conditions
 from neuroscd.errors import InputError
-from neuroscd.files.cells import tidy_text
+from neuroscd.files.delimited import tidy_text
 from neuroscd.files.limits import check_subjects
 from neuroscd.files.messages import count, listing, option
 from neuroscd.files.numerals import is_missing, parse_number

@@ -13,9 +13,9 @@ from neuroscd.cohort.options import Options
 from neuroscd.cohort.signals import Nuisance, clean_signals, find_dead, load_nuisance, pearson
 from neuroscd.errors import InputError
 from neuroscd.files.arrays import read_array
-from neuroscd.files.block import Block
 from neuroscd.files.cache import cached_signals
 from neuroscd.files.confounds import pipeline_motion
+from neuroscd.files.contents import Contents
 from neuroscd.files.images import header_t_r, open_image, outside_brain
 from neuroscd.files.limits import MAX_VOLUMES
 from neuroscd.files.messages import option, shape_text
@@ -86,7 +86,7 @@ def _from_image(path: Path, confounds: Path | None, job: Job) -> Scan:
 
 
 def scan_of_block(
-    block: Block,
+    block: Contents,
     name: str,
     layout: Layout,
     options: Options,
@@ -143,7 +143,7 @@ def scan_of_block(
 
 
 def _align_labels(
-    block: Block, values: np.ndarray, name: str
+    block: Contents, values: np.ndarray, name: str
 ) -> tuple[np.ndarray, list[str] | None]:
     """Put the rows in the order of the columns, if both are labelled."""
     rows, columns = block.row_labels, block.column_labels

@@ -23,11 +23,11 @@ from neuroscd.cohort.scans import Job, Scan, read_scan, scan_of_block
 from neuroscd.cohort.stacks import Stack, as_stack
 from neuroscd.errors import InputError
 from neuroscd.files.arrays import read_array
-from neuroscd.files.block import Block
 from neuroscd.files.cache import default_folder
+from neuroscd.files.contents import Contents
 from neuroscd.files.discovery import Found, find_data
 from neuroscd.files.limits import check_array
-from neuroscd.files.memory import memory_block
+from neuroscd.files.memory import memory_contents
 from neuroscd.files.messages import count, listing, option
 from neuroscd.files.names import is_image
 from neuroscd.files.regions import Regions
@@ -87,9 +87,9 @@ def gather(source: Any, request: Request) -> Gathered:
     paths = source_paths(source)
     if paths is None:
         options.refuse([*groups.FILES, "variable"], "data in memory")
-        held, name, table = memory_block(source), "The array", _table(request, None)
+        held, name, table = memory_contents(source), "The array", _table(request, None)
         stack = as_stack(held, name, _rows(table), options, record)
-        return _from_stack(stack or Stack(Block([held]), 0, name), table, request)
+        return _from_stack(stack or Stack(Contents([held]), 0, name), table, request)
 
     found = _find(paths, request)
     folder = paths[0] if len(paths) == 1 and paths[0].is_dir() else None

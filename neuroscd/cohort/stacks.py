@@ -9,7 +9,7 @@ from neuroscd.cohort.edges import is_flattened, triangle_side, valid_orders
 from neuroscd.cohort.options import Options
 from neuroscd.cohort.record import Record
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block, is_symmetric
+from neuroscd.files.contents import Contents, is_symmetric
 from neuroscd.files.limits import check_nodes, check_subjects
 from neuroscd.files.messages import count, option, shape_text
 
@@ -21,7 +21,7 @@ _SURELY_EDGES = 1100
 class Stack:
     """The subjects of a block, one at a time and without a copy of the whole."""
 
-    def __init__(self, block: Block, axis: int, name: str) -> None:
+    def __init__(self, block: Contents, axis: int, name: str) -> None:
         self.block, self.name = block, name
         listed = isinstance(block.values, list)
         self.items = block.values if listed else np.moveaxis(block.values, axis, 0)
@@ -45,9 +45,9 @@ class Stack:
     def __len__(self) -> int:
         return len(self.items)
 
-    def __getitem__(self, index: int) -> Block:
+    def __getitem__(self, index: int) -> Contents:
         item = self.items[index]
-        if isinstance(item, Block):
+        if isinstance(item, Contents):
             return item
         self._release(item.nbytes)
         return replace(self._template, values=item)
@@ -66,7 +66,7 @@ class Stack:
 
 
 def as_stack(
-    block: Block, name: str, n_rows: int | None, options: Options, record: Record
+    block: Contents, name: str, n_rows: int | None, options: Options, record: Record
 ) -> Stack | None:
     """Return the block's subjects, or None if it is one subject's array."""
     values = block.values
@@ -101,7 +101,7 @@ def as_stack(
     return Stack(block, axis, name)
 
 
-def _subject_axis(block: Block, counts: set[int], options: Options) -> int:
+def _subject_axis(block: Contents, counts: set[int], options: Options) -> int:
     values = block.values
     if block.subject_axis is not None:
         return block.subject_axis

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block
-from neuroscd.files.cells import read_cells
 from neuroscd.files.cifti import read_cifti
+from neuroscd.files.contents import Contents
+from neuroscd.files.delimited import read_grid
 from neuroscd.files.matlab import read_mat
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import ENDINGS, split_ending
@@ -21,7 +21,7 @@ _UMCD = "connectivity_matrix"
 
 def read_array(
     path: Path, variable: str | None = None, encoding: str | None = None, decimal: str | None = None
-) -> Block:
+) -> Contents:
     """Read any supported file that is not a volume image."""
     family = ENDINGS.get(split_ending(path.name)[1])
     if family in _CONTAINERS:
@@ -35,24 +35,27 @@ def read_array(
         return read_npy(path)
     if family == "cifti":
         return read_cifti(path)
-    block = read_text_array(path, encoding, decimal)
+    contents = read_text_array(path, encoding, decimal)
     if _UMCD in path.name:
-        _add_umcd_regions(block, path)
-    return block
+        _add_umcd_regions(contents, path)
+    return contents
 
 
-def _add_umcd_regions(block: Block, path: Path) -> None:
+def _add_umcd_regions(contents: Contents, path: Path) -> None:
     """The USC Multimodal Connectivity Database keeps positions and names in files of their own."""
     centres = path.with_name(path.name.replace(_UMCD, "region_xyz_centers"))
     if centres.is_file():
-        block.coords = read_text_array(centres).values
-        if block.coords.shape != (len(block.values), 3) or not np.isfinite(block.coords).all():
+        contents.coords = read_text_array(centres).values
+        if (
+            contents.coords.shape != (len(contents.values), 3)
+            or not np.isfinite(contents.coords).all()
+        ):
             raise InputError(
-                f"{centres} does not give x, y and z for each of the {len(block.values)} regions "
-                f"of {path.name}. Copy it again."
+                f"{centres} does not give x, y and z for each of the {len(contents.values)} "
+                f"regions of {path.name}. Copy it again."
             )
     names = path.with_name(path.name.replace(_UMCD, "region_names_full"))
-    if names.is_file() and block.coords is None:
-        labels = [" ".join(row) for row in read_cells(names).rows]
+    if names.is_file() and contents.coords is None:
+        labels = [" ".join(row) for row in read_grid(names).rows]
         if len(set(labels)) == len(labels):
-            block.node_labels = labels
+            contents.node_labels = labels

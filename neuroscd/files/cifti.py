@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block
+from neuroscd.files.contents import Contents
 from neuroscd.files.limits import check_array
 from neuroscd.files.messages import reading
 
 
-def read_cifti(path: Path) -> Block:
+def read_cifti(path: Path) -> Contents:
     """Read parcels' time series or connectivity, with the parcels' names."""
     import nibabel
     from nibabel.cifti2 import ParcelsAxis, SeriesAxis
@@ -30,9 +30,9 @@ def read_cifti(path: Path) -> Block:
                 ".ptseries.nii or .pconn.nii with wb_command -cifti-parcellate."
             )
         check_array(image.shape, 8, path)
-        block = Block(np.asarray(image.dataobj, dtype=float), names[0], names[1])
+        contents = Contents(np.asarray(image.dataobj, dtype=float), names[0], names[1])
     if series:
-        block.time_axis = series[0]
+        contents.time_axis = series[0]
         if axes[series[0]].unit == "SECOND" and axes[series[0]].step > 0:
-            block.t_r = float(axes[series[0]].step)
-    return block
+            contents.t_r = float(axes[series[0]].step)
+    return contents

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.errors import InputError
-from neuroscd.files.cells import read_cells
+from neuroscd.files.delimited import read_grid
 from neuroscd.files.messages import listing, option, reading
 from neuroscd.files.names import entities_of, sidecar_of, stem_of
 from neuroscd.files.numerals import decimal_marks, is_comment, is_missing, parse_number
@@ -24,7 +24,7 @@ STRATEGIES = ("simple", "scrubbing", "compcor", "ica_aroma")
 
 def read_confounds(path: Path) -> pd.DataFrame:
     """Return a row a volume. Columns without a header are named 1, 2, ..."""
-    cells = read_cells(path)
+    cells = read_grid(path)
     rows = [row for row in cells.rows if not is_comment(row[0])]
     if not rows:
         raise InputError(f"{path} holds no confounds. Copy or write it again.")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block
+from neuroscd.files.contents import Contents
 from neuroscd.files.limits import check_array
 from neuroscd.files.messages import reading
 from neuroscd.files.variables import choose_variable, flatten
 
 
-def read_mat(path: Path, variable: str | None) -> Block:
+def read_mat(path: Path, variable: str | None) -> Contents:
     """Read the data in a .mat file, with the axes that MATLAB shows."""
     import h5py
 
@@ -24,11 +24,11 @@ def read_mat(path: Path, variable: str | None) -> Block:
             content = _from_classic(path)
         variables = flatten(content)
         if variable in (None, "Z") and {"Z", "names", "names2"} <= set(variables):
-            block = _from_conn(variables, path)
+            contents = _from_conn(variables, path)
         else:
-            block = choose_variable(variables, variable, path)
-    block.subjects_last = True
-    return block
+            contents = choose_variable(variables, variable, path)
+    contents.subjects_last = True
+    return contents
 
 
 def _from_classic(path: Path) -> dict[str, Any]:
@@ -75,7 +75,7 @@ def _from_sparse(node: Any, path: Path) -> np.ndarray | None:
     return sparse.toarray()
 
 
-def _from_conn(variables: dict[str, Any], path: Path) -> Block:
+def _from_conn(variables: dict[str, Any], path: Path) -> Contents:
     """Z is sources x targets (x subjects). The targets are the sources and often a few more."""
     sources = [str(name) for name in variables["names"]]
     targets = [str(name) for name in variables["names2"]]
@@ -86,11 +86,11 @@ def _from_conn(variables: dict[str, Any], path: Path) -> Block:
             "Run an ROI-to-ROI analysis with all regions as sources."
         )
     columns = [targets.index(name) for name in sources]
-    block = Block(z[:, columns], node_labels=sources, is_fisher_z=True)
+    contents = Contents(z[:, columns], node_labels=sources, is_fisher_z=True)
     xyz = variables.get("xyz")
     if isinstance(xyz, list) and len(xyz) == len(targets):
         centres = [xyz[column] for column in columns]
         if all(centre.shape == (3,) and np.isfinite(centre).all() for centre in centres):
-            block.coords = np.array(centres, dtype=float)
-    block.notes.append("CONN's Z was read, for the regions that are both sources and targets.")
-    return block
+            contents.coords = np.array(centres, dtype=float)
+    contents.notes.append("CONN's Z was read, for the regions that are both sources and targets.")
+    return contents

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block
+from neuroscd.files.contents import Contents
 from neuroscd.files.limits import check_array
 from neuroscd.files.messages import reading
 from neuroscd.files.variables import choose_variable, flatten
@@ -17,17 +17,17 @@ from neuroscd.files.variables import choose_variable, flatten
 MAP_FROM_BYTES = 2**28
 
 
-def read_npy(path: Path) -> Block:
+def read_npy(path: Path) -> Contents:
     """Read an array; a large one is mapped into memory instead."""
     with reading(path, "a NumPy .npy file"):
         with path.open("rb") as stream:
             if _checked_dtype(stream, path).hasobject:
                 raise _pickle_error(path)
         mapped = np.load(path, mmap_mode="r", allow_pickle=False)
-        return Block(mapped if mapped.nbytes >= MAP_FROM_BYTES else np.array(mapped))
+        return Contents(mapped if mapped.nbytes >= MAP_FROM_BYTES else np.array(mapped))
 
 
-def read_npz(path: Path, variable: str | None) -> Block:
+def read_npz(path: Path, variable: str | None) -> Contents:
     """Read the data in an archive of arrays, with any labels, coordinates and IDs beside it."""
     with reading(path, "a NumPy .npz file"):
         pickled = []
@@ -46,7 +46,7 @@ def read_npz(path: Path, variable: str | None) -> Block:
             from scipy.sparse import load_npz
 
             check_array(plain["shape"], 8, path)
-            return Block(load_npz(path).toarray())
+            return Contents(load_npz(path).toarray())
     return choose_variable(flatten(plain), variable, path)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.files.block import Block
+from neuroscd.files.contents import Contents
 from neuroscd.files.limits import check_array
 from neuroscd.files.messages import reading
 from neuroscd.files.variables import choose_variable, flatten
@@ -19,7 +19,7 @@ from neuroscd.files.variables import choose_variable, flatten
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
 
 
-def read_r(path: Path, variable: str | None) -> Block:
+def read_r(path: Path, variable: str | None) -> Contents:
     """Read the data in an R file, with its dimnames."""
     import rdata
 
@@ -31,9 +31,9 @@ def read_r(path: Path, variable: str | None) -> Block:
             content = {"data": rdata.read_rds(path)}
         else:
             content = rdata.read_rda(path)
-        block = choose_variable(flatten(_plain(content)), variable, path)
-    block.subjects_last = True
-    return block
+        contents = choose_variable(flatten(_plain(content)), variable, path)
+    contents.subjects_last = True
+    return contents
 
 
 def _check_size(path: Path) -> None:
@@ -55,7 +55,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         if value.shape[1] >= 3 and all(map(pd.api.types.is_numeric_dtype, value.dtypes)):
             numbers = value.to_numpy(dtype=float, na_value=np.nan)
-            return Block(numbers, _texts(value.index), _texts(value.columns))
+            return Contents(numbers, _texts(value.index), _texts(value.columns))
         return {str(name): _plain(column) for name, column in value.items()}
     if isinstance(value, pd.Series | pd.Categorical):
         column = pd.Series(value)
@@ -77,12 +77,12 @@ def _from_dimnames(array: Any) -> Any:
     if values.dtype.kind not in "biuf" or values.ndim not in (2, 3):
         return values
     if values.ndim == 2:
-        return Block(values, names[0], names[1])
+        return Contents(values, names[0], names[1])
     first = values.shape[0] != values.shape[1] == values.shape[2]
     if first or values.shape[0] == values.shape[1]:
         subjects, rows, columns = names if first else (names[2], names[0], names[1])
-        return Block(values, rows, columns, item_names=subjects)
-    return Block(values, names[0], names[1], item_names=names[2], subject_axis=2)
+        return Contents(values, rows, columns, item_names=subjects)
+    return Contents(values, names[0], names[1], item_names=names[2], subject_axis=2)
 
 
 def _texts(labels: Any) -> list[str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from neuroscd.errors import InputError
-from neuroscd.files.cells import read_cells
+from neuroscd.files.delimited import read_grid
 from neuroscd.files.numerals import parse_number
 
 
@@ -38,7 +38,7 @@ def read_table(
 
     A row that holds one of the `known` column names is preferred as the header.
     """
-    cells = read_cells(path, encoding, sheet)
+    cells = read_grid(path, encoding, sheet)
     notes = cells.notes
     rows = {line: row for line, row in zip(cells.lines, cells.rows, strict=True) if any(row)}
     if not rows:

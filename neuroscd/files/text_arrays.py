@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block, is_symmetric
-from neuroscd.files.cells import Cells, read_cells
+from neuroscd.files.contents import Contents, is_symmetric
+from neuroscd.files.delimited import Grid, read_grid
 from neuroscd.files.messages import count, option
 from neuroscd.files.numerals import decimal_marks, is_comment, is_missing, parse_number
 
@@ -17,9 +17,11 @@ _CONFOUND_NAMES = {"framewise_displacement", "trans_x", "std_dvars", "motion_tx"
 _COUNTER_NAMES = {"time", "t", "tr", "volume", "vol", "frame", "index", "timepoint", "unnamed: 0"}
 
 
-def read_text_array(path: Path, encoding: str | None = None, decimal: str | None = None) -> Block:
+def read_text_array(
+    path: Path, encoding: str | None = None, decimal: str | None = None
+) -> Contents:
     """Read a grid of numbers, and take its header and first column as labels if they are."""
-    cells = read_cells(path, encoding)
+    cells = read_grid(path, encoding)
     header, rows, lines = _rectangle(cells, path)
     values, words = _numbers(rows, decimal, path)
     if words[1:].all() and words.any():
@@ -55,7 +57,7 @@ def read_text_array(path: Path, encoding: str | None = None, decimal: str | None
         square = filled.sum() == values.shape[1]
         values = values[filled] if square else values[: np.flatnonzero(filled)[-1] + 1]
     stated = path.suffix.lower() == ".1d" or re.search(r"time_?series", path.name, re.IGNORECASE)
-    return Block(
+    return Contents(
         values,
         row_labels=row_labels,
         column_labels=header and [label.lstrip("# ") for label in header],
@@ -64,7 +66,7 @@ def read_text_array(path: Path, encoding: str | None = None, decimal: str | None
     )
 
 
-def _rectangle(cells: Cells, path: Path) -> tuple[list[str] | None, list[list[str]], list[int]]:
+def _rectangle(cells: Grid, path: Path) -> tuple[list[str] | None, list[list[str]], list[int]]:
     """Return the header if only its form shows it, and the rows below any title."""
     numbered = list(zip(cells.lines, cells.rows, strict=True))
     body = [(line, row) for line, row in numbered if not is_comment(row[0])]

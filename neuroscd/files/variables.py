@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from neuroscd.errors import InputError
-from neuroscd.files.block import Block
+from neuroscd.files.contents import Contents
 from neuroscd.files.limits import check_array
 from neuroscd.files.messages import listing, option, shape_text
 from neuroscd.files.tables import column_key
@@ -24,7 +24,7 @@ def flatten(value: Any, name: str = "") -> dict[str, Any]:
         for key, item in value.items():
             found.update(flatten(item, f"{name}/{key}" if name else str(key)))
         return found
-    if isinstance(value, Block):
+    if isinstance(value, Contents):
         return {name: value}
     if hasattr(value, "toarray"):
         check_array(value.shape, 8, f"The sparse matrix {name}")
@@ -34,7 +34,7 @@ def flatten(value: Any, name: str = "") -> dict[str, Any]:
     if isinstance(value, list) and value:
         if all(isinstance(item, Mapping) for item in value):
             return flatten({key: [item.get(key) for item in value] for key in value[0]}, name)
-        if all(isinstance(item, Block) for item in value):
+        if all(isinstance(item, Contents) for item in value):
             return {name: value}
         value = [flatten(item, name)[name] if hasattr(item, "toarray") else item for item in value]
         if not all(isinstance(item, np.ndarray | np.generic | str | int | float) for item in value):
@@ -48,7 +48,7 @@ def flatten(value: Any, name: str = "") -> dict[str, Any]:
     return {}
 
 
-def choose_variable(variables: dict[str, Any], wanted: str | None, path: Path) -> Block:
+def choose_variable(variables: dict[str, Any], wanted: str | None, path: Path) -> Contents:
     """Return the variable asked for, or the only one that can be connectivity data."""
     shapes = {name: _shape(value) for name, value in variables.items()}
     if wanted is not None:
@@ -66,13 +66,13 @@ def choose_variable(variables: dict[str, Any], wanted: str | None, path: Path) -
         names = [name for name in data if len(shapes[name]) > 1 and min(shapes[name][-2:]) > 1]
         names = names or [name for name in data if shapes[name][0] >= 3]
     if len(names) > 1 and _one_a_subject(names, shapes):
-        block = _as_block([variables[name] for name in names])
+        contents = _as_contents([variables[name] for name in names])
         if not all(re.fullmatch(r"arr_\d+", name) for name in names):
-            block.item_names = [name.rpartition("/")[2] for name in names]
+            contents.item_names = [name.rpartition("/")[2] for name in names]
     elif len(names) == 1:
-        block = _as_block(variables[names[0]])
+        contents = _as_contents(variables[names[0]])
         if len(variables) > 1:
-            block.notes.append(f"The variable {names[0]!r} was read.")
+            contents.notes.append(f"The variable {names[0]!r} was read.")
     else:
         choices = [f"{name} ({shape_text(shape)})" for name, shape in shapes.items() if shape]
         if not choices:
@@ -84,18 +84,18 @@ def choose_variable(variables: dict[str, Any], wanted: str | None, path: Path) -
     for name, value in variables.items():
         if name in names:
             continue
-        value = value.values if isinstance(value, Block) else value
+        value = value.values if isinstance(value, Contents) else value
         if not isinstance(value, np.ndarray):
             continue
         if _COORDS.fullmatch(_leaf(name)) and value.ndim == 2 and 3 in value.shape:
-            block.coords = np.array(value if value.shape[1] == 3 else value.T, dtype=float)
+            contents.coords = np.array(value if value.shape[1] == 3 else value.T, dtype=float)
         elif value.ndim == 1:
             texts = [str(item).strip() for item in value] if value.dtype.kind == "U" else []
             if texts and _LABELS.fullmatch(_leaf(name)) and len(set(texts)) == len(texts):
-                block.node_labels = texts
+                contents.node_labels = texts
             short = name.rpartition("/")[2]
-            block.vectors[name if short in block.vectors else short] = value
-    return block
+            contents.vectors[name if short in contents.vectors else short] = value
+    return contents
 
 
 def _leaf(name: str) -> str:
@@ -106,7 +106,7 @@ def _shape(value: Any) -> tuple[int, ...]:
     """Return the shape of numeric data, and nothing for anything else."""
     if isinstance(value, list):
         return (len(value), *_shape(value[0]))
-    array = value.values if isinstance(value, Block) else value
+    array = value.values if isinstance(value, Contents) else value
     return array.shape if array.dtype.kind in "biufc" else ()
 
 
@@ -117,8 +117,8 @@ def _one_a_subject(names: list[str], shapes: dict[str, tuple[int, ...]]) -> bool
     return alike and len(names) > 2 and len(stems) == 1
 
 
-def _as_block(value: Any) -> Block:
-    if isinstance(value, list) and isinstance(value[0], Block):
+def _as_contents(value: Any) -> Contents:
+    if isinstance(value, list) and isinstance(value[0], Contents):
         # Each keeps its own labels, in case their orders differ.
-        return Block(value)
-    return value if isinstance(value, Block) else Block(value)
+        return Contents(value)
+    return value if isinstance(value, Contents) else Contents(value)

@@ -7,7 +7,7 @@ import numpy as np
 
 
 @dataclass
-class Block:
+class Contents:
     """The content of one file, before anything is decided from its shape."""
 
     # An array, or a list of arrays with one a subject.
@@ -19,13 +19,18 @@ class Block:
     coords: np.ndarray | None = None
     # The name of each array in a list.
     item_names: list[str] | None = None
-    # Other one-dimensional variables, which may describe the subjects.
+    # Every column or one-dimensional variable beside the data; any of them may hold the IDs.
+    # Text is as typed, and empty where it is missing.
     vectors: dict[str, np.ndarray] = field(default_factory=dict)
+    # Variables beside the data that could not be read, each with what it is: "a MATLAB string".
+    unreadable: dict[str, str] = field(default_factory=dict)
     # What the format itself settles.
     subject_axis: int | None = None
     time_axis: int | None = None
     t_r: float | None = None
     is_fisher_z: bool = False
+    # An edge list names only the nodes that have an edge. Any other node's edges are zero.
+    omits_isolated: bool = False
     # What is only customary: MATLAB and R put subjects last, text puts time in rows.
     subjects_last: bool = False
     time_custom: str | None = None

@@ -30,7 +30,7 @@ _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?|nan|inf", re.IGNOREC
 
 
 @dataclass
-class Cells:
+class Grid:
     """Rows of text, and the line on which each ends. Blank lines are left out."""
 
     rows: list[list[str]]
@@ -46,7 +46,7 @@ def tidy_text(text: str) -> str:
     return " ".join(text.split())
 
 
-def read_cells(path: Path, encoding: str | None = None, sheet: str | None = None) -> Cells:
+def read_grid(path: Path, encoding: str | None = None, sheet: str | None = None) -> Grid:
     """Read a text table, gzipped or not, or a sheet of an .xlsx workbook."""
     with reading(path, "a text table or an .xlsx workbook"):
         content = _read_bytes(path)
@@ -115,7 +115,7 @@ def _decode(content: bytes, encoding: str | None, path: Path) -> tuple[str, list
     return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n"), notes
 
 
-def _split(text: str) -> Cells:
+def _split(text: str) -> Grid:
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"? *', lines[0]):
         lines[0], delimiter = "", declared[1]
@@ -132,7 +132,7 @@ def _split(text: str) -> Cells:
         skipinitialspace=True,
         strict=True,
     )
-    cells = Cells([], [], delimiter)
+    cells = Grid([], [], delimiter)
     for row in reader:
         row = row if plain else [tidy_text(cell) for cell in row]
         if len(row) > 1 or any(row):
@@ -161,7 +161,7 @@ def _find_delimiter(lines: list[str]) -> str:
     return best
 
 
-def _read_workbook(path: Path, content: bytes, sheet: str | None) -> Cells:
+def _read_workbook(path: Path, content: bytes, sheet: str | None) -> Grid:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -174,7 +174,7 @@ def _read_workbook(path: Path, content: bytes, sheet: str | None) -> Cells:
     for name in names if sheet is None else [sheet]:
         # Some writers state a wrong size, at which openpyxl would stop reading.
         book[name].reset_dimensions()
-        cells = Cells([], [])
+        cells = Grid([], [])
         for line, values in enumerate(book[name].iter_rows(values_only=True), start=1):
             row = ["" if value is None else tidy_text(str(value)) for value in values]
             if any(row):
