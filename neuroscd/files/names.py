@@ -18,6 +18,9 @@ ENDINGS = {
     ".npy": "npy",
     ".npz": "npz",
     ".mat": "matlab",
+    ".netcc": "netcc",
+    **dict.fromkeys((".edgelist.gz", ".edgelist", ".ssv"), "edgelist"),
+    **dict.fromkeys((".graphml.gz", ".graphml"), "graphml"),
 }
 
 CONFOUNDS = re.compile(r"confound|regressors|nuisance", re.IGNORECASE)
