@@ -10,6 +10,7 @@ import pandas as pd
 from neuroscd.cohort.alignment import Alignment, align, dead_nodes
 from neuroscd.cohort.atlas_loading import POWER
 from neuroscd.cohort.cohort import Cohort, exclusion_table, plain_recipe
+from neuroscd.cohort.duplicates import duplicate_groups
 from neuroscd.cohort.identifiers import id_key
 from neuroscd.cohort.matching import Entry
 from neuroscd.cohort.matrices import (
@@ -23,7 +24,6 @@ from neuroscd.cohort.methods import cleaning_steps, scan_rules
 from neuroscd.cohort.options import TREATMENT
 from neuroscd.cohort.participants import Table, motion_column
 from neuroscd.cohort.quality import (
-    DuplicateFinder,
     apply_dead_rule,
     check_power_order,
     table_quality,
@@ -61,9 +61,12 @@ def assemble(gathered: Gathered, request: Request, fisher_z: bool | str) -> Coho
     with single_thread():
         connectomes = filler.fill(entries)
     participants = participants_of(entries, table, record)
+    volumes = np.array([sum(_weights(entry) or ()) or math.nan for entry in entries])
+    if "n_volumes" not in participants and not np.isnan(volumes).all():
+        participants["n_volumes"] = volumes
     if request.options.combine_sessions and gathered.stack is None:
         participants = participants.drop(columns="session", errors="ignore")
-    repeats = [[entries[row].label for row in rows] for rows in filler.finder.groups(connectomes)]
+    repeats = [[entries[row].label for row in rows] for rows in duplicate_groups(connectomes)]
     quality = {
         "coverage": {
             "numbers": full.numbers.tolist(),
@@ -101,7 +104,9 @@ def assemble(gathered: Gathered, request: Request, fisher_z: bool | str) -> Coho
     _tell_treatment(recipe, scans, record)
     groups = person_groups(participants["participant_id"])
     excluded = exclusion_table(record.excluded)
-    return Cohort(connectomes, participants, groups, atlas, excluded, record.notes, quality, recipe)
+    return Cohort(
+        connectomes, participants, groups, atlas, excluded, record.notes, quality, recipe, volumes
+    )
 
 
 def _labels(gathered: Gathered) -> list[str]:
@@ -175,7 +180,6 @@ class _Filler:
         self.stack, self.nodes, self.transform = gathered.stack, nodes, transform
         self.partial = gathered.kind != "matrices" and request.options.connectivity == "partial"
         self.n = int(nodes.sum())
-        self.finder = DuplicateFinder(self.n)
         self.total = np.zeros((self.n, self.n))
         self.twins: dict[tuple[int, int], list[str]] = defaultdict(list)
 
@@ -194,7 +198,6 @@ class _Filler:
                 matrix = np.average(matrices, axis=0, weights=_weights(entry))
             if not reused:
                 connectomes[row] = matrix
-            self.finder.add(matrix)
             self.total += matrix
             for scan in entry.scans:
                 scan.values = np.empty(0)

@@ -1,12 +1,14 @@
 """A cohort: connectomes with their participants, their atlas and the record of their making."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from neuroscd.cohort.atlas import Atlas
+from neuroscd.cohort.duplicates import duplicate_groups
 from neuroscd.cohort.methods import describe_methods
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing
@@ -59,6 +61,11 @@ class Cohort:
         Coverage of each node, duplicated scans and regions, and the column that holds motion.
     recipe : dict
         What `load_like` needs to treat new data in the same way.
+    volumes : ndarray of float
+        The number of usable volumes that each connectome rests on, summed over its runs. Where
+        the data do not show it, the table's `n_volumes`, or else NaN.
+    synthetic : bool
+        Whether the data were simulated.
     """
 
     connectomes: np.ndarray
@@ -69,6 +76,8 @@ class Cohort:
     notes: list[str] = field(default_factory=list)
     quality: dict[str, Any] = field(default_factory=dict)
     recipe: dict[str, Any] = field(default_factory=dict)
+    volumes: np.ndarray = field(default_factory=lambda: np.empty(0))
+    synthetic: bool = False
 
     def __post_init__(self) -> None:
         self.connectomes = np.asanyarray(self.connectomes)
@@ -80,6 +89,7 @@ class Cohort:
                 f"shape {shape} and {shape[0]} groups, not {self.connectomes.shape} and "
                 f"{self.groups.size}."
             )
+        self.volumes = _with_table_volumes(self.volumes, self.participants)
         self.recipe = self.recipe or plain_recipe(self.atlas)
         self.quality = self.quality or {
             "coverage": {"numbers": [], "names": [], "share": []},
@@ -93,6 +103,59 @@ class Cohort:
 
     def __repr__(self) -> str:
         return f"Cohort({count(len(self), 'connectome')} of {count(len(self.atlas), 'node')})"
+
+    def __getitem__(self, rows: Any) -> "Cohort":
+        """Return the cohort of these rows: a position, a slice, positions or a boolean mask."""
+        chosen = _positions(rows, self.participants.index)
+        part = replace(
+            self,
+            connectomes=self.connectomes[chosen],
+            participants=self.participants.iloc[chosen].reset_index(drop=True),
+            groups=self.groups[chosen],
+            volumes=self.volumes[chosen],
+            notes=[*self.notes, f"{len(chosen)} of {count(len(self), 'row')} were then chosen."],
+            recipe=dict(self.recipe),
+        )
+        labels = part._labels()
+        quality, left = dict(self.quality), set(labels)
+        quality["duplicate_scans"] = [
+            [labels[row] for row in same] for same in duplicate_groups(part.connectomes)
+        ]
+        twins = [
+            {**pair, "subjects": [who for who in pair["subjects"] if who in left]}
+            for pair in quality["duplicate_regions"]
+        ]
+        quality["duplicate_regions"] = [pair for pair in twins if pair["subjects"]]
+        dead = quality.get("dead_regions", {})
+        quality["dead_regions"] = {who: nodes for who, nodes in dead.items() if who in left}
+        part.quality = quality
+        return part
+
+    def _labels(self) -> list[str]:
+        frame = self.participants
+        sessions = frame["session"] if "session" in frame else [None] * len(frame)
+        return [
+            str(who) if pd.isna(session) else f"{who} (session {session})"
+            for who, session in zip(frame.get("participant_id", self.groups), sessions, strict=True)
+        ]
+
+    @property
+    def duplicate_rows(self) -> list[tuple[int, int]]:
+        """The pairs of row positions whose connectomes are equal, up to rounding."""
+        same = duplicate_groups(self.connectomes)
+        return [pair for rows in same for pair in combinations(rows, 2)]
+
+    @property
+    def holds(self) -> Literal["pearson_z", "pearson_r", "other"]:
+        """Pearson correlations, their Fisher z, or anything else, such as partial correlations."""
+        recipe = self.recipe
+        # Matrices that were transformed on request need not have been correlations.
+        forced = recipe["kind"] == "matrices" and recipe["fisher_z"] is True
+        if recipe["options"].get("connectivity") == "partial" or forced:
+            return "other"
+        if recipe["scale"] == "z":
+            return "pearson_z"
+        return "pearson_r" if recipe["scale"] == "r" else "other"
 
     def summary(self) -> str:
         """Say what was read, what was done to it, and what was left out."""
@@ -116,7 +179,7 @@ class Cohort:
 
     def save(self, path: PathLike) -> None:
         """Write a versioned .npz without pickles, which `load_cohort` reads."""
-        arrays = {"connectomes": self.connectomes}
+        arrays = {"connectomes": self.connectomes, "volumes": self.volumes}
         columns = [
             _pack(values, f"column_{position}", arrays)
             for position, (_, values) in enumerate(self.participants.items())
@@ -131,8 +194,53 @@ class Cohort:
             "notes": self.notes,
             "quality": self.quality,
             "recipe": self.recipe,
+            "synthetic": self.synthetic,
         }
         write_archive(path, "cohort", FORMAT_VERSION, header, arrays)
+
+
+def _with_table_volumes(volumes: np.ndarray, participants: pd.DataFrame) -> np.ndarray:
+    n = len(participants)
+    known = np.asarray(volumes, dtype=float) if np.size(volumes) else np.full(n, np.nan)
+    if known.shape != (n,):
+        raise InputError(f"A cohort of {n} participants needs {n} volumes, not {known.size}.")
+    if "n_volumes" not in participants:
+        return known
+    stated = pd.to_numeric(participants["n_volumes"], errors="coerce").astype(float).to_numpy()
+    return np.where(np.isnan(known) & (stated > 0), stated, known)
+
+
+def _positions(rows: Any, index: pd.Index) -> np.ndarray:
+    n = len(index)
+    if isinstance(rows, pd.Series) and rows.dtype.kind == "b":
+        if len(rows) == n and set(rows.index) == set(index) and rows.index.is_unique:
+            rows = rows.reindex(index)
+        if rows.isna().any():
+            raise InputError("The mask of rows has missing values. Give True or False for each.")
+        rows = rows.astype(bool)
+    chosen = np.arange(n)[rows] if isinstance(rows, slice) else np.atleast_1d(np.asarray(rows))
+    if (
+        isinstance(rows, tuple)
+        or chosen.ndim > 1
+        or (chosen.size and chosen.dtype.kind not in "biu")
+    ):
+        raise InputError(
+            "A cohort's rows are chosen by a position, a slice, a list of positions or a boolean "
+            "mask, as in cohort[cohort.participants['site'] == 'A']. Columns are in `participants`."
+        )
+    if chosen.dtype.kind == "b":
+        if len(chosen) != n:
+            raise InputError(f"The mask has {len(chosen)} values for {n} rows. Give one for each.")
+        chosen = np.flatnonzero(chosen)
+    if not chosen.size:
+        raise InputError("No row of the cohort was chosen. Choose at least one.")
+    if (outside := chosen[(chosen < -n) | (chosen >= n)]).size:
+        raise _RowError(f"There is no row {outside[0]}. The cohort has rows 0 to {n - 1}.")
+    return chosen % n
+
+
+class _RowError(InputError, IndexError):
+    """An IndexError too, which is what ends a loop over a cohort."""
 
 
 def read_cohort(path: PathLike) -> Cohort:
@@ -149,6 +257,9 @@ def read_cohort(path: PathLike) -> Cohort:
             header["notes"],
             header["quality"],
             header["recipe"],
+            arrays.get("volumes", np.empty(0)),
+            # Version 0.1 said so only in a note.
+            header.get("synthetic", any(n.startswith("Synthetic data") for n in header["notes"])),
         )
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}). Write it again.") from error

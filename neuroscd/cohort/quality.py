@@ -84,40 +84,6 @@ def apply_dead_rule(
     return subjects, nodes
 
 
-class DuplicateFinder:
-    """Finds matrices that are equal up to rounding, without comparing every pair."""
-
-    def __init__(self, n_nodes: int) -> None:
-        self._probes = np.random.default_rng(0).normal(size=(2, n_nodes, 8))
-        self._prints: list[np.ndarray] = []
-        self._norms: list[float] = []
-
-    def add(self, matrix: np.ndarray) -> None:
-        """Take the next matrix's random projections, which differ about as much as matrices do."""
-        values = matrix.astype(float, copy=False)
-        self._prints.append((self._probes[0] * (values @ self._probes[1])).sum(axis=0))
-        self._norms.append(float(np.linalg.norm(values)))
-
-    def groups(self, connectomes: np.ndarray) -> list[list[int]]:
-        """Return the rows that repeat one another."""
-        from scipy.spatial import KDTree
-
-        tree, groups = KDTree(np.array(self._prints)), []
-        seen: set[int] = set()
-        for row, norm in enumerate(self._norms):
-            if row in seen:
-                continue
-            near = tree.query_ball_point(self._prints[row], 1e-2 * norm, p=np.inf)
-            same = [
-                other
-                for other in sorted(set(near) - seen - {row})
-                if np.linalg.norm(connectomes[row] - connectomes[other]) <= 1e-3 * norm
-            ]
-            seen.update([row, *same])
-            groups += [[row, *same]] if same else []
-        return groups
-
-
 def check_power_order(mean: np.ndarray, atlas: Atlas, record: Record) -> None:
     """Warn if connectivity is no stronger within Power's systems than between them.
 

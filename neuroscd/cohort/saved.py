@@ -67,7 +67,19 @@ def revise(cohort: Cohort, request: Request, fisher_z: bool | str) -> Cohort:
         repeats = [[who for who in ids if who in left] for ids in quality["duplicate_scans"]]
         quality["duplicate_scans"] = [ids for ids in repeats if len(ids) > 1]
     excluded = exclusion_table(record.excluded)
-    return Cohort(connectomes, participants, people, atlas, excluded, record.notes, quality, recipe)
+    volumes = cohort.volumes[rows]
+    return Cohort(
+        connectomes,
+        participants,
+        people,
+        atlas,
+        excluded,
+        record.notes,
+        quality,
+        recipe,
+        volumes,
+        cohort.synthetic,
+    )
 
 
 def _entries(cohort: Cohort) -> list[Entry]:
@@ -94,6 +106,8 @@ def _choose_rows(cohort: Cohort, request: Request) -> tuple[list[int], pd.DataFr
             frame["mean_fd"] = cohort.participants["mean_fd"].to_numpy()[
                 [e.items[0] for e in entries]
             ]
+        if "n_volumes" not in frame and not np.isnan(cohort.volumes).all():
+            frame["n_volumes"] = cohort.volumes[[e.items[0] for e in entries]]
         people = person_groups(frame["participant_id"])
     else:
         options.refuse(set(groups.TABLE) - {"missing_values"}, "a saved cohort's own table")
