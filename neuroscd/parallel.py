@@ -1,11 +1,12 @@
 """Run independent tasks through joblib, with results that do not depend on the workers."""
 
+import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the thread pools are listed)
@@ -14,12 +15,12 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
+from neuroscd.catching import Caught, caught_warnings
 from neuroscd.errors import InputError
 
 Data = TypeVar("Data")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-Caught = list[tuple[type[Warning], str]]
 
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
 
@@ -41,15 +42,48 @@ class Store(Protocol):
         """Keep a finished task."""
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+class _ThreadPools:
+    """BLAS has one limit for the whole process, which only the last thread to finish may lift."""
+
+    def __init__(self) -> None:
+        controller = ThreadpoolController()
+        self.blas = controller.select(user_api="blas").lib_controllers
+        self.openmp = controller.select(user_api="openmp")
+        self.users = 0
+        self.before: list[int] = []
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        own_limit = ExitStack()
+        with _pools_lock:
+            own_limit.enter_context(self.openmp.limit(limits=1))
+            if not self.users:
+                self.before = [library.num_threads for library in self.blas]
+            self.users += 1
+            # Every thread sets it, since some builds of BLAS keep a limit for each, like OpenMP.
+            for library in self.blas:
+                library.set_num_threads(1)
+        try:
+            yield
+        finally:
+            # Only as a thread's own limit ends does threadpoolctl let other threads set BLAS's.
+            with _pools_lock, own_limit:
+                self.users -= 1
+                if not self.users:
+                    for library, n_threads in zip(self.blas, self.before, strict=True):
+                        library.set_num_threads(n_threads)
+
+
+_thread_pools = cache(_ThreadPools)
+_pools_lock = threading.Lock()
 
 
 @contextmanager
 def single_thread() -> Iterator[None]:
     """Hold BLAS to one thread: its rounding, and so a search's path, depends on their number."""
-    with _thread_pools().limit(limits=1):
+    with _pools_lock:
+        pools = _thread_pools()
+    with pools.held():
         yield
 
 
@@ -73,6 +107,8 @@ def on_cluster(address: str | None) -> Iterator[None]:
         ) from error
     # Workers may still be waiting in a cluster's queue.
     with client, parallel_config(backend="dask", wait_for_workers_timeout=24 * 3600):
+        if not client.nthreads():
+            print(f"The cluster at {address} has no worker yet; tasks will wait.", file=sys.stderr)
         yield
 
 
@@ -98,10 +134,12 @@ def run_tasks(
         if store is not None and (kept := store.load(index)) is not None:
             finished[index] = kept
     waiting = [(index, task) for index, task in enumerate(tasks) if index not in finished]
-    with _Bar(
+    bar = _Bar(
         desc=progress, total=len(tasks), initial=len(finished), disable=not progress, smoothing=0
-    ) as bar:
-        for index, result, caught in _dispatch(function, data, waiting, n_jobs):
+    )
+    # Workers that are threads cannot overrule a limit on BLAS that the caller's thread has set.
+    with bar, single_thread(), closing(_dispatch(function, data, waiting, n_jobs)) as results:
+        for index, result, caught in results:
             finished[index] = result, caught
             if store is not None:
                 store.save(index, result, caught)
@@ -117,44 +155,62 @@ def _dispatch(
     data: Data,
     waiting: list[tuple[int, Task]],
     n_jobs: int | None,
-) -> Iterator[tuple[int, Result, Caught]]:
+) -> Generator[tuple[int, Result, Caught], None, None]:
+    backend = get_active_backend()[0]
     if _inside_task.get() or len(waiting) < 2:
-        return (_run_one(function, data, index, task) for index, task in waiting)
-    client = getattr(get_active_backend()[0], "client", None)
-    shared = data if client is None or n_jobs == 1 else _place_on_cluster(client, data)
-    pool = Parallel(n_jobs=n_jobs, return_as="generator_unordered", batch_size=1)
-    return pool(delayed(_run_one)(function, shared, index, task) for index, task in waiting)
-
-
-def _place_on_cluster(client: Any, data: Any) -> Any:
-    """Return a Dask future of `data`.
-
-    Scattered data dies with the worker that holds it. As the result of a task, it is passed from
-    worker to worker in the same way, and the scheduler makes it again after a loss.
-    """
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        return client.submit(_Parcel(data).open, pure=False)
+        yield from (_run_one(function, index, task, data) for index, task in waiting)
+    elif hasattr(backend, "client"):
+        jobs = [_Parcel(partial(_run_one, function, index, task)) for index, task in waiting]
+        yield from _on_dask(backend, jobs, data)
+    else:
+        pool = Parallel(n_jobs=n_jobs, return_as="generator_unordered", batch_size=1)
+        yield from pool(delayed(_run_one)(function, index, task, data) for index, task in waiting)
 
 
 class _Parcel:
-    """Hides data from Dask, which would search lists and tuples for tasks."""
+    """Hides its content from Dask, which would search lists and tuples for tasks."""
 
-    def __init__(self, data: Any) -> None:
-        self.data = data
+    def __init__(self, content: Any) -> None:
+        self.content = content
 
     def open(self) -> Any:
-        return self.data
+        return self.content
+
+    def run(self, data: Any) -> Any:
+        return self.content(data)
+
+
+def _on_dask(backend: Any, jobs: list[_Parcel], data: Any) -> Iterator[Any]:
+    """Yield the jobs' results as they finish.
+
+    They go straight to the scheduler. joblib would run them all in this process if the cluster
+    had only one thread at the start, however many workers joined it later.
+    """
+    from distributed import as_completed
+
+    backend.effective_n_jobs(-1)  # waits for a first worker, as long as the backend allows
+    submit = partial(backend.client.submit, **{"pure": False} | backend.submit_kwargs)
+    # Scattered data dies with the worker that holds it. As the result of a task, it is passed from
+    # worker to worker in the same way, and the scheduler makes it again after a loss.
+    with caught_warnings():  # of the size of the graph
+        shared = submit(_Parcel(data).open)
+        pending = {submit(job.run, shared) for job in jobs}
+    try:
+        with backend.retrieval_context():
+            for future in as_completed(pending):
+                pending.remove(future)
+                yield future.result()
+    finally:
+        backend.client.cancel(list(pending))
 
 
 def _run_one(
-    function: Callable[[Data, Task], Result], data: Data, index: int, task: Task
+    function: Callable[[Data, Task], Result], index: int, task: Task, data: Data
 ) -> tuple[int, Result, Caught]:
     token = _inside_task.set(True)
     try:
-        with single_thread(), warnings.catch_warnings(record=True) as records:
-            warnings.simplefilter("always", UserWarning)
+        with single_thread(), caught_warnings() as caught:
             result = function(data, task)
     finally:
         _inside_task.reset(token)
-    return index, result, list(dict.fromkeys((r.category, str(r.message)) for r in records))
+    return index, result, caught

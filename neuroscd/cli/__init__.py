@@ -1,5 +1,7 @@
 """The `neuroscd` command. Scientific libraries are imported only once the arguments are read."""
 
+import codecs
+import io
 import os
 import sys
 import warnings
@@ -9,9 +11,19 @@ from typing import Any
 from neuroscd.cli.parser import build_parser
 from neuroscd.errors import InputError
 
+_PLAIN_SIGNS = {
+    **dict.fromkeys("\u2212\u2013\u2014", "-"),
+    "\u00b1": "+/-",
+    "\u00b2": "^2",
+    "\u00d7": "x",
+    "\u2264": "<=",
+    "\u2265": ">=",
+}
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    _print_on_any_console()
     words = list(sys.argv[1:] if argv is None else argv)
     args = build_parser().parse_args(words)
     try:
@@ -37,6 +49,22 @@ def main(argv: Sequence[str] | None = None) -> int:
             1,
         )
     return 0
+
+
+def _print_on_any_console() -> None:
+    """Spell out what the output's encoding lacks: on Windows, a pipe or file has a code page."""
+    codecs.register_error("neuroscd", _spell_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="neuroscd")
+
+
+def _spell_plainly(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    lacking = error.object[error.start : error.end]
+    plain = "".join(_PLAIN_SIGNS.get(sign, sign) for sign in lacking)
+    return plain.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def _fail(message: str, status: int) -> int:
