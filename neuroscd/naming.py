@@ -1,6 +1,29 @@
-"""The letters by which communities are known in every table, figure and feature name."""
+"""What communities, models and metrics are called in every table, figure and sentence."""
 
 from string import ascii_uppercase
+
+MODEL_NAMES = {
+    "combined": "Covariates and communities",
+    "supervised": "Supervised communities",
+    "atlas": "Atlas systems",
+    "unsupervised": "Unsupervised communities",
+    "edge_ridge": "Ridge on all edges",
+    "edge_lasso": "Lasso on all edges",
+    "covariates": "Covariates alone",
+    "chance": "Chance",
+}
+METRIC_NAMES = {
+    "auc": "AUC",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "average_precision": "Average precision",
+    "r2": "R²",
+    "mae": "MAE",
+}
+# The p-value up to which a test is said to pass.
+LEVEL = 0.05
 
 
 def community_letters(n_communities: int) -> list[str]:

@@ -1,5 +1,6 @@
 """One function a figure. Each returns a matplotlib Figure, and none shows it or needs pyplot."""
 
+from neuroscd.colors import community_colors
 from neuroscd.plotting.brains import (
     plot_communities,
     plot_community_panels,
@@ -10,7 +11,6 @@ from neuroscd.plotting.coefficients import plot_cell_coefficients, plot_coeffici
 from neuroscd.plotting.distributions import plot_agreement, plot_motion, plot_permutations
 from neuroscd.plotting.export import mark_synthetic, save_figure
 from neuroscd.plotting.matrices import plot_coassignment, plot_connectome, plot_edge_statistics
-from neuroscd.plotting.palette import community_colors
 from neuroscd.plotting.predictions import plot_calibration, plot_predictions, plot_roc
 from neuroscd.plotting.regions import plot_coverage
 from neuroscd.plotting.sankey import plot_sankey

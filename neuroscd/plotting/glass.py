@@ -13,14 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
+from neuroscd.anatomy import MNI_HIGH, MNI_LOW
 from neuroscd.errors import InputError
 from neuroscd.plotting.style import GREY, SMALL_FONT_SIZE
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
-
-# A generous box around the MNI brain, in millimetres.
-_MNI_LOW, _MNI_HIGH = (-90, -120, -80), (90, 90, 100)
 
 
 @dataclass(frozen=True)
@@ -114,7 +112,7 @@ def mni_coordinates(atlas: "Atlas | None") -> np.ndarray:
             "with coordinates, such as power264, or add x, y and z columns to your atlas table."
         )
     coords = np.asarray(atlas.coords, dtype=float)
-    outside = np.flatnonzero(~((coords >= _MNI_LOW) & (coords <= _MNI_HIGH)).all(axis=1))
+    outside = np.flatnonzero(~((coords >= MNI_LOW) & (coords <= MNI_HIGH)).all(axis=1))
     if outside.size:
         raise InputError(
             f"Node {atlas.names[outside[0]]} is at {coords[outside[0]].tolist()}, outside the "

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from neuroscd.colors import community_colors
 from neuroscd.errors import InputError
 from neuroscd.naming import community_letters
 from neuroscd.plotting.checks import as_labels
-from neuroscd.plotting.palette import community_colors, system_colors, system_symbol
+from neuroscd.plotting.palette import system_colors, system_symbol
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas

@@ -16,7 +16,7 @@ from neuroscd.evaluation.effects import describe_edges
 from neuroscd.evaluation.outcome import Outcome
 from neuroscd.naming import community_letters
 from neuroscd.storage import PathLike, read_archive, to_json, write_archive, write_text
-from neuroscd.study import tables
+from neuroscd.study import exports, tables
 from neuroscd.study.model_file import MODEL_FILE, write_model
 from neuroscd.study.results import FORMAT_VERSION
 
@@ -27,7 +27,8 @@ FIGURE_NAMES = (
     *("comparison", "roc", "predictions", "permutations", "communities", "community_panels"),
     *("system_panels", "sankey", "cell_coefficients", "coefficients", "agreement", "coassignment"),
     *("node_stability", "posterior", "tested_communities", "cv_grid", "mean_connectome"),
-    *("edge_statistics", "coverage", "motion"),
+    *("edge_statistics", "coverage", "motion", "scan_length", "summary", "leading_cells"),
+    *("cell_effects", "trade_off", "calibration", "site_scores", "replication"),
 )
 _ARCHIVE_FILE = "study.npz"
 _TEST_TABLES = ("cell_tests", "cell_test_communities", "cell_test_subjects")
@@ -96,6 +97,7 @@ def write_study(
         )
         parts = tests.table, tables.node_table(tests.labels, cohort.atlas), halves
         frames |= dict(zip(_TEST_TABLES, parts, strict=True))
+    frames = exports.with_names(frames, cohort.atlas)
 
     folder = Path(output)
     # What an earlier study left must not pass for part of this one.
@@ -106,6 +108,7 @@ def write_study(
             (folder / FIGURE_FOLDER / f"{name}.{suffix}").unlink(missing_ok=True)
     for name, frame in frames.items():
         tables.write_table(frame, folder / f"{name}.tsv")
+    exports.write_exports(folder, frames["communities"], cohort.atlas, results)
     write_model(model, folder / MODEL_FILE, {"recipe": cohort.recipe, "classes": outcome.classes})
     header = {
         "results_hash": _fingerprint(results),

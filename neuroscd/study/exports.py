@@ -1,0 +1,133 @@
+"""A study's communities for other tools and readers: names, a label image and a table of nodes."""
+
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+import pandas as pd
+
+from neuroscd.anatomy import hemispheres, in_mni, with_systems
+from neuroscd.cohort import Atlas
+from neuroscd.colors import community_colors
+from neuroscd.community_names import name_communities
+from neuroscd.naming import community_letters
+from neuroscd.storage import atomic_path
+from neuroscd.study.tables import write_table
+
+IMAGE_FILE = "communities_dseg.nii.gz"
+IMAGE_TABLE_FILE = "communities_dseg.tsv"
+SUPPLEMENT_FILE = "supplement_nodes.tsv"
+
+# The 2 mm grid of FSL's and SPM's MNI152 templates.
+_SHAPE = (91, 109, 91)
+_AFFINE = np.array([[-2.0, 0, 0, 90], [0, 2, 0, -126], [0, 0, 2, -72], [0, 0, 0, 1]])
+_RADIUS = 5.0
+
+
+def labels_of(nodes: pd.DataFrame) -> np.ndarray:
+    """Return the labels, from 0, of a table with a `community` column of letters."""
+    return pd.Index(community_letters(26 + len(nodes))).get_indexer(nodes["community"])
+
+
+def with_names(frames: dict[str, pd.DataFrame], atlas: Atlas) -> dict[str, pd.DataFrame]:
+    """Return a study's tables, with the communities' names in new last columns."""
+    named = dict(frames)
+    for nodes, cells in (("communities", "cells"), ("cell_test_communities", "cell_tests")):
+        if nodes not in frames:
+            continue
+        names = name_communities(labels_of(frames[nodes]), atlas)
+        by_letter = dict(zip(names.letters, names.full, strict=True))
+        named[nodes] = frames[nodes].assign(
+            community_name=frames[nodes]["community"].map(by_letter)
+        )
+        named[cells] = frames[cells].assign(
+            community_name_1=frames[cells]["community_1"].map(by_letter),
+            community_name_2=frames[cells]["community_2"].map(by_letter),
+        )
+    return named
+
+
+def write_exports(folder: Path, nodes: pd.DataFrame, atlas: Atlas, results: dict[str, Any]) -> None:
+    """Write the supplement's table and, where nodes have a place, the label image and its table."""
+    write_table(supplement_table(nodes, atlas), folder / SUPPLEMENT_FILE)
+    labels = labels_of(nodes)
+    radius = results.get("input_options", {}).get("radius") or _RADIUS
+    if (image := label_image(labels, atlas, radius)) is None:
+        # An earlier study's must not pass for this one's.
+        for name in (IMAGE_FILE, IMAGE_TABLE_FILE):
+            (folder / name).unlink(missing_ok=True)
+        return
+    with atomic_path(folder / IMAGE_FILE) as partial:
+        nibabel.save(image, partial)
+    names = name_communities(labels, atlas)
+    table = {
+        "index": np.arange(len(names.letters)) + 1,
+        "name": names.full,
+        "abbreviation": names.letters,
+        "color": community_colors(len(names.letters)),
+    }
+    write_table(pd.DataFrame(table), folder / IMAGE_TABLE_FILE)
+
+
+def label_image(
+    labels: np.ndarray, atlas: Atlas, radius: float = _RADIUS
+) -> nibabel.Nifti1Image | None:
+    """Return the communities as an image, A = 1: the atlas's parcels, or spheres at its nodes."""
+    if atlas.label_volume is not None:
+        values = np.zeros(max(atlas.label_volume.max(), atlas.numbers.max()) + 1, dtype=np.int16)
+        values[atlas.numbers] = labels + 1
+        volume, affine, space = values[atlas.label_volume], atlas.label_affine, "aligned"
+    elif in_mni(atlas):
+        volume, affine, space = _spheres(labels, np.asarray(atlas.coords), radius), _AFFINE, "mni"
+    else:
+        return None
+    image = nibabel.Nifti1Image(volume, affine)
+    image.set_sform(affine, space)
+    image.set_qform(affine, space)
+    image.header.set_xyzt_units("mm")
+    image.header.set_intent("label")
+    return image
+
+
+def _spheres(labels: np.ndarray, coords: np.ndarray, radius: float) -> np.ndarray:
+    """Where spheres overlap, a voxel goes to the nearer node. Each node has its nearest voxel."""
+    volume, nearest = np.zeros(_SHAPE, dtype=np.int16), np.full(_SHAPE, np.inf)
+    steps, origin = np.diag(_AFFINE)[:3], _AFFINE[:3, 3]
+    reach = int(np.ceil(radius / np.abs(steps).min())) + 1
+    offsets = np.indices((2 * reach + 1,) * 3).reshape(3, -1).T - reach
+    for label, centre in zip(labels, coords, strict=True):
+        around = np.rint((centre - origin) / steps).astype(int) + offsets
+        voxels = np.clip(around, 0, np.subtract(_SHAPE, 1))
+        distances = np.linalg.norm(voxels * steps + origin - centre, axis=1)
+        taken = (distances <= max(radius, distances.min())) & (distances < nearest[*voxels.T])
+        volume[*voxels[taken].T], nearest[*voxels[taken].T] = label + 1, distances[taken]
+    return volume
+
+
+def supplement_table(nodes: pd.DataFrame, atlas: Atlas) -> pd.DataFrame:
+    """Return a row for each node, by community, with headings and rounding for readers.
+
+    The index is each node's position in the atlas.
+    """
+    labels = labels_of(nodes)
+    described, approximate = with_systems(atlas)
+    names = np.array(name_communities(labels, atlas).full)
+    columns: dict[str, Any] = {"Community": names[labels], "Node": atlas.numbers}
+    if atlas.names != [str(number) for number in atlas.numbers]:
+        columns["Region"] = atlas.names
+    if any(sides := hemispheres(atlas)):
+        columns["Hemisphere"] = [side or None for side in sides]
+    if atlas.coords is not None and in_mni(atlas):
+        rounded = np.rint(atlas.coords).astype(int)
+        columns |= {f"MNI {axis}": values for axis, values in zip("xyz", rounded.T, strict=True)}
+    elif atlas.coords is not None:
+        columns |= dict(zip("xyz", atlas.coords.round(2).T, strict=True))
+    if described.systems is not None:
+        heading = "Nearest Power system (approximate)" if approximate else "System"
+        columns[heading] = described.systems
+    if "stability" in nodes:
+        columns["Stability"] = nodes["stability"].to_numpy().round(2)
+    if "moved" in nodes:
+        columns["Moved by the target"] = np.where(nodes["moved"], "yes", "no")
+    return pd.DataFrame(columns).iloc[np.argsort(labels, kind="stable")]
