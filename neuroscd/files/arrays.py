@@ -5,17 +5,20 @@ from pathlib import Path
 import numpy as np
 
 from neuroscd.errors import InputError
+from neuroscd.files import afni
 from neuroscd.files.cifti import read_cifti
 from neuroscd.files.contents import Contents
-from neuroscd.files.delimited import read_grid
+from neuroscd.files.delimited import Grid, read_grid
+from neuroscd.files.edge_lists import read_edge_list
+from neuroscd.files.graphml import read_graphml
 from neuroscd.files.matlab import read_mat
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import ENDINGS, split_ending
 from neuroscd.files.numpy_files import read_npy, read_npz
 from neuroscd.files.r_files import read_r
-from neuroscd.files.text_arrays import read_text_array
+from neuroscd.files.text_arrays import array_of, read_text_array
 
-_CONTAINERS = {"npz": read_npz, "matlab": read_mat, "r": read_r}
+_CONTAINERS = {"npz": read_npz, "matlab": read_mat, "graphml": read_graphml}
 _UMCD = "connectivity_matrix"
 
 
@@ -23,22 +26,46 @@ def read_array(
     path: Path, variable: str | None = None, encoding: str | None = None, decimal: str | None = None
 ) -> Contents:
     """Read any supported file that is not a volume image."""
-    family = ENDINGS.get(split_ending(path.name)[1])
+    ending = split_ending(path.name)[1]
+    family = ENDINGS.get(ending)
     if family in _CONTAINERS:
         return _CONTAINERS[family](path, variable)
-    if family not in ("text", "npy", "cifti"):
+    if family == "r":
+        return read_r(path, variable, encoding)
+    if family in ("npy", "cifti"):
+        _refuse_variable(variable, path)
+        return read_npy(path) if family == "npy" else read_cifti(path)
+    if family not in ("text", "netcc", "edgelist"):
         known = [ending for ending in ENDINGS if not ending.endswith(".gz")]
         raise InputError(f"{path} has no ending that is read. Give one of: {listing(known, 30)}.")
-    if variable is not None:
-        raise InputError(f"{path} has no named variables. Leave out {option('variable')}.")
-    if family == "npy":
-        return read_npy(path)
-    if family == "cifti":
-        return read_cifti(path)
-    contents = read_text_array(path, encoding, decimal)
+    grid = read_grid(path, encoding)
+    contents = _from_text(grid, path, ending, variable, decimal)
+    contents.notes += grid.notes
     if _UMCD in path.name:
         _add_umcd_regions(contents, path)
     return contents
+
+
+def _from_text(
+    grid: Grid, path: Path, ending: str, variable: str | None, decimal: str | None
+) -> Contents:
+    """Most tools' text has no ending of its own, and is known by how it begins."""
+    if ending == ".netcc" or afni.is_netcc(grid):
+        return afni.read_netcc(grid, path, variable, decimal)
+    if afni.is_roi_stats(grid):
+        return afni.read_roi_stats(grid, path, variable, decimal)
+    if ending.startswith(".netts"):
+        _refuse_variable(variable, path)
+        return afni.read_netts(grid, path, decimal)
+    if graph := read_edge_list(grid, path, variable, decimal, ENDINGS[ending] == "edgelist"):
+        return graph
+    _refuse_variable(variable, path)
+    return array_of(grid, path, decimal)
+
+
+def _refuse_variable(variable: str | None, path: Path) -> None:
+    if variable is not None:
+        raise InputError(f"{path} has no named variables. Leave out {option('variable')}.")
 
 
 def _add_umcd_regions(contents: Contents, path: Path) -> None:

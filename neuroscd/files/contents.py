@@ -31,6 +31,8 @@ class Contents:
     is_fisher_z: bool = False
     # An edge list names only the nodes that have an edge. Any other node's edges are zero.
     omits_isolated: bool = False
+    # The file listed edges by their nodes, and the matrices were made from those.
+    unfolded: bool = False
     # What is only customary: MATLAB and R put subjects last, text puts time in rows.
     subjects_last: bool = False
     time_custom: str | None = None

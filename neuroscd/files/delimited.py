@@ -1,6 +1,5 @@
 """Delimited text and spreadsheets as rows of trimmed cells, however they were saved."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -12,19 +11,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from neuroscd.errors import InputError
+from neuroscd.files.code_pages import decode
 from neuroscd.files.limits import MAX_TEXT_BYTES
 from neuroscd.files.messages import listing, option, reading
 
-# UTF-32 comes first because its little-endian mark begins like UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\u00ad\x1a]")
-_WESTERN = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
 _DELIMITERS = ("\t", ";", ",", "|")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?|nan|inf", re.IGNORECASE)
 
@@ -49,24 +40,26 @@ def tidy_text(text: str) -> str:
 def read_grid(path: Path, encoding: str | None = None, sheet: str | None = None) -> Grid:
     """Read a text table, gzipped or not, or a sheet of an .xlsx workbook."""
     with reading(path, "a text table or an .xlsx workbook"):
-        content = _read_bytes(path)
+        content = read_bytes(path)
         if content.startswith(b"PK\x03\x04"):
             return _read_workbook(path, content, sheet)
         if sheet is not None:
             raise InputError(f"{path} is not a workbook. Leave out {option('sheet')}.")
         if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path} is an old .xls workbook. Save it as .xlsx or CSV.")
-        if content.startswith((b"version https://git-lfs", b"/annex/objects/")):
-            raise InputError(f"{path} is only a Git LFS or git-annex pointer. Fetch its content.")
-        text, notes = _decode(content, encoding, path)
-        cells = _split(text)
+            raise InputError(f"{path} is an old .xls workbook, or has a password. Save it as CSV.")
+        text, notes = decode(content, encoding, path)
+        text = text.rstrip("\x00\x1a")
+        if "\x00" in text:
+            raise InputError(f"{path} is binary, not text. Check the file and its ending.")
+        cells = _split(_INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n"), path)
     if not cells.rows:
         raise InputError(f"{path} is empty. Copy or write it again.")
     cells.notes = notes
     return cells
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Return the bytes of a text file, unpacked if it is gzipped, within the limit on text."""
     _check_size(path.stat().st_size, path)
     content = path.read_bytes()
     if not content.startswith(b"\x1f\x8b"):
@@ -87,35 +80,7 @@ def _check_size(size: int, path: Path) -> None:
         )
 
 
-def _decode(content: bytes, encoding: str | None, path: Path) -> tuple[str, list[str]]:
-    known = next((name for mark, name in _MARKS if content.startswith(mark)), encoding)
-    head = content[:2000]
-    if known is None and head.count(0) > len(head) / 4:
-        known = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    notes = []
-    try:
-        text = content.decode(known or "utf-8")
-    except LookupError:
-        raise InputError(f"{option('encoding', known)} is unknown. Try cp1252.") from None
-    except UnicodeError as error:
-        if known is not None:
-            raise InputError(
-                f"{path} is not {known} text ({error}). Save it as UTF-8, "
-                f"or give {option('encoding')}."
-            ) from error
-        # Byte by byte, since rows pasted together may be in both encodings.
-        text = content.decode("utf-8", "surrogateescape").translate(_WESTERN)
-        notes.append(
-            f"{path.name} is not UTF-8 and was read as Western European text (cp1252). "
-            f"If its letters look wrong, give {option('encoding')}."
-        )
-    text = text.rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise InputError(f"{path} is binary, not text. Check the file and its ending.")
-    return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n"), notes
-
-
-def _split(text: str) -> Grid:
+def _split(text: str, path: Path) -> Grid:
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"? *', lines[0]):
         lines[0], delimiter = "", declared[1]
@@ -133,11 +98,18 @@ def _split(text: str) -> Grid:
         strict=True,
     )
     cells = Grid([], [], delimiter)
-    for row in reader:
-        row = row if plain else [tidy_text(cell) for cell in row]
-        if len(row) > 1 or any(row):
-            cells.rows.append(row)
-            cells.lines.append(reader.line_num)
+    done = 0
+    try:
+        for row in reader:
+            row, done = row if plain else [tidy_text(cell) for cell in row], reader.line_num
+            if len(row) > 1 or any(row):
+                cells.rows.append(row)
+                cells.lines.append(done)
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {done + 1}: the cells cannot be told apart ({error}). Check for a "
+            "stray quotation mark."
+        ) from error
     return cells
 
 
@@ -166,6 +138,10 @@ def _read_workbook(path: Path, content: bytes, sheet: str | None) -> Grid:
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         _check_size(sum(member.file_size for member in archive.infolist()), path)
+        if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
+            raise InputError(
+                f"{path} is a zip archive, but no .xlsx workbook. Unpack it, or save it as CSV."
+            )
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     names = [page.title for page in book.worksheets]
     if sheet is not None and sheet not in names:

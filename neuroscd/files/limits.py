@@ -43,6 +43,14 @@ def check_array(shape: Sequence[int], itemsize: int, name: object) -> None:
         )
 
 
+def check_shape(shape: Sequence[int], itemsize: int, name: object) -> None:
+    """Refuse stored data by its header. Two axes of one length are a matrix's nodes."""
+    for length in shape:
+        if list(shape).count(length) > 1:
+            check_nodes(length, name)
+    check_array(shape, itemsize, name)
+
+
 def _physical_memory() -> int:
     try:
         return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -1,15 +1,27 @@
-"""MATLAB files of every version, and the CONN toolbox's ROI-to-ROI results."""
+"""MATLAB files of every version, and the CONN toolbox's ROI-to-ROI results.
 
+SciPy and h5py read the plain variables, in files of any writer. mat-io decodes the objects that
+they cannot: strings, tables, categoricals and dates.
+"""
+
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
-from neuroscd.files.limits import check_array
+from neuroscd.files.frames import plain_vector
 from neuroscd.files.messages import reading
-from neuroscd.files.variables import choose_variable, flatten
+from neuroscd.files.variables import Unreadable, choose_variable, flatten, over_limit, table_of
+
+
+class _Undecoded(Unreadable):
+    """An object, for mat-io to try."""
 
 
 def read_mat(path: Path, variable: str | None) -> Contents:
@@ -17,62 +29,172 @@ def read_mat(path: Path, variable: str | None) -> Contents:
     import h5py
 
     with reading(path, "a MATLAB .mat file"):
+        _refuse_text(path)
         if h5py.is_hdf5(path):
             with h5py.File(path, "r") as file:
                 content = _from_hdf5(file, path)
         else:
             content = _from_classic(path)
-        variables = flatten(content)
-        if variable in (None, "Z") and {"Z", "names", "names2"} <= set(variables):
-            contents = _from_conn(variables, path)
-        else:
-            contents = choose_variable(variables, variable, path)
+        content |= _decode_objects(path, [name for name in content if _has_object(content[name])])
+    variables = flatten(content, path)
+    if variable in (None, "Z") and {"Z", "names", "names2"} <= set(variables):
+        contents = _from_conn(variables, path)
+    else:
+        contents = choose_variable(variables, variable, path)
     contents.subjects_last = True
     return contents
+
+
+def _refuse_text(path: Path) -> None:
+    with path.open("rb") as stream:
+        head = stream.read(256)
+    if head.startswith((b"# Created by Octave", b"Octave-1-")):
+        raise InputError(f"{path} is in Octave's own format. Save it with save('-v7', ...).")
+    if not head.translate(None, b"0123456789+-.eE \t\r\nNaInf") or head.startswith(b"/Num"):
+        raise InputError(
+            f"{path} is text, as FSL and save -ascii write it. If it holds a matrix or a time "
+            "series, give it the ending .txt."
+        )
+
+
+@cache
+def _mat_io() -> Any:
+    """Import mat-io, which would otherwise change how all of pandas stores text."""
+    option = "future.infer_string"
+    with caught_warnings(), pd.option_context(option, pd.get_option(option)):
+        import matio
+
+    return matio
 
 
 def _from_classic(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
-    for _, shape, _ in whosmat(path):
-        check_array(shape, 8, path)
-    content = loadmat(path, simplify_cells=True)
-    return {name: value for name, value in content.items() if not name.startswith("__")}
+    # SciPy can neither list nor name the objects in a file.
+    try:
+        listed = {name: (shape, kind) for name, shape, kind in whosmat(path)}
+    except TypeError:
+        with caught_warnings():
+            listed = _mat_io().whosmat(path)
+    content: dict[str, Any] = {
+        name: over_limit(shape, 8, f"{path} ({name})") or _Undecoded(f"a MATLAB {kind}")
+        for name, (shape, kind) in listed.items()
+        if not name.startswith("__")
+    }
+    wanted = [name for name, value in content.items() if isinstance(value, _Undecoded)]
+    loaded = loadmat(path, simplify_cells=True, variable_names=wanted)
+    for name in wanted:
+        value = _mark_objects(loaded.get(name, content[name]))
+        content[name] = content[name] if isinstance(value, _Undecoded) else value
+    return content
+
+
+def _mark_objects(value: Any) -> Any:
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque, mat_struct
+
+    if isinstance(value, MatlabFunction):
+        return None
+    if isinstance(value, MatlabOpaque):
+        return _Undecoded("a MATLAB object")
+    if isinstance(value, mat_struct):
+        value = {key: item for key, item in vars(value).items() if not key.startswith("_")}
+    if isinstance(value, dict):
+        return {key: _mark_objects(item) for key, item in value.items()}
+    if isinstance(value, list) or (isinstance(value, np.ndarray) and _is_row_of_cells(value)):
+        return [_mark_objects(item) for item in (value if isinstance(value, list) else value.flat)]
+    return value
+
+
+def _is_row_of_cells(array: np.ndarray) -> bool:
+    return array.dtype == object and array.squeeze().ndim <= 1
 
 
 def _from_hdf5(node: Any, path: Path) -> Any:
     """Convert a node of a v7.3 file. HDF5 lists MATLAB's axes in reverse."""
     import h5py
 
+    kind = node.attrs.get("MATLAB_class", "")
+    kind = kind.decode() if isinstance(kind, bytes) else kind
+    if kind == "function_handle":
+        return None
+    if "MATLAB_object_decode" in node.attrs:
+        return _Undecoded(f"a MATLAB {kind}")
     if isinstance(node, h5py.Group):
         if "MATLAB_sparse" in node.attrs:
-            return _from_sparse(node, path)
+            return _from_sparse(node)
         own = [key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink)]
         return {key: _from_hdf5(node[key], path) for key in own if not key.startswith("#")}
-    if node.attrs.get("MATLAB_empty") or "MATLAB_object_decode" in node.attrs:
+    if node.attrs.get("MATLAB_empty"):
         return None
-    check_array(node.shape, node.dtype.itemsize, path)
+    if large := over_limit(node.shape[::-1], node.dtype.itemsize, f"{path} ({node.name[1:]})"):
+        return large
     values = np.asarray(node[()]).T
     if h5py.check_ref_dtype(node.dtype):
         if values.squeeze().ndim > 1:
-            return None
+            return np.empty(values.shape, dtype=object)
         return [_from_hdf5(node.file[reference], path) for reference in values.ravel()]
-    if node.attrs.get("MATLAB_class") in (b"char", "char"):
+    if kind == "char":
         texts = [row.astype("<u2").tobytes().decode("utf-16-le") for row in np.atleast_2d(values)]
         return texts[0] if len(texts) == 1 else np.array(texts)
     return values
 
 
-def _from_sparse(node: Any, path: Path) -> np.ndarray | None:
+def _from_sparse(node: Any) -> Any:
     from scipy.sparse import csc_array
 
-    if "data" not in node:
-        return None
     shape = (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1)
-    check_array(shape, 8, path)
+    if "data" not in node:
+        return csc_array(shape)
     sparse = csc_array((node["data"][()], node["ir"][()], node["jc"][()]), shape=shape)
     sparse.check_format()
-    return sparse.toarray()
+    return sparse
+
+
+def _has_object(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_object, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, _Undecoded)
+
+
+def _decode_objects(path: Path, names: list[str]) -> dict[str, Any]:
+    """Return those of the variables that mat-io can decode. The others stay marked unreadable."""
+    if not names:
+        return {}
+    try:
+        with caught_warnings():  # of what it leaves opaque, which is named as unreadable
+            loaded = _mat_io().load_from_mat(path, variable_names=list(names))
+        return {name: _plain(loaded[name]) for name in names}
+    except (MemoryError, ImportError):
+        raise
+    except Exception:
+        # The format of objects is undocumented, and the rest of the file has been read.
+        alone = [_decode_objects(path, [name]) for name in names] if len(names) > 1 else []
+        return {name: value for found in alone for name, value in found.items()}
+
+
+def _plain(value: Any) -> Any:
+    """Give what mat-io returns the forms that SciPy's simplified cells have."""
+    if isinstance(value, pd.DataFrame):
+        columns = {str(name): _plain(column.to_numpy()) for name, column in value.items()}
+        columns = {name: np.atleast_1d(v) if np.isscalar(v) else v for name, v in columns.items()}
+        named = value.index.dtype.kind in "OU"
+        return table_of(columns, plain_vector(value.index).tolist() if named else None)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, pd.Categorical):
+        labels = np.append(plain_vector(value.categories).astype(str), "")
+        value = labels[value.codes]
+    if not isinstance(value, np.ndarray):
+        kind = getattr(value, "classname", None)
+        return Unreadable(f"a MATLAB {kind}") if kind else value
+    if value.dtype.names:
+        records = [{key: _plain(item[key]) for key in value.dtype.names} for item in value.flat]
+        return records[0] if len(records) == 1 else records
+    if value.dtype == object:
+        return [_plain(item) for item in value.flat] if _is_row_of_cells(value) else value
+    if value.dtype.kind in "TMm":
+        value = plain_vector(value.ravel()).reshape(value.shape)
+    return value.item() if value.size == 1 else value
 
 
 def _from_conn(variables: dict[str, Any], path: Path) -> Contents:

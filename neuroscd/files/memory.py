@@ -7,7 +7,10 @@ import pandas as pd
 
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
-from neuroscd.files.limits import check_array
+from neuroscd.files.frames import frame_of_pandas, plain_vector
+from neuroscd.files.limits import check_shape
+from neuroscd.files.messages import listing
+from neuroscd.files.typed_tables import contents_of_frame
 
 
 def memory_contents(source: Any) -> Contents:
@@ -27,13 +30,11 @@ def _one(item: Any) -> Contents:
     if hasattr(item, "affine"):
         raise InputError("Images in memory are not read. Save them, and give their paths.")
     if hasattr(item, "toarray"):
-        check_array(item.shape, 8, "The sparse matrix")
+        check_shape(item.shape, 8, "The sparse matrix")
         item = item.toarray()
+    if isinstance(item, pd.DataFrame):
+        return _from_pandas(item)
     try:
-        if isinstance(item, pd.DataFrame):
-            return Contents(
-                item.to_numpy(float), [*map(str, item.index)], [*map(str, item.columns)]
-            )
         if np.ma.isMaskedArray(item):
             item = np.ma.filled(item.astype(float), np.nan)
         values = item if isinstance(item, np.memmap) else np.asarray(item)
@@ -45,3 +46,21 @@ def _one(item: Any) -> Contents:
             "Give a path, a list of paths, or numeric matrices or time series."
         )
     return Contents(values)
+
+
+def _from_pandas(table: pd.DataFrame) -> Contents:
+    frame = frame_of_pandas(table)
+    contents = contents_of_frame(frame, "The DataFrame") if table.size else Contents(frame.numbers)
+    if contents is None:
+        texts = [frame.headings[index] for index in np.flatnonzero(frame.is_text)]
+        raise InputError(
+            f"The source is not an array of numbers: it has text in {listing(texts)}. Remove "
+            "those columns, or give a column for each edge beside them."
+        )
+    if contents.subject_axis == 0 and not contents.omits_isolated:
+        for name in table.index.names:
+            if name is not None and len(table) == len(contents.values):
+                contents.vectors.setdefault(
+                    str(name), plain_vector(table.index.get_level_values(name))
+                )
+    return contents

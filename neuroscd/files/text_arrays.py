@@ -10,20 +10,28 @@ import numpy as np
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents, is_symmetric
 from neuroscd.files.delimited import Grid, read_grid
+from neuroscd.files.frames import Frame, names_a_counter
 from neuroscd.files.messages import count, option
 from neuroscd.files.numerals import decimal_marks, is_comment, is_missing, parse_number
+from neuroscd.files.wide_tables import as_tall_table, as_wide_table
 
 _CONFOUND_NAMES = {"framewise_displacement", "trans_x", "std_dvars", "motion_tx"}
-_COUNTER_NAMES = {"time", "t", "tr", "volume", "vol", "frame", "index", "timepoint", "unnamed: 0"}
 
 
 def read_text_array(
     path: Path, encoding: str | None = None, decimal: str | None = None
 ) -> Contents:
+    """Read a file of plain numbers, with or without labels."""
+    grid = read_grid(path, encoding)
+    contents = array_of(grid, path, decimal)
+    contents.notes += grid.notes
+    return contents
+
+
+def array_of(cells: Grid, path: Path, decimal: str | None) -> Contents:
     """Read a grid of numbers, and take its header and first column as labels if they are."""
-    cells = read_grid(path, encoding)
-    header, rows, lines = _rectangle(cells, path)
-    values, words = _numbers(rows, decimal, path)
+    header, rows, lines = rectangle(cells, path)
+    values, words = numbers_of(rows, decimal, path)
     if words[1:].all() and words.any():
         raise InputError(f"{path} holds text, not numbers. Give a matrix or a time series.")
 
@@ -34,9 +42,11 @@ def read_text_array(
             f"{path} is a table of confounds, not of regions. Give the scan as the source, "
             f"and this file as {option('confounds')}."
         )
-    row_labels = None
+    if header and (wide := as_wide_table(_frame(header, rows, values, words), path)):
+        return wide
+    row_labels, heading = None, ""
     if values.shape[1] > 1 and _leads(values, words, header):
-        row_labels = [row[0] for row in rows]
+        row_labels, heading = [row[0] for row in rows], header[0].lstrip("# ") if header else ""
         header, rows = header and header[1:], [row[1:] for row in rows]
         values, words = values[:, 1:], words[:, 1:]
     if words.any():
@@ -57,16 +67,33 @@ def read_text_array(
         square = filled.sum() == values.shape[1]
         values = values[filled] if square else values[: np.flatnonzero(filled)[-1] + 1]
     stated = path.suffix.lower() == ".1d" or re.search(r"time_?series", path.name, re.IGNORECASE)
-    return Contents(
+    contents = Contents(
         values,
         row_labels=row_labels,
         column_labels=header and [label.lstrip("# ") for label in header],
         time_custom="strong" if stated else "weak",
-        notes=cells.notes,
+    )
+    if heading and not names_a_counter(heading):
+        contents.vectors[heading] = np.array(row_labels)
+    return as_tall_table(contents, path) or contents
+
+
+def _frame(
+    header: list[str], rows: list[list[str]], values: np.ndarray, words: np.ndarray
+) -> Frame:
+    filled = [any(row) for row in rows]
+
+    def column(index: int) -> np.ndarray:
+        cells = (row[index] for row in compress(rows, filled))
+        return np.array(["" if is_missing(cell) else cell for cell in cells])
+
+    numbers = values if all(filled) else values[filled]
+    return Frame(
+        [cell.lstrip("# ") for cell in header], numbers, np.asarray(words.any(axis=0)), column
     )
 
 
-def _rectangle(cells: Grid, path: Path) -> tuple[list[str] | None, list[list[str]], list[int]]:
+def rectangle(cells: Grid, path: Path) -> tuple[list[str] | None, list[list[str]], list[int]]:
     """Return the header if only its form shows it, and the rows below any title."""
     numbered = list(zip(cells.lines, cells.rows, strict=True))
     body = [(line, row) for line, row in numbered if not is_comment(row[0])]
@@ -112,7 +139,7 @@ def _rectangle(cells: Grid, path: Path) -> tuple[list[str] | None, list[list[str
     return header, rows, lines
 
 
-def _numbers(
+def numbers_of(
     rows: list[list[str]], decimal: str | None, path: Path
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the cells' values, and a mask of those that are words."""
@@ -166,6 +193,10 @@ def _heads(values: np.ndarray, words: np.ndarray) -> bool:
         return True
     if _are_labels(values[0], values[1:]) or _are_labels(values[0, 1:], values[1:, 1:]):
         return True
+    # Numbered edges, beside columns such as an ID and an age.
+    numbered = np.isfinite(values[0])
+    if words[0].any() and _are_labels(values[0, numbered], values[1:, numbered]):
+        return True
     # Whole-number labels on a matrix of counts.
     if len(values) == values.shape[1] + 1:
         return is_symmetric(values[1:])
@@ -200,5 +231,5 @@ def _leads(values: np.ndarray, words: np.ndarray, header: list[str] | None) -> b
     steps = np.diff(first)
     if len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=0.02):
         return True
-    named = header is not None and header[0].casefold() in _COUNTER_NAMES
+    named = header is not None and names_a_counter(header[0])
     return bool(named and (steps > 0).all()) or _are_labels(first, values[:, 1:])

@@ -1,0 +1,93 @@
+"""GraphML files, as networkx, igraph and Gephi write them."""
+
+import io
+from pathlib import Path
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+import numpy as np
+
+from neuroscd.catching import caught_warnings
+from neuroscd.errors import InputError
+from neuroscd.files.contents import Contents
+from neuroscd.files.delimited import read_bytes
+from neuroscd.files.graphs import adjacency, all_nodes, choose_weight
+from neuroscd.files.limits import check_nodes
+from neuroscd.files.messages import count, reading
+from neuroscd.files.numerals import parse_number
+
+_NAME_KEYS = ("name", "label", "dn_name")
+
+
+def read_graphml(path: Path, variable: str | None) -> Contents:
+    """Read a graph's matrix. `variable` names the edges' attribute that is their weight."""
+    import networkx
+
+    with reading(path, "a GraphML file"):
+        content = read_bytes(path)
+        _inspect(content, path)
+        try:
+            with caught_warnings():  # of ports and untyped keys, which do not touch the weights
+                graph = networkx.read_graphml(io.BytesIO(content), force_multigraph=True)
+        except (networkx.NetworkXError, KeyError, ValueError) as error:
+            raise InputError(
+                f"{path} is XML, but not a graph that can be read ({error}). Save it as GraphML "
+                "without hyperedges, or as an edge list."
+            ) from error
+    edges = list(graph.edges(data=True))
+    attributes = [graph.graph["edge_default"] | own for *_, own in edges]
+    keys = dict.fromkeys(key for own in attributes for key in own if key != "id")
+    numeric = [
+        key
+        for key in keys
+        if key == "weight" or any(_number(own.get(key)) is not None for own in attributes)
+    ]
+    chosen = choose_weight(numeric, variable, path) if edges else None
+    weights = [1.0 if chosen is None else _number(own.get(chosen)) for own in attributes]
+    if None in weights:
+        a, b, _ = edges[weights.index(None)]
+        raise InputError(f"{path}: the edge {a} with {b} has no number for {chosen!r}. Give one.")
+    nodes = list(graph)
+    nodes = all_nodes([nodes]) if all(map(str.isdecimal, nodes)) else nodes
+    ends = [(a, b) for a, b, _ in edges]
+    matrix = adjacency(nodes, ends, np.array(weights, dtype=float), path, graph.is_directed())
+    what = "ones" if chosen is None else f"weights from {chosen!r}"
+    note = f"GraphML was read, with {what}; edges that it lacks are zero."
+    return Contents(matrix, node_labels=_names(graph, nodes), unfolded=True, notes=[note])
+
+
+def _inspect(content: bytes, path: Path) -> None:
+    """Look through the XML before a tree is built of it."""
+    found = {"graph": 0, "node": 0}
+
+    def start(tag: str, _: object) -> None:
+        if (name := tag.rpartition(":")[2]) in found:
+            found[name] += 1
+
+    def refuse(*_: object) -> NoReturn:
+        raise InputError(
+            f"{path} declares XML entities, which can exhaust memory or read other files and are "
+            "never expanded. Save it without them."
+        )
+
+    parser = expat.ParserCreate()
+    parser.StartElementHandler, parser.EntityDeclHandler = start, refuse
+    parser.Parse(content, True)
+    check_nodes(found["node"], path)
+    if found["graph"] != 1:
+        raise InputError(f"{path} holds {count(found['graph'], 'graph')}. Give one graph a file.")
+
+
+def _number(value: Any) -> float | None:
+    if isinstance(value, str):
+        return parse_number(value.strip())
+    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
+def _names(graph: Any, nodes: list[str]) -> list[str]:
+    """Return the nodes' names if each has its own, and else their identifiers."""
+    for key in _NAME_KEYS:
+        names = [str(graph.nodes[node].get(key, "")).strip() for node in nodes]
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return nodes
