@@ -7,36 +7,20 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from neuroscd.cohort import archive, describe
 from neuroscd.cohort.atlas import Atlas
-from neuroscd.cohort.duplicates import duplicate_groups
-from neuroscd.cohort.methods import describe_methods
+from neuroscd.cohort.checks import duplicate_groups
+from neuroscd.cohort.journal import exclusion_table
+from neuroscd.cohort.participants.entries import entries_of
+from neuroscd.cohort.records import Quality, Recipe, updated
 from neuroscd.errors import InputError
-from neuroscd.files.messages import count, listing
-from neuroscd.storage import PathLike, read_archive, write_archive
-
-FORMAT_VERSION = 1
-RECIPE_VERSION = 1
+from neuroscd.files.messages import count
+from neuroscd.storage import PathLike
 
 
 def plain_recipe(atlas: Atlas) -> dict[str, Any]:
     """Return the recipe of matrices that were taken as they came."""
-    return {
-        "version": RECIPE_VERSION,
-        "kind": "matrices",
-        "options": {"dead": "keep"},
-        "fisher_z": False,
-        "fisher_z_applied": False,
-        "scale": "other",
-        "atlas": atlas.to_dict(),
-        "kept_nodes": atlas.numbers.tolist(),
-        "node_labels": None,
-        "reordered": False,
-    }
-
-
-def exclusion_table(rows: Any = ()) -> pd.DataFrame:
-    """Return (kind, id, reason) rows as a table."""
-    return pd.DataFrame(list(rows), columns=["kind", "id", "reason"]).astype(str)
+    return Recipe(atlas, atlas.numbers.tolist()).to_dict()
 
 
 @dataclass(eq=False, repr=False)
@@ -91,18 +75,19 @@ class Cohort:
             )
         self.volumes = _with_table_volumes(self.volumes, self.participants)
         self.recipe = self.recipe or plain_recipe(self.atlas)
-        self.quality = self.quality or {
-            "coverage": {"numbers": [], "names": [], "share": []},
-            "duplicate_scans": [],
-            "duplicate_regions": [],
-            "motion_column": "mean_fd" if "mean_fd" in self.participants else None,
-        }
+        motion = "mean_fd" if "mean_fd" in self.participants else None
+        self.quality = self.quality or Quality(motion_column=motion).to_dict()
 
     def __len__(self) -> int:
         return len(self.participants)
 
     def __repr__(self) -> str:
         return f"Cohort({count(len(self), 'connectome')} of {count(len(self.atlas), 'node')})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the connectomes, by which scikit-learn splits a cohort into subjects."""
+        return self.connectomes.shape
 
     def __getitem__(self, rows: Any) -> "Cohort":
         """Return the cohort of these rows: a position, a slice, positions or a boolean mask."""
@@ -116,28 +101,11 @@ class Cohort:
             notes=[*self.notes, f"{len(chosen)} of {count(len(self), 'row')} were then chosen."],
             recipe=dict(self.recipe),
         )
-        labels = part._labels()
-        quality, left = dict(self.quality), set(labels)
-        quality["duplicate_scans"] = [
-            [labels[row] for row in same] for same in duplicate_groups(part.connectomes)
-        ]
-        twins = [
-            {**pair, "subjects": [who for who in pair["subjects"] if who in left]}
-            for pair in quality["duplicate_regions"]
-        ]
-        quality["duplicate_regions"] = [pair for pair in twins if pair["subjects"]]
-        dead = quality.get("dead_regions", {})
-        quality["dead_regions"] = {who: nodes for who, nodes in dead.items() if who in left}
-        part.quality = quality
+        labels = [entry.label for entry in entries_of(part.participants, part.groups)]
+        whole = Quality.from_dict(self.quality)
+        cut = whole.of_rows(labels, duplicate_groups(part.connectomes))
+        part.quality = updated(self.quality, whole, cut)
         return part
-
-    def _labels(self) -> list[str]:
-        frame = self.participants
-        sessions = frame["session"] if "session" in frame else [None] * len(frame)
-        return [
-            str(who) if pd.isna(session) else f"{who} (session {session})"
-            for who, session in zip(frame.get("participant_id", self.groups), sessions, strict=True)
-        ]
 
     @property
     def duplicate_rows(self) -> list[tuple[int, int]]:
@@ -148,55 +116,31 @@ class Cohort:
     @property
     def holds(self) -> Literal["pearson_z", "pearson_r", "other"]:
         """Pearson correlations, their Fisher z, or anything else, such as partial correlations."""
-        recipe = self.recipe
+        recipe = Recipe.from_dict(self.recipe)
         # Matrices that were transformed on request need not have been correlations.
-        forced = recipe["kind"] == "matrices" and recipe["fisher_z"] is True
-        if recipe["options"].get("connectivity") == "partial" or forced:
+        forced = recipe.kind == "matrices" and recipe.fisher_z is True
+        if recipe.treatment.connectivity == "partial" or forced or recipe.scale == "other":
             return "other"
-        if recipe["scale"] == "z":
-            return "pearson_z"
-        return "pearson_r" if recipe["scale"] == "r" else "other"
+        return "pearson_z" if recipe.scale == "z" else "pearson_r"
 
     def summary(self) -> str:
         """Say what was read, what was done to it, and what was left out."""
+        return describe.summary(self._headline(), self.notes, self.excluded)
+
+    def _headline(self) -> str:
         people = len(set(self.groups.tolist()))
-        lines = [
+        return (
             f"{count(len(self), 'connectome')} of {count(people, 'participant')}, "
             f"{count(len(self.atlas), 'node')} (atlas: {self.atlas.name})."
-        ]
-        lines += [f"- {note}" for note in self.notes]
-        for kind, rows in self.excluded.groupby("kind", sort=False):
-            lines.append(f"Left out, {count(len(rows), str(kind))}:")
-            reasons = list(rows.groupby("reason", sort=False)["id"])
-            lines += [f"- {listing(ids)}: {reason}" for reason, ids in reasons[:12]]
-            if rest := sum(len(ids) for _, ids in reasons[12:]):
-                lines.append(f"- and {rest} more, all in the cohort's table of exclusions")
-        return "\n".join(lines)
+        )
 
     def methods(self) -> str:
         """Describe how the connectomes were made, for the methods section of a paper."""
-        return describe_methods(self.recipe, self.atlas, self.excluded)
+        return describe.methods(Recipe.from_dict(self.recipe), self.atlas, self.excluded)
 
     def save(self, path: PathLike) -> None:
         """Write a versioned .npz without pickles, which `load_cohort` reads."""
-        arrays = {"connectomes": self.connectomes, "volumes": self.volumes}
-        columns = [
-            _pack(values, f"column_{position}", arrays)
-            for position, (_, values) in enumerate(self.participants.items())
-        ]
-        if not self.groups.dtype.hasobject:
-            arrays["groups"] = self.groups
-        header = {
-            "columns": columns,
-            "groups": self.groups.tolist() if self.groups.dtype.hasobject else None,
-            "atlas": self.atlas.to_dict(),
-            "excluded": self.excluded[["kind", "id", "reason"]].to_numpy().tolist(),
-            "notes": self.notes,
-            "quality": self.quality,
-            "recipe": self.recipe,
-            "synthetic": self.synthetic,
-        }
-        write_archive(path, "cohort", FORMAT_VERSION, header, arrays)
+        archive.write(path, self)
 
 
 def _with_table_volumes(volumes: np.ndarray, participants: pd.DataFrame) -> np.ndarray:
@@ -212,6 +156,8 @@ def _with_table_volumes(volumes: np.ndarray, participants: pd.DataFrame) -> np.n
 
 def _positions(rows: Any, index: pd.Index) -> np.ndarray:
     n = len(index)
+    if isinstance(rows, tuple) and len(rows) == 2 and rows[1] is Ellipsis:
+        rows = rows[0]
     if isinstance(rows, pd.Series) and rows.dtype.kind == "b":
         if len(rows) == n and set(rows.index) == set(index) and rows.index.is_unique:
             rows = rows.reindex(index)
@@ -245,50 +191,4 @@ class _RowError(InputError, IndexError):
 
 def read_cohort(path: PathLike) -> Cohort:
     """Read what `Cohort.save` wrote."""
-    header, arrays = read_archive(path, "cohort", FORMAT_VERSION)
-    try:
-        columns = {column["name"]: _unpack(column, arrays) for column in header["columns"]}
-        return Cohort(
-            arrays["connectomes"],
-            pd.DataFrame(columns, index=pd.RangeIndex(len(arrays["connectomes"]))),
-            arrays["groups"] if "groups" in arrays else np.array(header["groups"], dtype=object),
-            Atlas.from_dict(header["atlas"]),
-            exclusion_table(header["excluded"]),
-            header["notes"],
-            header["quality"],
-            header["recipe"],
-            arrays.get("volumes", np.empty(0)),
-            # Version 0.1 said so only in a note.
-            header.get("synthetic", any(n.startswith("Synthetic data") for n in header["notes"])),
-        )
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged ({error}). Write it again.") from error
-
-
-def _pack(values: pd.Series, key: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    column: dict[str, Any] = {"name": values.name, "dtype": str(values.dtype)}
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        column["categories"] = _pack(pd.Series(values.cat.categories), f"{key}_levels", arrays)
-        column["ordered"] = bool(values.cat.ordered)
-        values = values.cat.codes
-    if isinstance(values.dtype, np.dtype) and not values.dtype.hasobject:
-        column["array"], arrays[key] = key, values.to_numpy()
-    else:
-        plain = str | int | float | np.number | np.bool_
-        column["values"] = [
-            None if pd.isna(value) else value if isinstance(value, plain) else str(value)
-            for value in values
-        ]
-    return column
-
-
-def _unpack(column: dict[str, Any], arrays: dict[str, np.ndarray]) -> pd.Series:
-    if "categories" in column:
-        levels = _unpack(column["categories"], arrays)
-        codes = arrays[column["array"]]
-        return pd.Series(pd.Categorical.from_codes(codes, levels, column["ordered"]))
-    if "array" in column:
-        return pd.Series(arrays[column["array"]])
-    values = pd.Series([np.nan if v is None else v for v in column["values"]], dtype=object)
-    # Before pandas 3, the dtype "str" turns a missing value into the text "nan".
-    return values.astype(column["dtype"]).where(values.notna())
+    return archive.read(path, Cohort)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import Cohort, load_atlas
-from neuroscd.cohort.cohort import exclusion_table, plain_recipe
+from neuroscd.cohort.cohort import plain_recipe
+from neuroscd.cohort.journal import exclusion_table
 from neuroscd.datasets.cobre_people import CONTROL, PATIENT, choose_subjects, cobre_id
 from neuroscd.datasets.download import Remote, download
 from neuroscd.errors import InputError, NeuroscdWarning

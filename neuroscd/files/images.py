@@ -10,7 +10,6 @@ import numpy as np
 from neuroscd.errors import InputError
 from neuroscd.files.limits import MAX_VOLUMES, MAX_VOXELS
 from neuroscd.files.messages import option, reading, shape_text
-from neuroscd.files.names import entities_of, stem_of
 from neuroscd.files.regions import Regions, resample_labels
 
 _CHUNK_BYTES = 2**22
@@ -101,19 +100,10 @@ def _chunks(path: Path, image: Any) -> Iterator[np.ndarray]:
         stream.read(1)
 
 
-def outside_brain(path: Path, image: Any, regions: Regions) -> np.ndarray | None:
-    """Mark the regions with no voxel in fMRIPrep's brain mask, if it lies beside the image.
-
-    fMRIPrep leaves noise outside the brain, so such a region's signal is not constant.
-    """
+def outside_mask(mask: Path, image: Any, regions: Regions) -> np.ndarray:
+    """Mark the regions that have no voxel inside a brain mask."""
     import nibabel
 
-    desc = entities_of(path).get("desc")
-    stem = stem_of(path).replace(f"_desc-{desc}_bold", "_desc-brain_mask")
-    masks = [path.with_name(stem + ending) for ending in (".nii.gz", ".nii")]
-    mask = next(filter(Path.is_file, masks), None)
-    if mask is None or stem == stem_of(path):
-        return None
     with reading(mask, "a NIfTI mask"):
         loaded: Any = nibabel.load(mask)
         if math.prod(loaded.shape) > MAX_VOXELS:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +32,12 @@ _COMPANIONS = {
     r"(^|[_.-])(confounds?|regressors|nuisance)([_.-]|$)|_(motion|outliers|design|mixing)$": (
         "a table of confounds; give the scan that it belongs to"
     ),
-    r"region_xyz_centers|region_names|^nodes$": (
-        "a list of regions; give the matrix that it belongs to"
-    ),
+    r"^nodes$": "a list of regions; give the matrix that it belongs to",
     r"_(dseg|probseg)$": f"a label image or its table; give it as {option('atlas')}",
     r"(^|_)(mask|brainmask|boldref|sbref|t1w|t2w|events|physio|xfm|qc|morph|aromanoiseics)$": (
         "an anatomical or auxiliary file; give functional data"
     ),
-    r"^(readme|license|changes|citation|sources)$|^_list_": "documentation; give the data",
+    r"^(readme|license|changes|citation|sources)$": "documentation; give the data",
 }
 
 
@@ -63,12 +62,15 @@ def is_dense(path: Path) -> bool:
     return split_ending(path.name)[1] in _DENSE
 
 
-def companion_role(path: Path) -> str | None:
-    """Say what a file is if its name shows that it only accompanies the data."""
+def companion_role(path: Path, more: Mapping[str, str]) -> str | None:
+    """Say what a file is if its name shows that it only accompanies the data.
+
+    `more` gives further roles, by a regular expression for the name without its ending.
+    """
     stem, ending = split_ending(path.name)
     if ending == ".json":
         return "a JSON sidecar; give the data that it describes"
-    for pattern, role in _COMPANIONS.items():
+    for pattern, role in {**_COMPANIONS, **more}.items():
         tabular = ENDINGS.get(ending) == "text" or not role.startswith("a table")
         if tabular and re.search(pattern, stem, re.IGNORECASE):
             return role
@@ -105,3 +107,16 @@ def sidecar_of(path: Path) -> dict[str, Any]:
             with reading(file, "JSON"):
                 metadata.update(json.loads(file.read_bytes()))
     return metadata
+
+
+def run_key(path: Path) -> tuple[str | None, ...]:
+    """Return the BIDS entities that name an acquisition, whatever was made from it."""
+    own = entities_of(path)
+    return tuple(own.get(key) for key in ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run"))
+
+
+def entity_option(key: str) -> str:
+    """Name the option that chooses a BIDS entity."""
+    if key in ("task", "space"):
+        return option(key)
+    return f"entities={{{key!r}: ...}} (--entity {key}=...)"

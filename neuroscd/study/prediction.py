@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import load_like
-from neuroscd.cohort.record import NOT_SELECTED
+from neuroscd.cohort.journal import NOT_SELECTED
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import WithCovariates
 from neuroscd.evaluation.nested import prediction_columns

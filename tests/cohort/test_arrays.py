@@ -314,7 +314,7 @@ def test_a_large_float32_stack_is_not_copied_needlessly(tmp_path, monkeypatch, f
     stack = (correlations(400, 80) * (1 - np.eye(80))).astype(np.float32)
     np.save(tmp_path / "matrices.npy", stack)
     monkeypatch.setattr("neuroscd.files.numpy_files.MAP_FROM_BYTES", 0)
-    monkeypatch.setattr("neuroscd.cohort.stacks._RELEASE_BYTES", 2**20)
+    monkeypatch.setattr("neuroscd.cohort.arrays.stacks._RELEASE_BYTES", 2**20)
     load(stack[:3])
     tracemalloc.start()
     cohort = load(tmp_path, fisher_z=fisher_z)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.model_selection import train_test_split
 
 from neuroscd import InputError, NeuroscdWarning, load_cohort
 from neuroscd.cohort import Cohort
@@ -45,6 +46,7 @@ def test_rows_are_chosen_as_in_numpy(cohort):
         assert isinstance(part, Cohort) and part.groups.tolist() == ["s1", "s3"]
         assert part.volumes.tolist() == [50, 70]
         np.testing.assert_array_equal(part.connectomes, cohort.connectomes[[1, 3]])
+    assert train_test_split(cohort, test_size=2, shuffle=False)[1].volumes.tolist() == [70, 80]
     assert [row.groups[0] for row in cohort] == list(series())
 
 

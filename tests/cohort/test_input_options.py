@@ -2,7 +2,7 @@ import argparse
 
 from neuroscd.cli import input_options as cli
 from neuroscd.cohort import load_cohort
-from neuroscd.cohort.options import CHOICES, LOCATING, NAMES
+from neuroscd.load_options import LOCATING, NAMES, SPECS
 from tests.cohort.synthetic import correlations, people
 
 
@@ -17,8 +17,8 @@ def test_the_command_line_and_the_docstring_have_every_option():
     assert set(vars(args)) == {*NAMES, "participants", "atlas", "fisher_z"}
     assert set(vars(parse(cli.add_predict_options)[1])) == {*LOCATING, "participants"}
     assert cli.input_options(args) == cli.predict_options(args) == {}
-    for name in CHOICES.keys() - {"decimal"}:
-        assert "{" + ",".join(CHOICES[name]) + "}" in parser.format_help()
+    for spec in (spec for spec in SPECS.values() if spec.choices and not spec.metavar):
+        assert "{" + ",".join(spec.choices) + "}" in parser.format_help()
     assert [name for name in NAMES if name not in load_cohort.__doc__] == []
 
 

@@ -105,7 +105,7 @@ def test_real_power_cohorts_pass_the_check_of_order_only_in_order(outside_data):
 def test_real_confounds_give_nilearns_regressors(outside_data, tmp_path, stem):
     from nilearn.interfaces.fmriprep import load_confounds_strategy
 
-    from neuroscd.files.confounds import strategy_confounds
+    from neuroscd.cohort.pipelines.fmriprep import strategy_confounds
 
     name = f"sub-01_{stem.partition('_')[2]}"
     for ending in (".tsv", ".json"):

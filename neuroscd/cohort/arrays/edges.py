@@ -1,0 +1,149 @@
+"""Vectors of edges: which triangle they list, and whether the diagonal is among them."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from neuroscd.cohort.arrays.matrices import is_semidefinite
+from neuroscd.cohort.journal import Journal
+from neuroscd.errors import InputError
+from neuroscd.files.contents import is_symmetric
+from neuroscd.files.limits import check_nodes
+from neuroscd.files.messages import option
+from neuroscd.load_options import Options
+
+_ALIASES = {"r": "nilearn", "scipy": "numpy"}
+_DESCRIPTIONS = {
+    "nilearn": "nilearn's order, which is that of R's upper.tri",
+    "numpy": "the order of numpy.triu_indices and SciPy's squareform",
+    "full": "the order of a whole flattened matrix",
+}
+
+
+@dataclass(frozen=True)
+class EdgeLayout:
+    """How a vector unfolds into a matrix."""
+
+    order: str
+    diagonal: bool
+
+    def unfold(self, vector: np.ndarray) -> np.ndarray:
+        """Return the symmetric matrix."""
+        root = math.isqrt(len(vector))
+        if self.order == "full" and root**2 == len(vector):
+            return vector.reshape(root, root)
+        side = triangle_side(len(vector))
+        if side is None or self.order == "full":
+            raise _length_error(len(vector))
+        n = side - self.diagonal
+        check_nodes(n, "The vector of edges")
+        rows, columns = _positions(n, self.order, self.diagonal)
+        matrix = np.zeros((n, n), dtype=np.float32 if vector.dtype == np.float32 else float)
+        matrix[rows, columns] = matrix[columns, rows] = vector
+        # nilearn divides the diagonal by the root of two.
+        if self.diagonal and np.allclose(np.diag(matrix), 0.5**0.5, atol=1e-3):
+            np.fill_diagonal(matrix, 1)
+        return matrix
+
+
+def triangle_side(length: int) -> int | None:
+    """Return the n for which n (n - 1) / 2 is this length."""
+    side = (1 + math.isqrt(1 + 8 * length)) // 2
+    return side if side * (side - 1) // 2 == length and side >= 3 else None
+
+
+def is_flattened(vector: np.ndarray) -> bool:
+    """Tell whether a vector is a whole symmetric matrix, row after row."""
+    root = math.isqrt(len(vector))
+    square = root**2 == len(vector) and root > 2
+    return square and len(np.unique(vector)) > 2 and is_symmetric(vector.reshape(root, root))
+
+
+@lru_cache(maxsize=4)
+def _positions(n: int, order: str, diagonal: bool) -> tuple[np.ndarray, ...]:
+    offset = 0 if diagonal else 1
+    return np.tril_indices(n, -offset) if order == "nilearn" else np.triu_indices(n, offset)
+
+
+def _length_error(length: int) -> InputError:
+    return InputError(
+        f"A vector of {length:,} values is not the n (n - 1) / 2 edges of any n nodes. "
+        "Give whole triangles, or square matrices."
+    )
+
+
+def decide_edges(
+    vectors: list[np.ndarray], options: Options, n_nodes: int | None, journal: Journal
+) -> EdgeLayout:
+    """Settle the layout from the options, a constant diagonal, or positive semi-definiteness."""
+    lengths = [len(vector) for vector in vectors]
+    length = max(lengths, key=lengths.count)
+    sample = np.array([vector for vector in vectors if len(vector) == length], dtype=float)
+    side = triangle_side(length)
+    if is_flattened(sample[0]):
+        journal.note(f"Edges are in {_DESCRIPTIONS['full']}.")
+        return EdgeLayout("full", True)
+    if side is None:
+        raise _length_error(length)
+    check_nodes(side - 1, "The vector of edges")
+
+    marked = [order for order in ("nilearn", "numpy") if _has_diagonal(sample, side - 1, order)]
+    diagonal = options.edge_diagonal
+    if diagonal is None:
+        diagonal = bool(marked) or n_nodes == side - 1
+        diagonal = diagonal and n_nodes != side
+    evident, why = marked if diagonal else [], "where the constant diagonal lies"
+    if len(evident) != 1:
+        evident = valid_orders(sample, diagonal)
+        why = "only so are the matrices positive semi-definite"
+    order = _ALIASES.get(options.edge_order or "", options.edge_order)
+    if len(evident) == 1 and (order is None or "edge_order" not in options.given):
+        order = evident[0]
+    elif order is not None:
+        why = "as stated"
+        if len(evident) == 1 and evident != [order]:
+            journal.warn(
+                f"The edges make valid correlation matrices only in {_DESCRIPTIONS[evident[0]]}. "
+                f"Check {option('edge_order')}."
+            )
+    elif side - diagonal == 3 and not diagonal:
+        order, why = "nilearn", "for three nodes all orders agree"
+    else:
+        raise InputError(
+            f"The values do not show in which order these {length:,} edges are listed. Give "
+            f"{option('edge_order', 'nilearn')} for nilearn, R's upper.tri and MATLAB's triu, or "
+            f"{option('edge_order', 'numpy')} for numpy.triu_indices and SciPy's squareform."
+        )
+    journal.note(
+        f"Edges are in {_DESCRIPTIONS[order]} ({why}), {'with' if diagonal else 'without'} the "
+        f"diagonal: {side - diagonal} nodes."
+    )
+    return EdgeLayout(order, diagonal)
+
+
+def _has_diagonal(sample: np.ndarray, n: int, order: str) -> bool:
+    rows, columns = _positions(n, order, True)
+    values, rest = sample[:, rows == columns], sample[:, rows != columns]
+    if not np.isfinite(values).any():
+        return bool(np.isfinite(rest).any())
+    # A dead region's diagonal may be 0 or NaN where the others' is 1.
+    level = np.median(values[np.isfinite(values)])
+    same = np.isclose(values, level, atol=1e-6)
+    rare = np.isclose(rest, level, atol=1e-6).mean() < 0.5
+    return bool(rare and (same | (values == 0) | np.isnan(values)).all() and same.mean() > 0.8)
+
+
+def valid_orders(sample: np.ndarray, diagonal: bool = False) -> list[str]:
+    """Return the orders in which every vector is a correlation matrix, as r or else as Fisher z."""
+    sample = np.nan_to_num(sample.astype(float))
+    for values in (sample, np.tanh(sample)):
+        valid = [
+            order
+            for order in ("nilearn", "numpy")
+            if all(is_semidefinite(EdgeLayout(order, diagonal).unfold(row)) for row in values)
+        ]
+        if valid:
+            return valid
+    return []

@@ -1,0 +1,104 @@
+"""Decide for a cohort whether its values need the Fisher transform."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.records import Recipe, Scale
+from neuroscd.errors import InputError
+from neuroscd.files.messages import listing, option
+
+CLIP = 0.999
+
+
+def fisher_transform(matrix: np.ndarray) -> np.ndarray:
+    """Return arctanh of the clipped correlations, in place."""
+    return np.arctanh(np.clip(matrix, -CLIP, CLIP, out=matrix), out=matrix)
+
+
+def _named(scales: Sequence[tuple[str, str]], *kinds: str) -> list[str]:
+    return [name for name, scale in scales if scale in kinds]
+
+
+def decide_fisher(
+    scales: Sequence[tuple[str, str]], fisher_z: bool | str, journal: Journal
+) -> tuple[bool, Scale]:
+    """Return whether to transform, and the scale that results: "z", "r" or "other"."""
+    valid, known_z = _named(scales, "r"), _named(scales, "z")
+    if valid and known_z:
+        raise InputError(
+            f"Some matrices are Fisher z ({listing(known_z, 3)}) and some are correlations "
+            f"({listing(valid, 3)}). Bring them to one scale."
+        )
+    if fisher_z is True and (beyond := _named(scales, "z", "other")):
+        raise InputError(
+            f"The Fisher transform needs correlations, but {listing(beyond, 3)} "
+            f"{'is Fisher z already' if known_z else 'has values outside [-1, 1]'}. "
+            f"Leave out {option('fisher_z', True)}."
+        )
+    all_valid = len(valid) == len(scales)
+    if fisher_z is True or (fisher_z == "auto" and all_valid):
+        why = "as asked" if fisher_z is True else "since the values are correlations"
+        journal.note(f"Fisher z was applied, {why}; r was clipped at {CLIP}.")
+        return True, "z"
+    if fisher_z is False or known_z:
+        why = "the matrices are Fisher z already" if known_z else "as asked"
+        journal.note(f"Fisher z was not applied: {why}.")
+    elif valid:
+        journal.warn(
+            f"Fisher z was not applied: {len(valid)} of {len(scales)} matrices are valid "
+            f"correlation matrices, but not {listing(_named(scales, 'bounded', 'other'), 4)}. "
+            f"Check that all are on one scale; {option('fisher_z', True)} transforms them all."
+        )
+    elif _named(scales, "other"):
+        journal.note("Fisher z was not applied: values outside [-1, 1] are not correlations.")
+    else:
+        journal.note(
+            "Fisher z was not applied: the values lie within [-1, 1], but the matrices are not "
+            "positive semi-definite with a unit diagonal. If they are thresholded or partial "
+            f"correlations, {option('fisher_z', True)} transforms them."
+        )
+    return False, "z" if known_z else "r" if all_valid else "other"
+
+
+def repeat_fisher(
+    scales: Sequence[tuple[str, str]], recipe: Recipe, journal: Journal
+) -> tuple[bool, Scale]:
+    """Return whether new matrices need the transform to reach the scale of the training data."""
+    goal = recipe.scale
+    valid, known_z, beyond = (_named(scales, kind) for kind in ("r", "z", "other"))
+    if goal != "z":
+        if goal == "r" and (known_z or beyond):
+            raise InputError(
+                f"The training data were correlations, and {listing(known_z + beyond, 3)} is not. "
+                "Give correlations."
+            )
+        if (goal == "r") != (len(valid) == len(scales)) and recipe.fisher_z == "auto":
+            journal.warn(
+                "The new matrices are valid correlation matrices, and the training ones were not. "
+                "Check that both are on one scale."
+            )
+        journal.note("Fisher z was not applied, as in training.")
+        return False, goal
+    forced = recipe.fisher_z is True and recipe.kind == "matrices"
+    if len(valid) == len(scales) or (forced and not known_z and not beyond):
+        if not recipe.fisher_z_applied:
+            journal.warn(
+                "The training matrices came as Fisher z, and these look like correlations."
+            )
+        journal.note(f"Fisher z was applied, to match training; r was clipped at {CLIP}.")
+        return True, "z"
+    if valid and (known_z or not beyond):
+        raise InputError(
+            f"Some new matrices are correlations ({listing(valid, 3)}) and some are not "
+            f"({listing(_named(scales, 'z', 'bounded', 'other'), 3)}). Give them on one scale."
+        )
+    if known_z or not recipe.fisher_z_applied:
+        journal.note("Fisher z was not applied again: the new matrices are Fisher z already.")
+    else:
+        journal.warn(
+            "The training matrices were Fisher-transformed. The new ones are not valid correlation "
+            "matrices, so they were taken to be Fisher z already. Check that they are."
+        )
+    return False, "z"

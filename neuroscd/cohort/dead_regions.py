@@ -1,0 +1,94 @@
+"""Whom and what to leave out where regions have no signal."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from neuroscd.cohort.atlas import Atlas
+from neuroscd.cohort.journal import Journal
+from neuroscd.errors import InputError
+from neuroscd.files.messages import count, listing, option
+from neuroscd.load_options import Options
+
+
+def apply_dead_rule(
+    dead: np.ndarray,
+    wanted: np.ndarray,
+    labels: Sequence[str],
+    atlas: Atlas,
+    options: Options,
+    journal: Journal,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return masks of the subjects and the nodes to keep. `dead` is subjects x nodes."""
+    dead = dead & wanted
+    subjects, nodes = np.ones(len(dead), dtype=bool), wanted.copy()
+    if not dead.any():
+        return subjects, nodes
+    n = int(wanted.sum())
+    if options.dead == "keep":
+        affected = listing(np.array(labels)[dead.any(axis=1)])
+        journal.warn(f"Dead regions were kept as zeros, as asked, in {affected}.")
+        return subjects, nodes
+    if options.dead == "subjects":
+        rule = "a subject with any dead region was left out"
+        subjects = ~dead.any(axis=1)
+    elif options.dead == "nodes":
+        rule = "a node that is dead in anyone was left out"
+    else:
+        rule = (
+            f"a subject with more than {options.max_dead_share * 100:g}% of them was left out, "
+            "and then the nodes still dead in anyone"
+        )
+        # What the whole study missed is no single subject's fault.
+        missed = dead.all(axis=0)
+        if 2 * missed.sum() > n:
+            raise InputError(
+                f"{missed.sum()} of {n} regions have no signal in {listing(labels, 3)}. They lie "
+                "outside the field of view or the brain, or the data are not in the atlas's space. "
+                f"{option('dead', 'nodes')} goes on with the rest."
+            )
+        subjects = dead[:, ~missed].sum(axis=1) <= options.max_dead_share * n
+    journal.note(f"Dead regions (constant, missing or out of view): {rule}.")
+    for row in np.flatnonzero(~subjects).tolist():
+        which = listing(atlas.numbers[dead[row]], 12)
+        journal.exclude(
+            "subject", labels[row], f"{dead[row].sum()} of {n} regions are dead: {which}"
+        )
+    if not subjects.any():
+        raise InputError(
+            f"{journal.nothing_left()} See {option('dead')} and {option('max_dead_share')}."
+        )
+    for node in np.flatnonzero(dead[subjects].any(axis=0)):
+        who = [labels[row] for row in np.flatnonzero(dead[:, node] & subjects).tolist()]
+        named = "" if (name := atlas.names[node]) == str(atlas.numbers[node]) else f"{name} is "
+        reason = f"{named}dead in {count(len(who), 'subject')}: {listing(who, 5)}"
+        journal.exclude("node", atlas.numbers[node], reason)
+        nodes[node] = False
+    if nodes.sum() < 3:
+        raise InputError(
+            f"Only {nodes.sum()} of {n} regions have a signal in every subject. "
+            f"Leave out the worst subjects with {option('dead', 'both')}."
+        )
+    if nodes.sum() < 0.8 * n or (~subjects).sum() > max(2, 0.2 * len(dead)):
+        journal.warn(
+            f"Dead regions cost {(~subjects).sum()} of {len(dead)} subjects and {n - nodes.sum()} "
+            f"of {n} nodes. If a node may truly have no edge, give {option('dead', 'keep')}."
+        )
+    return subjects, nodes
+
+
+def with_needed_nodes(
+    lacking: np.ndarray, labels: Sequence[str], atlas: Atlas, journal: Journal
+) -> np.ndarray:
+    """Return a mask of the subjects who lack none of the nodes that a model needs."""
+    for row in np.flatnonzero(lacking.any(axis=1)).tolist():
+        which = listing(atlas.numbers[lacking[row]], 12)
+        journal.exclude(
+            "subject", labels[row], f"nodes that the model needs are dead or absent: {which}"
+        )
+    if lacking.any(axis=1).all():
+        raise journal.nothing_left()
+    if lacking.any():
+        who = listing(np.array(labels)[lacking.any(axis=1)])
+        journal.warn(f"Left out, since nodes that the model needs are dead: {who}.")
+    return np.logical_not(lacking.any(axis=1))

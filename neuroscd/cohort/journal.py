@@ -1,0 +1,66 @@
+"""The journal of what was understood, done and left out while a cohort is loaded."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from neuroscd.errors import InputError
+from neuroscd.files.messages import listing, option
+
+NOT_SELECTED = "not selected by "
+
+
+def exclusion_table(rows: Any = ()) -> pd.DataFrame:
+    """Return (kind, id, reason) rows as a table."""
+    return pd.DataFrame(list(rows), columns=["kind", "id", "reason"]).astype(str)
+
+
+@dataclass
+class Journal:
+    """Notes, warnings and exclusions, in the order in which they arose.
+
+    Every stage adds to it, and none decides anything by it.
+    """
+
+    strict: bool = False
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    excluded: list[tuple[str, str, str]] = field(default_factory=list)
+
+    def note(self, *texts: str) -> None:
+        """Keep facts for the summary."""
+        self.notes += [text for text in dict.fromkeys(texts) if text not in self.notes]
+
+    def warn(self, text: str) -> None:
+        """Keep a fact that may bear on the result, to be issued as a warning too."""
+        self.note(text)
+        self.warnings.append(text)
+
+    def exclude(self, kind: str, name: object, reason: str) -> None:
+        """List something that was left out."""
+        self.excluded.append((kind, str(name), reason))
+
+    def deselect(self, name: str, condition: str) -> None:
+        """List a subject whom the user's selection leaves out."""
+        self.exclude("subject", name, NOT_SELECTED + condition)
+
+    def drop_scan(self, name: str, reason: str) -> None:
+        """List a scan that cannot be used, or stop if every scan must be."""
+        if self.strict:
+            raise InputError(
+                f"{_named(name, reason)} Without {option('strict', True)} it would be left out."
+            )
+        self.exclude("scan", name, reason)
+
+    def nothing_left(self) -> InputError:
+        """Return the error for a cohort that has lost all its subjects."""
+        causes = [row for row in self.excluded if row[0] == "scan"]
+        causes = causes or [row for row in self.excluded if row[0] == "subject"][::-1]
+        told = [_named(name, reason) for _, name, reason in causes]
+        return InputError(f"No subject is left. {listing(told, 3).replace('., ', '. ')}")
+
+
+def _named(name: str, reason: str) -> str:
+    text = reason if name in reason else f"{name}: {reason}"
+    return text if text.endswith(".") else f"{text}."

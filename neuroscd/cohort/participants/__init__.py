@@ -1,0 +1,1 @@
+"""Who is who: the participants table, IDs, and the pairing of data with rows."""

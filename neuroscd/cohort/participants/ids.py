@@ -1,0 +1,31 @@
+"""Participant IDs and sessions, in all their spellings."""
+
+import re
+from collections.abc import Collection
+
+_PREFIXES = {"sub", "subj", "subject", "participant"}
+
+
+def plain_id(value: object) -> str:
+    """Return an ID without what a spreadsheet adds: 40013.0, 4.0013E+04 and ="40013" are 40013."""
+    text = re.sub(r"""^="(.*)"$|^'(\d+)$""", r"\1\2", str(value).strip())
+    if re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text):
+        return re.sub(r"\D", "", text)
+    if re.fullmatch(r"\d[.,]\d+[eE]\+\d\d?", text):
+        number = float(text.replace(",", "."))
+        return str(int(number)) if number == int(number) else text
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
+def id_key(value: object, prefixes: Collection[str] = _PREFIXES) -> str:
+    """Return what all spellings of an ID share: no prefix, case, separators or leading zeros."""
+    text = plain_id(value).casefold()
+    atoms = re.findall(r"[^\W\d_]+|\d+", text)
+    while len(atoms) > 1 and atoms[0] in prefixes:
+        atoms = atoms[1:]
+    return "".join(f"<{int(atom)}>" if atom.isdecimal() else atom for atom in atoms) or text
+
+
+def session_key(value: object) -> str:
+    """Return what all spellings of a session share."""
+    return id_key(value, {"ses", "sess", "session"})

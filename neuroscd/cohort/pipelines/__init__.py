@@ -1,0 +1,71 @@
+"""What each tool's files mean. To add a tool, add a module here with a subclass of `Pipeline`."""
+
+import importlib
+import pkgutil
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline
+from neuroscd.files import names
+from neuroscd.files.arrays import read_array
+from neuroscd.files.contents import Contents
+from neuroscd.load_options import Options
+
+Answer = TypeVar("Answer")
+
+
+@cache
+def _pipelines() -> list[Pipeline]:
+    for module in pkgutil.iter_modules(__path__):
+        importlib.import_module(f"{__name__}.{module.name}")
+    kinds = sorted(Pipeline.__subclasses__(), key=lambda kind: (kind.rank, kind.__name__))
+    return [kind() for kind in kinds]
+
+
+def _first(answers: Iterable[Answer | None]) -> Answer | None:
+    return next((answer for answer in answers if answer is not None), None)
+
+
+@cache
+def _companions() -> dict[str, str]:
+    return {key: role for tool in _pipelines() for key, role in tool.companions.items()}
+
+
+def companion_role(path: Path) -> str | None:
+    """Say what a file is if its name shows that it only accompanies the data."""
+    return names.companion_role(path, _companions())
+
+
+def choose(files: list[Path], options: Options) -> Choice:
+    """Return the files in the one form that is best to start from."""
+    return _first(tool.choose(files, options) for tool in _pipelines()) or Choice(files)
+
+
+def is_extra(path: Path) -> bool:
+    """Tell whether a file is a variant, which is read only if it is asked for."""
+    return any(tool.is_extra(path) for tool in _pipelines())
+
+
+def without_repeats(files: list[Path]) -> Choice:
+    """Return those of one person's files that hold each volume once."""
+    return _first(tool.without_repeats(files) for tool in _pipelines()) or Choice(files)
+
+
+def read_contents(path: Path, options: Options) -> Contents:
+    """Read a file of arrays, with all that is known of it."""
+    contents = read_array(path, options.variable, options.encoding, options.decimal)
+    for tool in _pipelines():
+        contents = tool.amend(contents, path)
+    return contents
+
+
+def motion(file: DataFile) -> Motion:
+    """Return what was recorded of a scan's motion."""
+    return _first(tool.motion(file) for tool in _pipelines()) or Motion()
+
+
+def brain_mask(file: DataFile) -> Path | None:
+    """Return the brain mask that belongs to an image."""
+    return _first(tool.brain_mask(file) for tool in _pipelines())

@@ -1,0 +1,31 @@
+"""Files of no known tool, which may still be named as BIDS derivatives are."""
+
+import re
+from pathlib import Path
+
+from neuroscd.cohort.pipelines.base import Choice, Pipeline, only
+from neuroscd.files.names import is_image
+from neuroscd.load_options import Options
+
+
+class Plain(Pipeline):
+    """Time series come before matrices, of which less is known."""
+
+    rank = 100
+
+    def choose(self, files: list[Path], options: Options) -> Choice | None:
+        kind = options.kind
+        series = [p for p in files if re.search(r"_timeseries\.|\.ptseries\.nii$", p.name)]
+        matrices = [p for p in files if re.search(r"_(relmat|conmat)\.|\.pconn\.nii$", p.name)]
+        if matrices and (kind == "matrices" or (kind is None and not series)):
+            return only(matrices, files, "the matrices")
+        if series and kind in (None, "timeseries"):
+            return only(series, files, "the time series")
+        images = [path for path in files if is_image(path)]
+        arrays = [path for path in files if not is_image(path)]
+        if kind is not None:
+            return only(arrays, files)
+        # A lone image among many arrays is an atlas or a template.
+        if len(images) > 1 or len(files) <= 3:
+            return only(images, files)
+        return only(arrays, files, "the arrays")

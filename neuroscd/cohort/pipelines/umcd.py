@@ -1,0 +1,40 @@
+"""The USC Multimodal Connectivity Database: matrices, with their regions in files beside them."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from neuroscd.cohort.pipelines.base import Pipeline
+from neuroscd.errors import InputError
+from neuroscd.files.contents import Contents
+from neuroscd.files.delimited import read_grid
+from neuroscd.files.text_arrays import read_text_array
+
+_MATRIX = "connectivity_matrix"
+
+
+class UMCD(Pipeline):
+    """Its Power regions are not in the usual order, which only their coordinates show."""
+
+    companions: ClassVar = {
+        r"region_xyz_centers|region_names": "a list of regions; give the matrix that it belongs to"
+    }
+
+    def amend(self, contents: Contents, path: Path) -> Contents:
+        if _MATRIX not in path.name or contents.time_custom is None:
+            return contents
+        centres = path.with_name(path.name.replace(_MATRIX, "region_xyz_centers"))
+        if centres.is_file():
+            coords, n = read_text_array(centres).values, len(contents.values)
+            if coords.shape != (n, 3) or not np.isfinite(coords).all():
+                raise InputError(
+                    f"{centres} does not give x, y and z for each of the {n} regions of "
+                    f"{path.name}. Copy it again."
+                )
+            return replace(contents, coords=coords)
+        names = path.with_name(path.name.replace(_MATRIX, "region_names_full"))
+        labels = [" ".join(row) for row in read_grid(names).rows] if names.is_file() else []
+        distinct = labels and len(set(labels)) == len(labels)
+        return replace(contents, node_labels=labels) if distinct else contents

@@ -1,0 +1,1 @@
+"""From regional signals to connectivity: confounds, cleaning and correlation."""

@@ -1,0 +1,115 @@
+"""Find the data in a source: its files or its stack, its table and its atlas."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroscd import load_options
+from neuroscd.cohort import pipelines
+from neuroscd.cohort.arrays.stacks import Stack, as_stack
+from neuroscd.cohort.atlas import load_atlas
+from neuroscd.cohort.discovery import Files, find_files
+from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.participants.table import Table, load_participants
+from neuroscd.cohort.pipelines import fmriprep
+from neuroscd.cohort.stages.values import (
+    Found,
+    Request,
+)
+from neuroscd.errors import InputError
+from neuroscd.files.contents import Contents
+from neuroscd.files.memory import memory_contents
+from neuroscd.files.messages import option
+from neuroscd.files.names import is_image
+from neuroscd.storage import is_archive
+
+_STACK_NAMES = ("matrices.npy", "connectomes.npy")
+
+
+def source_paths(source: Any) -> list[Path] | None:
+    """Return the source as paths, or None if it is in memory."""
+    if isinstance(source, str | os.PathLike):
+        source = [source]
+    if isinstance(source, pd.Series | np.ndarray) and source.dtype.kind in "OU":
+        source = source.tolist()
+    if not isinstance(source, list | tuple):
+        return None
+    if not source or "" in [item for item in source if isinstance(item, str)]:
+        raise InputError("The source is empty. Give a folder, files or matrices.")
+    named = all(isinstance(item, str | os.PathLike) for item in source)
+    return [Path(item).expanduser() for item in source] if named else None
+
+
+def find(source: Any, request: Request, journal: Journal) -> Found:
+    """Return what the source holds."""
+    options, atlas = request.options, request.atlas
+    paths = source_paths(source)
+    if paths is None:
+        options.refuse([*load_options.FILES, "variable"], "data in memory")
+        held, name, table = memory_contents(source), "The array", _table(request, None, journal)
+        stack = as_stack(held, name, _rows(table), options, journal)
+        return Found(stack or Stack(Contents([held]), 0, name), table, atlas)
+
+    files = _files(paths, request, journal)
+    folder = paths[0] if len(paths) == 1 and paths[0].is_dir() else None
+    if folder and atlas is None and (folder / "nodes.tsv").is_file():
+        atlas = load_atlas(folder / "nodes.tsv")
+        journal.note("The atlas is the folder's nodes.tsv.")
+    lone = files.paths[0] if len(files.paths) == 1 and not is_image(files.paths[0]) else None
+    contents = pipelines.read_contents(lone, options) if lone else None
+    # New scans are not dropped for lacking a row in a table that nobody asked for.
+    table = _table(request, folder if request.recipe is None or lone else None, journal)
+    if (
+        lone
+        and contents
+        and (stack := as_stack(contents, lone.name, _rows(table), options, journal))
+    ):
+        options.refuse(set(load_options.FILES) - {"pattern"}, "a stack of all subjects")
+        journal.note(*contents.notes)
+        return Found(stack, table, atlas)
+    return Found(files, table, atlas)
+
+
+def _files(paths: list[Path], request: Request, journal: Journal) -> Files:
+    options = request.options
+    own = [request.participants, request.atlas_source, options.atlas_labels, *options.confounds]
+    ignored = [Path(item).expanduser() for item in own if isinstance(item, str | os.PathLike)]
+    trained = request.recipe.entities if request.recipe else {}
+    found = find_files(paths, options, ignored, trained, journal)
+    for key, values in found.entities.items():
+        if key in trained and not set(values) <= set(trained[key]):
+            change = (
+                f"{key}-{'+'.join(values)}, and the training ones of {key}-{'+'.join(trained[key])}"
+            )
+            if key in ("seg", "atlas") and key not in options.wanted_entities():
+                raise InputError(f"The files are of {change}. Give the same nodes.")
+            journal.warn(f"The files are of {change}.")
+    saved = [path for path in found.paths if path.suffix == ".npz" and is_archive(path)]
+    atlas_name = request.atlas.name if request.atlas else None
+    files = [path for path in found.paths if path.name != atlas_name and path not in saved]
+    if saved and not files:
+        raise InputError(f"{saved[0]} was saved by neuroscd. Give it alone as the source.")
+    stacks = [path for path in files if path.name in _STACK_NAMES and path.parent in paths]
+    files = stacks if len(stacks) == 1 else files or found.paths
+    if options.denoise == "ica_aroma" and not all(map(fmriprep.is_aroma, files)):
+        raise InputError(
+            "The ica_aroma strategy needs fMRIPrep's desc-smoothAROMAnonaggr images, and there "
+            f"are none. Choose another with {option('denoise')}."
+        )
+    return replace(found, paths=files, in_given_order=files == paths)
+
+
+def _table(request: Request, folder: Path | None, journal: Journal) -> Table | None:
+    source = request.participants
+    if source is None and folder is not None:
+        names = (f"participants.{ending}" for ending in ("tsv", "csv", "xlsx"))
+        source = next(filter(Path.is_file, (folder / name for name in names)), None)
+    return None if source is None else load_participants(source, request.options, journal)
+
+
+def _rows(table: Table | None) -> int | None:
+    return None if table is None else len(table.frame)

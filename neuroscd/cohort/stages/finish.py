@@ -1,0 +1,174 @@
+"""Make the cohort: its table, its checks, and the recipe of its making."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroscd import load_options
+from neuroscd.cohort import describe
+from neuroscd.cohort.arrays.stacks import Stack
+from neuroscd.cohort.atlas import Atlas
+from neuroscd.cohort.atlas.loading import POWER
+from neuroscd.cohort.checks import check_power_order, duplicate_groups, with_table
+from neuroscd.cohort.cohort import Cohort
+from neuroscd.cohort.journal import Journal, exclusion_table
+from neuroscd.cohort.participants.entries import frame_of, person_groups
+from neuroscd.cohort.participants.table import Table
+from neuroscd.cohort.records import Quality, Recipe, Twins
+from neuroscd.cohort.stages.values import (
+    Alignment,
+    Combined,
+    Found,
+    Kept,
+    Plan,
+    Request,
+    Roster,
+    Row,
+    Scan,
+)
+from neuroscd.errors import InputError
+from neuroscd.files.messages import count, listing
+
+
+def finish(
+    found: Found,
+    roster: Roster,
+    plan: Plan,
+    alignment: Alignment,
+    kept: Kept,
+    combined: Combined,
+    request: Request,
+    journal: Journal,
+) -> Cohort:
+    """Return the cohort that the stages have made."""
+    atlas = alignment.atlas.subset(kept.nodes)
+    volumes = np.array([sum(row.weights or ()) or math.nan for row in kept.rows])
+    participants = _participants(kept.rows, roster.table, volumes, journal)
+    if plan.options.combine_sessions and not isinstance(found.data, Stack):
+        participants = participants.drop(columns="session", errors="ignore")
+    quality = with_table(_quality(kept, combined, atlas), participants, journal)
+    _tell_duplicates(quality, journal)
+    assumed = plan.kind != "images" and alignment.evidence != "coordinates"
+    if atlas.name == POWER and assumed and request.recipe is None:
+        check_power_order(combined.mean, atlas, journal)
+
+    scans = kept.scans
+    if request.recipe is not None and plan.options.denoise == "columns":
+        _check_same_confounds(scans, request.recipe.confounds)
+    weights = [row.weights for row in kept.rows if len(row.scans) > 1]
+    recipe = Recipe(
+        alignment.atlas,
+        atlas.numbers.tolist(),
+        alignment.aliases,
+        alignment.reordered,
+        plan.kind,
+        _settled_options(plan, kept.motion_checked),
+        request.fisher_z,
+        combined.transformed,
+        combined.scale,
+        confounds=[name for name in scans[0].confounds if all(name in s.confounds for s in scans)],
+        motion_checked=kept.motion_checked,
+        motion_measured=any(scan.mean_fd is not None for scan in scans),
+        run_weights=None if not weights else "volumes" if all(weights) else "equal",
+        entities={} if isinstance(found.data, Stack) else found.data.entities,
+        numbered_rows=roster.numbered_rows,
+    )
+    _tell_treatment(recipe, scans, journal)
+    return Cohort(
+        combined.connectomes,
+        participants,
+        person_groups(participants["participant_id"]),
+        atlas,
+        exclusion_table(journal.excluded),
+        journal.notes,
+        quality.to_dict(),
+        recipe.to_dict(),
+        volumes,
+    )
+
+
+def _participants(
+    rows: list[Row], table: Table | None, volumes: np.ndarray, journal: Journal
+) -> pd.DataFrame:
+    frame = frame_of([row.entry for row in rows], table)
+    motion = [row.mean_fd for row in rows]
+    if not np.isnan(motion).all():
+        if "mean_fd" in frame:
+            frame = frame.rename(columns={"mean_fd": "mean_fd_in_table"})
+            journal.note("mean_fd was measured from the scans; the table's is mean_fd_in_table.")
+        frame["mean_fd"] = motion
+    if "n_volumes" not in frame and not np.isnan(volumes).all():
+        frame["n_volumes"] = volumes
+    return frame
+
+
+def _quality(kept: Kept, combined: Combined, atlas: Atlas) -> Quality:
+    labels = [row.entry.label for row in kept.rows]
+    return Quality(
+        kept.coverage,
+        [[labels[row] for row in same] for same in duplicate_groups(combined.connectomes)],
+        [
+            Twins(atlas.numbers[[*pair]].tolist(), who)
+            for pair, who in sorted(combined.twins.items())
+        ],
+        kept.dead_regions,
+    )
+
+
+def _settled_options(plan: Plan, motion_checked: bool) -> dict[str, Any]:
+    options, layout = plan.options, plan.layout
+    values = {name: getattr(options, name) for name in (*load_options.TREATMENT, "t_r")}
+    values = {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+    if math.isinf(options.max_mean_fd) or not motion_checked:
+        values["max_mean_fd"] = None
+    if layout and layout.kind == "timeseries":
+        values["orientation"] = ("time-by-regions", "regions-by-time")[layout.time_axis]
+    if layout and layout.edges and layout.edges.order != "full":
+        values["edge_order"] = layout.edges.order
+    return values
+
+
+def _check_same_confounds(scans: list[Scan], trained: list[str]) -> None:
+    for scan in scans:
+        if lacking := [name for name in trained if name not in scan.confounds]:
+            raise InputError(
+                f"The confounds of {scan.name} lack {listing(lacking)}, which were removed from "
+                "the training scans. Give the same columns."
+            )
+
+
+def _tell_duplicates(quality: Quality, journal: Journal) -> None:
+    if repeats := quality.duplicate_scans:
+        journal.warn(
+            f"Some connectomes are the same: {listing((' = '.join(ids) for ids in repeats), 5)}. "
+            "A scan on both sides of a split inflates accuracy, so keep one of each."
+        )
+    if twins := quality.duplicate_regions:
+        who = dict.fromkeys(label for pair in twins for label in pair.subjects)
+        pairs = listing((" = ".join(map(str, pair.numbers)) for pair in twins), 4)
+        journal.warn(f"Duplicated regions (r = 1) in {count(len(who), 'subject')}: nodes {pairs}.")
+
+
+def _tell_treatment(recipe: Recipe, scans: list[Scan], journal: Journal) -> None:
+    notes = list(dict.fromkeys(note for scan in scans for note in scan.notes))
+    journal.note(*notes[:8], *([f"And {len(notes) - 8} more such notes."] if notes[8:] else []))
+    if recipe.kind != "matrices":
+        steps = "; ".join(describe.cleaning_steps(recipe)) or "none"
+        plain = recipe.kind == "images" and recipe.treatment.denoise == "none"
+        journal.note(f"Cleaning: {steps}{'; no confounds were removed' if plain else ''}.")
+        if times := sorted({scan.t_r for scan in scans if scan.t_r}):
+            journal.note(f"The repetition time is {listing(f'{t_r:g} s' for t_r in times)}.")
+        volumes = [scan.n_volumes or 0 for scan in scans]
+        span = " to ".join(str(number) for number in sorted({min(volumes), max(volumes)}))
+        is_partial = recipe.treatment.connectivity == "partial"
+        journal.note(
+            f"{'Partial' if is_partial else 'Pearson'} correlations rest on {span} volumes a run."
+        )
+    if rules := describe.scan_rules(recipe):
+        journal.note(f"A run needed {' and '.join(rules)}.")
+    if recipe.run_weights == "volumes":
+        journal.note("A participant's runs were averaged, weighted by their kept volumes.")
+    elif recipe.run_weights:
+        journal.note("A participant's runs were averaged equally where their lengths are unknown.")
