@@ -1,6 +1,7 @@
 """Edge lists: a row for each edge, with its two nodes and usually a weight."""
 
 import re
+from itertools import pairwise, permutations
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from neuroscd.files.delimited import Grid
 from neuroscd.files.frames import Frame, names_people
 from neuroscd.files.graphs import adjacency, all_nodes, choose_weight
 from neuroscd.files.limits import check_array
-from neuroscd.files.numerals import is_comment, is_missing, parse_number
+from neuroscd.files.numerals import is_comment, is_missing
 from neuroscd.files.tables import column_key
 from neuroscd.files.text_arrays import numbers_of, rectangle
 
@@ -50,6 +51,11 @@ def read_edge_list(
             f"{path} is not an edge list. Give two nodes on each line, as names or as whole "
             "numbers, and then the weight."
         )
+    if contents and header is None and grid.delimiter != " " and _counts_columns(rows[0]):
+        raise InputError(
+            f"{path} begins with 0, 1, 2, which may be a header or an edge. Begin it with the "
+            "header source, target, weight."
+        )
     return contents
 
 
@@ -74,20 +80,44 @@ def _has_header(rows: list[list[str]], words: np.ndarray) -> bool:
     first = rows[0]
     if not first[0] or (words[0] & ~words[1:].any(axis=0)).any():
         return True
-    if _named_ends(first):
+    if pair := _named_ends(first):
         # ROI_1 and ROI_2 may also be the nodes of the first edge.
-        return not set(first) & {cell for row in rows[1:] for cell in row[:2]} - set(first[2:])
+        return not {first[k] for k in pair} & {row[k] for row in rows[1:] for k in pair}
     # pandas heads unnamed columns 0, 1, 2, which could also be an edge of weight 2.
-    if first != [str(k) for k in range(len(first))] or len(first) < 3:
+    if not _counts_columns(first):
         return False
     no_node = not any("0" in row[:2] for row in rows[1:])
     repeated = any(row[:2] == first[:2] for row in rows[1:])
     return no_node or repeated or not any(row[2].isdecimal() for row in rows[1:])
 
 
+def _counts_columns(row: list[str]) -> bool:
+    return len(row) > 2 and row == [str(k) for k in range(len(row))]
+
+
 def _named_ends(headings: list[str]) -> list[int]:
-    keys = [column_key(heading) for heading in headings]
-    return [k for k in range(len(keys) - 1) if _ENDS.fullmatch(f"{keys[k]} {keys[k + 1]}")]
+    keys = [column_key(heading) for heading in headings[:_MOST_COLUMNS]]
+    pairs = permutations(range(len(keys)), 2)
+    return next(([a, b] for a, b in pairs if _ENDS.fullmatch(f"{keys[a]} {keys[b]}")), [])
+
+
+def _find_ends(
+    frame: Frame, columns: list[int], declared: bool, several: bool
+) -> tuple[list[int], list[tuple[str, str]]]:
+    """Return the two columns of nodes and each row's nodes, or nothing if it is no edge list."""
+    named = _named_ends(frame.headings)
+    # ROI1 and ROI2 also head the signals of a time series.
+    stated = bool(named) and not frame.headings[named[0]][-1].isdigit()
+    possible = []
+    for pair in [named] if named else map(list, pairwise(columns)):
+        first, second = (_node_labels(frame, index) for index in pair)
+        if first and second:
+            ends = list(zip(first, second, strict=True))
+            others = [k for k in columns if k not in pair]
+            if stated or _looks_like_edges(frame, pair, others, ends, several):
+                return pair, ends
+            possible.append((pair, ends))
+    return possible[0] if declared and possible else ([], [])
 
 
 def as_edge_list(
@@ -98,20 +128,14 @@ def as_edge_list(
     if len(headings) > _MOST_COLUMNS and not declared:
         return None
     columns = [k for k in range(len(headings)) if not frame.is_row_names(k)]
-    people = [k for k in columns if names_people(headings[k]) and column_key(headings[k]) != "id"]
-    columns = [k for k in columns if k not in people and column_key(headings[k]) != "id"]
-    named = _named_ends(headings)
-    pair = [named[0], named[0] + 1] if named else columns[:2]
-    labels = [_node_labels(frame, index) for index in pair]
-    if len(pair) < 2 or not all(labels):
+    people = [k for k in columns if names_people(headings[k])]
+    columns = [k for k in columns if k not in people]
+    pair, ends = _find_ends(frame, columns, declared, bool(people))
+    if not ends:
         return None
-    ends = list(zip(labels[0], labels[1], strict=True))
     others = [k for k in columns if k not in pair]
-    # ROI1 and ROI2 also head the signals of a time series.
-    stated = bool(named) and not headings[pair[0]][-1].isdigit()
-    if not (declared or stated or _looks_like_edges(frame, pair, others, ends, bool(people))):
-        return None
-
+    # A column id with another value in each row numbers the edges.
+    people = [k for k in people if len(np.unique(frame.column(k))) < len(ends)]
     numeric = {
         headings[k]: k
         for k in others
@@ -120,8 +144,9 @@ def as_edge_list(
         or column_key(headings[k]) == "weight"
     }
     chosen = choose_weight(list(numeric), variable, name)
-    weights = np.ones(len(ends)) if chosen is None else _weights(frame, numeric[chosen], name)
-    nodes = all_nodes(labels)
+    frame.check_numbers([] if chosen is None else [numeric[chosen]], name)
+    weights = np.ones(len(ends)) if chosen is None else frame.numbers[:, numeric[chosen]]
+    nodes = all_nodes(ends)
     what = "ones" if chosen is None else f"weights from column {chosen}"
     contents = Contents(None, node_labels=nodes, omits_isolated=True, unfolded=True)
     contents.notes.append(f"Edge lists were read, with {what}; edges that they lack are zero.")
@@ -177,10 +202,3 @@ def _looks_like_edges(
     grouped = any(runs[side] == len(own) < len(ends) for side, own in enumerate((first, second)))
     numbered = numbers.min() <= 1 and 2 * len(first | second) > numbers.max()
     return bool(fractional or grouped or (numbered and (several or len(set(ends)) == len(ends))))
-
-
-def _weights(frame: Frame, index: int, name: object) -> np.ndarray:
-    for text in frame.column(index) if frame.is_text[index] else ():
-        if parse_number(text) is None and parse_number(text, ",") is None and not is_missing(text):
-            raise InputError(f"{name}: the weight {str(text)!r} is not a number. Correct it.")
-    return frame.numbers[:, index]

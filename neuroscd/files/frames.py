@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neuroscd.errors import InputError
+from neuroscd.files.numerals import is_missing, parse_number
 from neuroscd.files.tables import column_key
 
 _COUNTERS = {
@@ -35,6 +37,16 @@ class Frame:
         values = self.numbers[:, index]
         return bool(np.isfinite(values).all() and (values == np.abs(np.rint(values))).all())
 
+    def check_numbers(self, columns: Sequence[int], name: object) -> None:
+        """Refuse the first text in columns that must hold numbers."""
+        for index in (index for index in columns if self.is_text[index]):
+            texts = [text for text in self.column(index).tolist() if not is_missing(text)]
+            words = (t for t in texts if parse_number(t) is None and parse_number(t, ",") is None)
+            raise InputError(
+                f"{name}, column {self.headings[index]}: {next(words, texts[0])!r} is not a "
+                "number. Write a number or n/a there."
+            )
+
     def is_row_names(self, index: int) -> bool:
         """Tell whether a column is only the row names that a library wrote out."""
         heading = self.headings[index]
@@ -58,7 +70,7 @@ def counts_rows(labels: Sequence[str]) -> bool:
 
 def plain_vector(values: Any) -> np.ndarray:
     """Return a column of any type as numbers, or else as text that is empty where it is missing."""
-    if type(values) is np.ndarray and values.dtype.kind in "biufU":
+    if type(values) is np.ndarray and values.dtype.kind in "biufcU":
         return values
     if np.ma.isMaskedArray(values) and values.dtype.kind in "biuf":
         return np.ma.filled(values.astype(float), np.nan)

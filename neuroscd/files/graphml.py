@@ -1,6 +1,7 @@
 """GraphML files, as networkx, igraph and Gephi write them."""
 
 import io
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 from xml.parsers import expat
@@ -9,8 +10,9 @@ import numpy as np
 
 from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
+from neuroscd.files.code_pages import decode
 from neuroscd.files.contents import Contents
-from neuroscd.files.delimited import read_bytes
+from neuroscd.files.delimited import read_bytes, tidy_text
 from neuroscd.files.graphs import adjacency, all_nodes, choose_weight
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import count, reading
@@ -24,7 +26,7 @@ def read_graphml(path: Path, variable: str | None) -> Contents:
     import networkx
 
     with reading(path, "a GraphML file"):
-        content = read_bytes(path)
+        content = _in_utf8(read_bytes(path), path)
         _inspect(content, path)
         try:
             with caught_warnings():  # of ports and untyped keys, which do not touch the weights
@@ -54,6 +56,13 @@ def read_graphml(path: Path, variable: str | None) -> Contents:
     what = "ones" if chosen is None else f"weights from {chosen!r}"
     note = f"GraphML was read, with {what}; edges that it lacks are zero."
     return Contents(matrix, node_labels=_names(graph, nodes), unfolded=True, notes=[note])
+
+
+def _in_utf8(content: bytes, path: Path) -> bytes:
+    """Python's XML parser knows no East Asian code page."""
+    declared = re.match(rb"<\?xml[^>]*encoding=.(?!utf-?8)([\w-]+)", content, re.I | re.A)
+    text, _ = decode(content, declared[1].decode() if declared else None, path)
+    return re.sub(r"^\s*<\?xml[^>]*>", "", text).encode()
 
 
 def _inspect(content: bytes, path: Path) -> None:
@@ -87,7 +96,7 @@ def _number(value: Any) -> float | None:
 def _names(graph: Any, nodes: list[str]) -> list[str]:
     """Return the nodes' names if each has its own, and else their identifiers."""
     for key in _NAME_KEYS:
-        names = [str(graph.nodes[node].get(key, "")).strip() for node in nodes]
+        names = [tidy_text(str(graph.nodes[node].get(key, ""))) for node in nodes]
         if all(names) and len(set(names)) == len(names):
             return names
     return nodes

@@ -37,7 +37,8 @@ def read_mat(path: Path, variable: str | None) -> Contents:
             content = _from_classic(path)
         content |= _decode_objects(path, [name for name in content if _has_object(content[name])])
     variables = flatten(content, path)
-    if variable in (None, "Z") and {"Z", "names", "names2"} <= set(variables):
+    is_conn = all(isinstance(variables.get(key), np.ndarray) for key in ("Z", "names", "names2"))
+    if variable in (None, "Z") and is_conn:
         contents = _from_conn(variables, path)
     else:
         contents = choose_variable(variables, variable, path)
@@ -199,8 +200,8 @@ def _plain(value: Any) -> Any:
 
 def _from_conn(variables: dict[str, Any], path: Path) -> Contents:
     """Z is sources x targets (x subjects). The targets are the sources and often a few more."""
-    sources = [str(name) for name in variables["names"]]
-    targets = [str(name) for name in variables["names2"]]
+    sources = [str(name) for name in variables["names"].flat]
+    targets = [str(name) for name in variables["names2"].flat]
     z = variables["Z"]
     if z.shape[:2] != (len(sources), len(targets)) or not set(sources) <= set(targets):
         raise InputError(

@@ -156,9 +156,10 @@ def numbers_of(
                 )
             decimal = "," if marks == {","} else "."
     for index, row in enumerate(rows):
-        # float() would read the label 1_2 as twelve.
-        plain = decimal == "." and "_" not in "".join(row)
-        for start in (0, 1) if plain else ():
+        for start in (0, 1) if decimal == "." else ():
+            # float() would read the label 1_2 as twelve.
+            if "_" in "".join(row[start:]):
+                continue
             try:
                 values[index, start:] = row[start:]
             except ValueError:

@@ -30,14 +30,19 @@ def as_wide_table(frame: Frame, name: object) -> Contents | None:
     """Return the subjects of a wide table, or None if nothing shows that the frame is one."""
     if pairs := _find_pairs(frame.headings, name):
         edges = list(pairs)
-        contents = None if frame.is_text[edges].any() else _unfold(pairs, frame.numbers, name)
+        contents = _unfold(pairs, frame.numbers, name)
     elif edges := _unnamed_edges(frame):
+        # Sorted as text, V10 comes before V2.
+        numbers = {k: re.findall(r"\d+", frame.headings[k]) for k in edges}
+        if all(len(found) == 1 for found in numbers.values()):
+            edges.sort(key=lambda index: int(numbers[index][0]))
         labels = [frame.headings[index] for index in edges]
         contents = Contents(frame.numbers[:, edges], column_labels=labels, subject_axis=0)
     else:
         return None
     if contents is None:
         return None
+    frame.check_numbers(edges, name)
     row_names = frame.row_names
     for index in sorted(set(range(len(frame.headings))) - set(edges)):
         heading = frame.headings[index]
@@ -173,7 +178,7 @@ def _unnamed_edges(frame: Frame) -> list[int]:
     beside = [k for k in beside if not frame.is_row_names(k)]
     fits = math.isqrt(8 * len(edges) + 1) ** 2 == 8 * len(edges) + 1
     fits = fits or math.isqrt(len(edges)) ** 2 == len(edges)
-    if not (fits and 0 < len(beside) < len(edges)) or frame.is_text[edges].any():
+    if not (fits and 0 < len(beside) < len(edges)) or 2 * frame.is_text[edges].sum() > len(edges):
         return []
     if stem in _EDGE_STEMS:
         return edges

@@ -1,6 +1,7 @@
 """Edge lists and GraphML, written by networkx and pandas."""
 
 import gzip
+from itertools import permutations
 
 import networkx as nx
 import numpy as np
@@ -58,6 +59,13 @@ def test_the_ways_in_which_networkx_writes(tmp_path, ending):
     np.testing.assert_array_equal(read_array(path).values, counts(0) > 0)
 
 
+@pytest.mark.parametrize("columns", list(permutations(["source", "weight", "target"])))
+def test_named_columns_may_come_in_any_order(tmp_path, columns):
+    table = nx.to_pandas_edgelist(nx.from_numpy_array(counts(0)))[list(columns)]
+    table.assign(Id=range(len(table)), Type="Undirected").to_csv(tmp_path / "a.csv", index=False)
+    np.testing.assert_array_equal(read_array(tmp_path / "a.csv").values, counts(0))
+
+
 def test_isolated_nodes_are_restored_from_the_other_graphs(tmp_path):
     matrix = counts(0)
     matrix[[0, 5]] = matrix[:, [0, 5]] = 0
@@ -96,15 +104,23 @@ def test_small_matrices_and_whole_signals_are_not_edge_lists(tmp_path, seed):
         ("1 2 5\n2 1 5\n2 3 6", "directed.*from 2 to 3"),
         ("1 2 5\n2 3 six\n1 3 4", "'six' is not a number"),
         ("from to fa length\n1 2 0.5 9\n2 3 0.4 8", "several numbers.*fa, length"),
+        ("0,1,2\n0,2,5\n1,2,6", "a header or an edge"),
         ("0.1 0.2 0.3\n0.4 0.5 0.6", "not an edge list"),
         ("".join(f"{k} {k + 1} 1\n" for k in range(5001)), "5,002 nodes"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_an_edge_list_that_is_no_single_graph_is_refused(tmp_path, text, cause):
     (tmp_path / "a.edgelist").write_text(text)
     with pytest.raises(InputError, match=f"a.edgelist.*{cause}"):
         read_array(tmp_path / "a.edgelist")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "gbk", "shift_jis"])
+def test_graphml_in_its_declared_encoding(tmp_path, encoding):
+    graph = nx.path_graph(["海馬", "視床", "島"])
+    nx.write_graphml(graph, tmp_path / "a.graphml", encoding=encoding)
+    assert read_array(tmp_path / "a.graphml").node_labels == list(graph)
 
 
 def test_graphml_keeps_isolated_nodes_names_and_defaults(tmp_path):

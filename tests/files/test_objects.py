@@ -1,6 +1,8 @@
 """MATLAB's strings and tables, and what R allows beyond plain arrays."""
 
 import struct
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -136,3 +138,12 @@ def test_ids_as_a_vectors_names_and_text_of_no_stated_encoding(tmp_path):
         items = [r_array(STACK), r_array([3, 4, 5, 6], names=r_text(IDS)), r_text(towns, encoding)]
         vectors = read_rds(tmp_path, r_list(items, names=r_text(["fc", "age", "town"]))).vectors
         assert (vectors["age_names"].tolist(), vectors["town"].tolist()) == (IDS, towns)
+
+
+def test_reading_matlab_objects_leaves_pandas_as_it_was():
+    script = (
+        "import pandas; from neuroscd.files.matlab import _mat_io\n"
+        "before = pandas.Series(['a']).dtype; _mat_io()\n"
+        "assert pandas.Series(['a']).dtype == before"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

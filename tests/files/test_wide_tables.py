@@ -64,7 +64,7 @@ def test_edges_are_placed_by_their_headings(tmp_path, seed):
 @pytest.mark.parametrize("stem", ["", "V", "edge_"])
 def test_numbered_edges_are_told_from_the_columns_beside_them(tmp_path, way, stem):
     edges = STACK[:, *np.triu_indices(6, 1)]
-    table = pd.DataFrame(edges, columns=[f"{stem}{k + 1}" for k in range(15)])
+    table = pd.DataFrame(edges, columns=[f"{stem}{k + 1}" for k in range(15)]).sort_index(axis=1)
     contents = through(way, beside(table, np.random.default_rng(len(stem))), tmp_path)
     np.testing.assert_allclose(contents.values, edges)
     assert (contents.subject_axis, contents.vectors["code"].tolist()) == (0, BESIDE["code"])
@@ -104,10 +104,15 @@ def test_time_series_are_not_wide_tables(tmp_path, headings):
         assert contents.subject_axis is None
 
 
-def test_a_missing_or_repeated_pair_is_named(tmp_path):
+def test_a_missing_repeated_or_mistyped_edge_is_named(tmp_path):
     headings = [f"{a}.{b}" for k, a in enumerate(NAMES) for b in NAMES[k + 1 :]]
     table = pd.DataFrame(STACK[:, *np.triu_indices(6, 1)], columns=headings)
     with pytest.raises(InputError, match="lacks Amygdala with Insula"):
         through("csv", table.drop(columns=headings[1]), tmp_path)
     with pytest.raises(InputError, match="Amygdala with Caudate twice"):
         through("csv", table[[*headings, headings[0]]], tmp_path)
+    spoiled = table.astype(object).assign(id=[*"abcde"])
+    spoiled.iloc[2, 3] = "oops"
+    for way in ("csv", "memory"):
+        with pytest.raises(InputError, match=f"{headings[3]}: 'oops' is not a number"):
+            through(way, spoiled, tmp_path)
