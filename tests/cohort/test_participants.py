@@ -139,7 +139,7 @@ def test_bad_selections(select, cause):
     ("text", "cause"),
     [
         ("id,note\n1,a\n2,b,c\n3,d\n", "line 3: 3 cells"),
-        ('id,note\n1,"a\n2,b\n', "damaged"),
+        ('id,note\n1,"a\n2,b\n', "quotation mark"),
         ("id,age,age\n1,2,3\n", "two different columns"),
         ("id,age\n", "no rows"),
         ("1,20\n2,30\n", "no header"),
