@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from neuroscd.errors import InputError
 from neuroscd.files import afni
 from neuroscd.files.cifti import read_cifti
@@ -16,10 +14,9 @@ from neuroscd.files.messages import listing, option
 from neuroscd.files.names import ENDINGS, split_ending
 from neuroscd.files.numpy_files import read_npy, read_npz
 from neuroscd.files.r_files import read_r
-from neuroscd.files.text_arrays import array_of, read_text_array
+from neuroscd.files.text_arrays import array_of
 
 _CONTAINERS = {"npz": read_npz, "matlab": read_mat, "graphml": read_graphml}
-_UMCD = "connectivity_matrix"
 
 
 def read_array(
@@ -41,8 +38,6 @@ def read_array(
     grid = read_grid(path, encoding)
     contents = _from_text(grid, path, ending, variable, decimal)
     contents.notes += grid.notes
-    if _UMCD in path.name:
-        _add_umcd_regions(contents, path)
     return contents
 
 
@@ -66,23 +61,3 @@ def _from_text(
 def _refuse_variable(variable: str | None, path: Path) -> None:
     if variable is not None:
         raise InputError(f"{path} has no named variables. Leave out {option('variable')}.")
-
-
-def _add_umcd_regions(contents: Contents, path: Path) -> None:
-    """The USC Multimodal Connectivity Database keeps positions and names in files of their own."""
-    centres = path.with_name(path.name.replace(_UMCD, "region_xyz_centers"))
-    if centres.is_file():
-        contents.coords = read_text_array(centres).values
-        if (
-            contents.coords.shape != (len(contents.values), 3)
-            or not np.isfinite(contents.coords).all()
-        ):
-            raise InputError(
-                f"{centres} does not give x, y and z for each of the {len(contents.values)} "
-                f"regions of {path.name}. Copy it again."
-            )
-    names = path.with_name(path.name.replace(_UMCD, "region_names_full"))
-    if names.is_file() and contents.coords is None:
-        labels = [" ".join(row) for row in read_grid(names).rows]
-        if len(set(labels)) == len(labels):
-            contents.node_labels = labels

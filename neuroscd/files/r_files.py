@@ -17,9 +17,10 @@ from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.files.code_pages import decode
 from neuroscd.files.contents import Contents
-from neuroscd.files.frames import plain_vector
+from neuroscd.files.delimited import tidy_text
+from neuroscd.files.frames import Frame, plain_vector
 from neuroscd.files.limits import check_array
-from neuroscd.files.messages import reading
+from neuroscd.files.messages import count, reading
 from neuroscd.files.variables import Named, Unreadable, choose_variable, flatten, table_of
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
@@ -27,6 +28,31 @@ _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7":
 
 def read_r(path: Path, variable: str | None, encoding: str | None = None) -> Contents:
     """Read the data in an R file, with its dimnames."""
+    objects, notes = _read_objects(path, encoding)
+    contents = choose_variable(flatten(objects, path), variable, path)
+    contents.notes += notes
+    contents.subjects_last = True
+    return contents
+
+
+def read_r_table(path: Path, encoding: str | None = None) -> tuple[pd.DataFrame, list[str]]:
+    """Return an R file's only data frame as text, as `read_table` does, and notes."""
+    objects, notes = _read_objects(path, encoding)
+    frames = [value for value in objects.values() if isinstance(value, Frame)]
+    if len(frames) != 1:
+        raise InputError(
+            f"{path} holds {count(len(frames), 'plain data frame')}. Save the table alone."
+        )
+    table = pd.DataFrame({name: frames[0].column(k) for k, name in enumerate(frames[0].headings)})
+    table.index += 1
+    return table.map(_cell).astype(object), notes
+
+
+def _cell(value: Any) -> str:
+    return "" if pd.isna(value) else tidy_text(value) if isinstance(value, str) else f"{value:.15g}"
+
+
+def _read_objects(path: Path, encoding: str | None) -> tuple[dict[str, Any], list[str]]:
     from rdata.conversion import DEFAULT_CLASS_MAP, convert
     from rdata.parser import parse_file
 
@@ -54,11 +80,7 @@ def read_r(path: Path, variable: str | None, encoding: str | None = None) -> Con
                 f"{path} holds an R object that cannot be read ({error}). Save the data alone, "
                 "as plain arrays, lists or data frames."
             ) from error
-    variables = flatten(content if is_workspace else {"data": content}, path)
-    contents = choose_variable(variables, variable, path)
-    contents.notes += notes
-    contents.subjects_last = True
-    return contents
+    return (content or {}) if is_workspace else {"data": content}, notes
 
 
 def _inspect(path: Path) -> tuple[bool, bool]:

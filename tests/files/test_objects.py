@@ -12,6 +12,7 @@ import pytest
 from neuroscd.errors import InputError
 from neuroscd.files.arrays import read_array
 from neuroscd.files.matlab import _mat_io
+from neuroscd.files.r_files import read_r_table
 from tests.cohort.synthetic import NAMES, correlations
 
 STACK = np.moveaxis(correlations(4), 0, 2)
@@ -130,6 +131,12 @@ def test_a_data_frame_may_have_matrices_in_a_column(tmp_path):
         contents = read_rds(tmp_path, r_frame(code=r_text(IDS), fc=column))
         np.testing.assert_array_equal(contents.values, data)
         assert contents.vectors["code"].tolist() == IDS
+
+
+def test_a_data_frame_as_a_table_of_text(tmp_path):
+    read_rds(tmp_path, r_frame(name=r_text(IDS), x=r_array([1, -2.5, np.nan, 50003])))
+    table, _ = read_r_table(tmp_path / "a.rds")
+    assert table.to_dict("list") == {"name": IDS, "x": ["1", "-2.5", "", "50003"]}
 
 
 def test_ids_as_a_vectors_names_and_text_of_no_stated_encoding(tmp_path):
