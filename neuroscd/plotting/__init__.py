@@ -1,4 +1,7 @@
-"""One function a figure. Each returns a matplotlib Figure, and none shows it or needs pyplot."""
+"""One function a figure. Each returns a matplotlib Figure, and none shows it or needs pyplot.
+
+A figure takes a result (a study, a fitted model, an evaluation) or the arrays that it shows.
+"""
 
 from neuroscd.colors import community_colors
 from neuroscd.plotting.brains import (
@@ -9,12 +12,15 @@ from neuroscd.plotting.brains import (
 )
 from neuroscd.plotting.coefficients import plot_cell_coefficients, plot_coefficients
 from neuroscd.plotting.distributions import plot_agreement, plot_motion, plot_permutations
+from neuroscd.plotting.effects import plot_cell_effects, plot_leading_cells, plot_replication
 from neuroscd.plotting.export import mark_synthetic, save_figure
 from neuroscd.plotting.matrices import plot_coassignment, plot_connectome, plot_edge_statistics
 from neuroscd.plotting.predictions import plot_calibration, plot_predictions, plot_roc
 from neuroscd.plotting.regions import plot_coverage
 from neuroscd.plotting.sankey import plot_sankey
-from neuroscd.plotting.scores import plot_comparison, plot_simulation
+from neuroscd.plotting.scores import plot_comparison, plot_simulation, plot_site_scores
+from neuroscd.plotting.summary import plot_summary
+from neuroscd.plotting.trade_off import plot_trade_off
 from neuroscd.plotting.tuning import plot_cv_grid
 
 __all__ = [
@@ -23,6 +29,7 @@ __all__ = [
     "plot_agreement",
     "plot_calibration",
     "plot_cell_coefficients",
+    "plot_cell_effects",
     "plot_coassignment",
     "plot_coefficients",
     "plot_communities",
@@ -32,13 +39,18 @@ __all__ = [
     "plot_coverage",
     "plot_cv_grid",
     "plot_edge_statistics",
+    "plot_leading_cells",
     "plot_motion",
     "plot_node_stability",
     "plot_permutations",
     "plot_predictions",
+    "plot_replication",
     "plot_roc",
     "plot_sankey",
     "plot_simulation",
+    "plot_site_scores",
+    "plot_summary",
     "plot_system_panels",
+    "plot_trade_off",
     "save_figure",
 ]

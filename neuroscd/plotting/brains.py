@@ -1,18 +1,26 @@
 """Nodes on the glass brain."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import ArrayLike
 
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_shares, check_same_size
 from neuroscd.plotting.glass import PAIR, ROW, SQUARE, Montage, mni_coordinates
-from neuroscd.plotting.grouping import Group, community_groups, count_nodes, system_groups
+from neuroscd.plotting.grouping import (
+    Group,
+    Names,
+    caveat,
+    community_groups,
+    count_nodes,
+    system_groups,
+)
 from neuroscd.plotting.heatmap import add_colorbar
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import plural
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries, Sheet, add_legend
@@ -22,16 +30,34 @@ if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
 
 
+@takes(arguments.partition)
 @styled
-def plot_communities(labels: ArrayLike, atlas: "Atlas", *, title: str | None = None) -> Figure:
+def plot_communities(
+    labels: Any, atlas: "Atlas | None" = None, *, names: Names = None, title: str | None = None
+) -> Figure:
     """Draw the atlas's systems and the communities side by side on glass brains.
 
     An atlas without systems gives the communities alone. The legend counts each group's nodes.
+
+    Parameters
+    ----------
+    labels : Study, model, Stability or array
+        A result, or each node's community from 0.
+    atlas : Atlas or Cohort, optional
+        The nodes, with MNI coordinates. By default the result's own.
+    names : list of str, optional
+        What to call each community in place of its letter. A result with an atlas brings its own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
-    coords, communities = mni_coordinates(atlas), community_groups(labels)
+    coords, communities = mni_coordinates(atlas), community_groups(labels, names=names)
     check_same_size("nodes", labels=count_nodes(communities), atlas=len(coords))
     sides = {"Communities": communities}
-    if atlas.systems is not None:
+    if atlas is not None and atlas.systems is not None:
         sides = {"Atlas systems": system_groups(atlas), **sides}
     sheet = Sheet(SQUARE.size(3.35), len(sides), columns=2)
     size = float(np.clip(68 / np.sqrt(len(coords)), 2.4, 5.5))
@@ -47,28 +73,81 @@ def plot_communities(labels: ArrayLike, atlas: "Atlas", *, title: str | None = N
             markerscale=5.5 / size,
         )
         sheet.name_panel(axes, name)
-    return sheet.finish(title)
+    return sheet.finish(title, note=caveat(communities))
 
 
+@takes(arguments.partition)
 @styled
-def plot_community_panels(labels: ArrayLike, atlas: "Atlas", *, title: str | None = None) -> Figure:
-    """Draw each community on a glass brain of its own, from the side and from above."""
-    coords, communities = mni_coordinates(atlas), community_groups(labels)
+def plot_community_panels(
+    labels: Any, atlas: "Atlas | None" = None, *, names: Names = None, title: str | None = None
+) -> Figure:
+    """Draw each community on a glass brain of its own, from the side and from above.
+
+    Parameters
+    ----------
+    labels : Study, model, Stability or array
+        A result, or each node's community from 0.
+    atlas : Atlas or Cohort, optional
+        The nodes, with MNI coordinates. By default the result's own.
+    names : list of str, optional
+        What to call each community in place of its letter. A result with an atlas brings its own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
+    coords, communities = mni_coordinates(atlas), community_groups(labels, names=names)
     check_same_size("nodes", labels=count_nodes(communities), atlas=len(coords))
     return _panels(coords, communities, title)
 
 
+@takes(arguments.systems)
 @styled
-def plot_system_panels(atlas: "Atlas", *, title: str | None = None) -> Figure:
-    """Draw each of the atlas's systems on a glass brain of its own."""
+def plot_system_panels(atlas: Any, *, title: str | None = None) -> Figure:
+    """Draw each of the atlas's systems on a glass brain of its own.
+
+    Parameters
+    ----------
+    atlas : Atlas, Cohort, Study or model
+        The nodes, with MNI coordinates and systems.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
     return _panels(mni_coordinates(atlas), system_groups(atlas), title)
 
 
+@takes(arguments.node_stability)
 @styled
 def plot_node_stability(
-    stability: ArrayLike, atlas: "Atlas", *, label: str = "Stability", title: str | None = None
+    stability: Any,
+    atlas: "Atlas | None" = None,
+    *,
+    label: str = "Stability",
+    title: str | None = None,
 ) -> Figure:
-    """Show a value from 0 to 1 for each node on the glass brain, by size and by colour."""
+    """Show a value from 0 to 1 for each node on the glass brain, by size and by colour.
+
+    Parameters
+    ----------
+    stability : Study, Stability or array
+        A result, or each node's value.
+    atlas : Atlas or Cohort, optional
+        The nodes, with MNI coordinates. By default the result's own.
+    label : str
+        The colour bar's label.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
     coords, values = mni_coordinates(atlas), as_shares("stability", stability)
     check_same_size("nodes", stability=len(values), atlas=len(coords))
     sheet = Sheet(ROW.size(6.3))
@@ -112,7 +191,7 @@ def _panels(coords: np.ndarray, groups: list[Group], title: str | None) -> Figur
         PAIR.draw(axes, line_width=0.25 * width)
         _draw_groups(axes, PAIR, coords, [group], size=2 + 0.8 * width)
         sheet.name_panel(axes, f"{group.name} ({plural(len(group.nodes), 'node')})")
-    return sheet.finish(title)
+    return sheet.finish(title, note=caveat(groups))
 
 
 def _draw_groups(

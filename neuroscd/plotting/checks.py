@@ -1,17 +1,23 @@
 """Checks of what is handed to the figures."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
 
 
+class NotHeldError(InputError):
+    """A result or an atlas lacks what a figure shows."""
+
+
 def as_numbers(
-    name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,), *, finite: bool = True
+    name: str, values: Any, dimensions: tuple[int, ...] = (1,), *, finite: bool = True
 ) -> np.ndarray:
     """Return a non-empty float array with one of the allowed numbers of dimensions."""
+    if values is None:
+        raise InputError(f"{name} is missing. Give it, or give a result as the first argument.")
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
@@ -25,7 +31,7 @@ def as_numbers(
     return array
 
 
-def as_shares(name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,)) -> np.ndarray:
+def as_shares(name: str, values: Any, dimensions: tuple[int, ...] = (1,)) -> np.ndarray:
     """Return an array of values from 0 to 1, allowing for rounding."""
     array = as_numbers(name, values, dimensions)
     if array.min() < -1e-6 or array.max() > 1 + 1e-6:
@@ -35,7 +41,7 @@ def as_shares(name: str, values: ArrayLike, dimensions: tuple[int, ...] = (1,)) 
     return np.clip(array, 0, 1)
 
 
-def as_labels(name: str, values: ArrayLike) -> np.ndarray:
+def as_labels(name: str, values: Any) -> np.ndarray:
     """Return whole numbers from 0."""
     array = as_numbers(name, values)
     wrong = array[(array < 0) | (array != np.round(array))]
@@ -45,7 +51,7 @@ def as_labels(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def as_matrices(
-    name: str, values: ArrayLike, dimensions: tuple[int, ...] = (2, 3), *, finite: bool = True
+    name: str, values: Any, dimensions: tuple[int, ...] = (2, 3), *, finite: bool = True
 ) -> np.ndarray:
     """Return a stack of square matrices; a single matrix becomes a stack of one."""
     array = as_numbers(name, values, dimensions, finite=finite)

@@ -1,6 +1,7 @@
 """The fitted coefficients, by node and by cell."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,9 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_matrices, check_same_size, name_panels
-from neuroscd.plotting.grouping import Group, community_groups, count_nodes
+from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes
 from neuroscd.plotting.heatmap import Scale, draw_matrices, ink_over, without_diagonal
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import POINTS_PER_INCH, number, text_width, times_ten
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import INK, SMALL_FONT_SIZE, styled
@@ -21,48 +24,103 @@ _SIGNS = {1: ("+", 3.6, "positive"), -1: ("_", 3.6, "negative"), 0: (".", 1.2, "
 _SMALLEST_MARKED = 4.5 / POINTS_PER_INCH
 
 
+@takes(arguments.coefficients)
 @styled
 def plot_coefficients(
-    coef: ArrayLike,
-    labels: ArrayLike,
+    coef: Any,
+    labels: ArrayLike | None = None,
     *,
     class_names: Sequence[object] | None = None,
+    target: str | None = None,
+    label: str = _LABEL,
+    names: Names = None,
     title: str | None = None,
 ) -> Figure:
     """Draw the node-by-node coefficients, ordered by community, on a scale centred on zero.
 
-    `coef` is (n, n), or (classes, n, n) for a panel a class. Each cell that is large enough,
-    and has one sign throughout, is marked with it. Two `class_names` for one matrix say that
-    positive coefficients favour the second class.
+    Each cell that is large enough, and has one sign throughout, is marked with it. The figure says
+    what a positive coefficient means.
+
+    Parameters
+    ----------
+    coef : Study, model or array
+        A result, an (n, n) matrix, or (classes, n, n) for a panel a class.
+    labels : array, optional
+        Each node's community from 0.
+    class_names : list, optional
+        The classes. Two names for one matrix say that positive coefficients favour the second.
+    target : str, optional
+        The name of a numeric target, for the note on the sign.
+    label : str
+        The colour bar's label.
+    names : list of str, optional
+        What to call each community in place of its letter. A result with an atlas brings its own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
-    stack, groups = without_diagonal(as_matrices("coef", coef)), community_groups(labels)
+    stack, groups = (
+        without_diagonal(as_matrices("coef", coef)),
+        community_groups(labels, names=names),
+    )
     check_same_size("nodes", coef=stack.shape[-1], labels=count_nodes(groups))
-    names = name_panels(class_names, len(stack), _CONTRAST)
-    sheet = draw_matrices(list(stack), [groups] * len(stack), names, Scale.centred(_LABEL, stack))
+    panels = name_panels(class_names, len(stack), _CONTRAST)
+    sheet = draw_matrices(list(stack), [groups] * len(stack), panels, Scale.centred(label, stack))
     for axes, matrix in zip(sheet.panels, stack, strict=True):
         _mark_signs(axes, matrix, groups, sheet.size[0])
-    return sheet.finish(title, _sign_key())
+    return sheet.finish(title, _sign_key(), _meaning(len(stack), class_names, target))
 
 
+@takes(arguments.cell_coefficients)
 @styled
 def plot_cell_coefficients(
-    cell_coef: ArrayLike, *, class_names: Sequence[object] | None = None, title: str | None = None
+    cell_coef: Any,
+    *,
+    class_names: Sequence[object] | None = None,
+    target: str | None = None,
+    label: str = _LABEL,
+    names: Names = None,
+    title: str | None = None,
 ) -> Figure:
     """Draw each cell's coefficient on a scale centred on zero, with its value or its sign.
 
-    `cell_coef` is (K, K), or (classes, K, K) for a panel a class. Two `class_names` for one
-    matrix say that positive coefficients favour the second class.
+    The figure says what a positive coefficient means.
+
+    Parameters
+    ----------
+    cell_coef : Study, model or array
+        A result, a (K, K) matrix, or (classes, K, K) for a panel a class.
+    class_names : list, optional
+        The classes. Two names for one matrix say that positive coefficients favour the second.
+    target : str, optional
+        The name of a numeric target, for the note on the sign.
+    label : str
+        The colour bar's label.
+    names : list of str, optional
+        What to call each community in place of its letter. A result with an atlas brings its own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     stack = as_matrices("cell_coef", cell_coef)
-    groups, scale = community_groups(np.arange(stack.shape[-1])), Scale.centred(_LABEL, stack)
-    names = name_panels(class_names, len(stack), _CONTRAST)
-    sheet = draw_matrices(list(stack), [groups] * len(stack), names, scale)
+    groups, scale = (
+        community_groups(np.arange(stack.shape[-1]), names=names),
+        Scale.centred(label, stack),
+    )
+    panels = name_panels(class_names, len(stack), _CONTRAST)
+    sheet = draw_matrices(list(stack), [groups] * len(stack), panels, scale)
     side, size = sheet.size[0], SMALL_FONT_SIZE - 0.5
     texts = {value: number(value / 10.0**scale.exponent, 2) for value in np.unique(stack)}
     if any(text_width(text, size) > side / len(groups) - 0.04 for text in texts.values()):
         for axes, matrix in zip(sheet.panels, stack, strict=True):
             _mark_signs(axes, matrix, groups, side)
-        return sheet.finish(title, _sign_key())
+        return sheet.finish(title, _sign_key(), _meaning(len(stack), class_names, target))
     for axes, matrix in zip(sheet.panels, stack, strict=True):
         for (row, column), value in np.ndenumerate(matrix):
             color = ink_over(axes.images[0], value)
@@ -74,7 +132,18 @@ def plot_cell_coefficients(
         if scale.exponent
         else ""
     )
-    return sheet.finish(title, note=unit)
+    return sheet.finish(title, note=f"{_meaning(len(stack), class_names, target)} {unit}")
+
+
+def _meaning(n_panels: int, class_names: Sequence[object] | None, target: str | None) -> str:
+    """Say what the sign means, unless the panel's title does."""
+    if n_panels > 1:
+        return "Positive favours the panel's class."
+    if class_names is not None:
+        return ""
+    if target is not None:
+        return f"Positive raises the predicted {target}."
+    return "Positive raises the predicted value, or favours the second of two classes."
 
 
 def _mark_signs(axes: Axes, matrix: np.ndarray, groups: list[Group], side: float) -> None:

@@ -1,5 +1,7 @@
 """Samples of one number: permuted scores, agreement between halves, and motion."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -8,7 +10,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, as_shares, check_same_size
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import number, plural, text_height, wrap
 from neuroscd.plotting.sheet import Entries, Sheet
 from neuroscd.plotting.style import ACCENT, GREY, INK, SMALL_FONT_SIZE, styled
@@ -16,11 +20,37 @@ from neuroscd.plotting.style import ACCENT, GREY, INK, SMALL_FONT_SIZE, styled
 _WIDTH = 3.1
 
 
+@takes(arguments.permutations)
 @styled
 def plot_permutations(
-    null: ArrayLike, observed: float, *, metric: str, p_value: float, title: str | None = None
+    null: Any,
+    observed: float | None = None,
+    *,
+    metric: str = "Score",
+    p_value: float | None = None,
+    title: str | None = None,
 ) -> Figure:
-    """Draw the scores of permuted targets as a histogram, and the observed score as a line."""
+    """Draw the scores of permuted targets as a histogram, and the observed score as a line.
+
+    For a result with covariates, the score is what the networks add to them.
+
+    Parameters
+    ----------
+    null : Study, Evaluation or array
+        A result, or the score under each permutation.
+    observed : float, optional
+        The score of the real target.
+    metric : str
+        The score's name.
+    p_value : float, optional
+        The p-value, for the legend.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
     scores, score = as_numbers("null", null), float(as_numbers("observed", observed, (0,)))
     p = float(as_shares("p_value", p_value, (0,)))
     sheet = Sheet((_WIDTH, 1.9))
@@ -45,29 +75,70 @@ def plot_permutations(
     return sheet.finish(title, key)
 
 
+@takes(arguments.agreement)
 @styled
 def plot_agreement(
-    agreement: ArrayLike, permuted: ArrayLike, *, title: str | None = None
+    agreement: Any,
+    permuted: ArrayLike | None = None,
+    *,
+    splits_averaged: int = 1,
+    title: str | None = None,
 ) -> Figure:
-    """Draw the adjusted Rand indices between disjoint halves, for real and permuted targets."""
+    """Draw the adjusted Rand indices between disjoint halves, for real and permuted targets.
+
+    Parameters
+    ----------
+    agreement : Study, Stability or array
+        A result, or the index of each split.
+    permuted : array, optional
+        The index of each permuted target.
+    splits_averaged : int
+        Over how many splits each of those is a mean.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
     samples = [("Real target", as_numbers("agreement", agreement, (1, 2)).ravel(), ACCENT)]
-    if np.size(permuted):
+    if permuted is not None and np.size(permuted):
         samples.append(("Permuted targets", as_numbers("permuted", permuted, (1, 2)).ravel(), GREY))
     sheet, key = _draw_strips(samples, "Agreement between halves (adjusted Rand index)")
     (axes,) = sheet.panels
     axes.set_xlim(min(0, *(values.min() for _, values, _ in samples)) - 0.04, 1.04)
-    return sheet.finish(title, key, "0 is the agreement of unrelated partitions; 1 is identity.")
+    note = "0 is the agreement of unrelated partitions; 1 is identity."
+    if splits_averaged > 1:
+        note += f" A point is one split, or a permuted target's mean over {splits_averaged}."
+    return sheet.finish(title, key, note)
 
 
+@takes(arguments.motion)
 @styled
 def plot_motion(
-    motion: ArrayLike,
-    groups: ArrayLike | None,
+    motion: Any,
+    groups: ArrayLike | None = None,
     *,
     label: str = "Mean framewise displacement (mm)",
     title: str | None = None,
 ) -> Figure:
-    """Draw each subject's motion, by group. Missing values are left out, and counted in a note."""
+    """Draw each subject's motion, by group. Missing values are left out, and counted in a note.
+
+    Parameters
+    ----------
+    motion : Study, Cohort or array
+        A result, or each subject's value.
+    groups : array, optional
+        Each subject's group. A study brings its classes.
+    label : str
+        The axis's label.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
     values = as_numbers("motion", motion, finite=False)
     given = np.full(len(values), "All") if groups is None else np.asarray(groups, dtype=object)
     if given.ndim != 1:

@@ -35,7 +35,20 @@ def save_figure(
 ) -> list[Path]:
     """Write `stem`.png and so on, atomically, and return the paths.
 
-    The formats are "png", "pdf" and "svg". Text stays editable in the last two.
+    Parameters
+    ----------
+    figure : Figure
+        Any matplotlib figure.
+    stem : path
+        The files' name without its ending.
+    formats : list of str
+        Any of "png", "pdf" and "svg". Text stays editable in the last two.
+    dpi : float
+        The resolution of a PNG.
+
+    Returns
+    -------
+    list of Path
     """
     endings = [formats] if isinstance(formats, str) else list(formats)
     if not endings or not set(endings) <= set(_METADATA):
@@ -47,8 +60,12 @@ def save_figure(
         base = base.with_suffix("")
     paths = [Path(f"{os.fspath(base)}.{ending}") for ending in endings]
     for path, ending in zip(paths, endings, strict=True):
+        # The default compression takes a quarter longer, for files that are little smaller.
+        options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if ending == "png" else {}
         with rc_context(_FILE_SETTINGS), atomic_path(path) as partial:
-            figure.savefig(partial, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]))
+            figure.savefig(
+                partial, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]), **options
+            )
     return paths
 
 
@@ -56,6 +73,17 @@ def mark_synthetic(figure: Figure, text: str = "Synthetic data") -> Figure:
     """Stamp `text` on a strip that is added above the figure, and return the figure.
 
     A figure that already bears this stamp is left as it is.
+
+    Parameters
+    ----------
+    figure : Figure
+        Any matplotlib figure.
+    text : str
+        The stamp.
+
+    Returns
+    -------
+    Figure
     """
     if figure.get_layout_engine() is not None:
         # A layout engine would spread the panels over the new strip.

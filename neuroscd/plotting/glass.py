@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from neuroscd.anatomy import MNI_HIGH, MNI_LOW
+from neuroscd.anatomy import MNI_HIGH, MNI_LOW, in_mni
 from neuroscd.errors import InputError
+from neuroscd.plotting.checks import NotHeldError
 from neuroscd.plotting.style import GREY, SMALL_FONT_SIZE
 
 if TYPE_CHECKING:
@@ -61,10 +62,12 @@ class Montage:
             nodes.append(shown)
         return np.concatenate(points), np.concatenate(nodes)
 
-    def draw(self, axes: Axes, line_width: float) -> None:
-        """Draw the outlines, and say which side is which."""
+    def draw(self, axes: Axes, line_width: float, *, plain: bool = False) -> None:
+        """Draw the outlines, and say which side is which. A tiny brain is `plain`, without either
+        its finer folds or its letters.
+        """
         for view in self.views:
-            paths, shades, weights = _outline(view.along)
+            paths, shades, weights = outline_of(view.along, plain)
             outline = PathCollection(
                 [view.transform.transform_path(path) for path in paths],
                 facecolors="none",
@@ -79,7 +82,7 @@ class Montage:
                 marks = [("L" if view.side < 0 else "R", 62 * view.side, 70)]
             else:
                 marks = [] if view.along == "x" else [("L", -64, 68), ("R", 64, 68)]
-            for letter, x, y in marks:
+            for letter, x, y in [] if plain else marks:
                 axes.text(
                     view.x + x,
                     view.y + y,
@@ -102,12 +105,19 @@ ROW = Montage(
     (-78, 613, -90, 102),
 )
 PAIR = Montage((View("x", 0, 0), View("z", 160, 22)), (-112, 236, -90, 102))
+STACK = Montage((View("x", 17, 0), View("z", 0, -150)), (-92, 92, -260, 82))
+TRIO = Montage((View("x", 0, 0), View("y", 160, 0), View("z", 322, 22)), (-112, 400, -90, 102))
+
+
+def drawable_coordinates(atlas: "Atlas | None") -> np.ndarray | None:
+    """Return the atlas's coordinates, or None unless they are in MNI space."""
+    return atlas.coords if atlas is not None and in_mni(atlas) else None
 
 
 def mni_coordinates(atlas: "Atlas | None") -> np.ndarray:
     """Return the atlas's coordinates, if the glass brain can show them."""
     if atlas is None or atlas.coords is None:
-        raise InputError(
+        raise NotHeldError(
             "This figure needs each node's coordinates, and the atlas has none. Use an atlas "
             "with coordinates, such as power264, or add x, y and z columns to your atlas table."
         )
@@ -121,9 +131,16 @@ def mni_coordinates(atlas: "Atlas | None") -> np.ndarray:
     return coords
 
 
+def outline_of(along: str, plain: bool = False) -> tuple[list[Path], np.ndarray, np.ndarray]:
+    """Return a view's strokes in MNI millimetres, with their shades and relative widths."""
+    paths, shades, widths = _strokes(along)
+    kept = np.flatnonzero(shades < (0.6 if plain else np.inf))
+    return [paths[index] for index in kept], shades[kept], widths[kept]
+
+
 @cache
-def _outline(along: str) -> tuple[list[Path], np.ndarray, np.ndarray]:
-    """Return nilearn's drawing as a few long paths, with their shades and relative widths.
+def _strokes(along: str) -> tuple[list[Path], np.ndarray, np.ndarray]:
+    """Return nilearn's drawing as a few long paths.
 
     nilearn adds hundreds of patches for each view, which for 14 panels takes many seconds.
     """

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -11,19 +11,21 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from neuroscd.plotting.grouping import Group
+from neuroscd.plotting.grouping import Group, caveat
 from neuroscd.plotting.lettering import number, spread, text_height, text_width, times_ten, wrap
 from neuroscd.plotting.palette import ink_on
 from neuroscd.plotting.sheet import Sheet
-from neuroscd.plotting.style import FAINT, GREY, INK, SMALL_FONT_SIZE
+from neuroscd.plotting.style import FAINT, FONT_SIZE, GREY, INK, SMALL_FONT_SIZE
 
 Extend = Literal["neither", "min", "max", "both"]
 
 # Distances from the matrix, in inches.
 _STRIP = (0.02, 0.09)
 _THINNEST_FRAMED = 0.04
+_WIDEST_NAME = 1.85
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,25 @@ class Scale:
         limit = (np.percentile(sizes, percentile) or sizes.max()) if sizes.any() else 1.0
         return cls(label, "RdBu_r", -float(limit), float(limit))
 
+    @classmethod
+    def of_edges(cls, label: str, values: np.ndarray) -> "Scale":
+        """Return the scale of a connectome, which a few large edges do not bleach."""
+        scale = cls.centred(label, values, percentile=99)
+        return scale if (values < 0).any() else replace(scale, colormap="Reds", low=0.0)
+
+    @classmethod
+    def of_cells(cls, label: str, values: np.ndarray) -> "Scale":
+        """Return a scale that reaches the largest size, unless that would bleach nearly all."""
+        whole, most = cls.centred(label, values), cls.centred(label, values, percentile=95)
+        limit = min(whole.high, 2 * most.high)
+        return replace(whole, low=-limit, high=limit)
+
+    def extend(self, matrices: Sequence[np.ndarray]) -> Extend:
+        """Return the ends of the colour bar that values lie beyond."""
+        above = any((matrix > self.high).any() for matrix in matrices)
+        under = any((matrix < self.low).any() for matrix in matrices)
+        return ("both" if under else "max") if above else ("min" if under else "neither")
+
     @property
     def exponent(self) -> int:
         """The power of ten that is moved from the numbers to the label."""
@@ -55,15 +76,25 @@ def draw_matrices(
     names: Sequence[str],
     scale: Scale,
 ) -> Sheet:
-    """Draw a panel for each matrix, ordered by its groups. NaN is grey."""
-    shared = all(groups is groupings[0] for groups in groupings)
+    """Draw a panel for each matrix, ordered by its groups. NaN is grey.
+
+    Communities have their names beside a single matrix, and in a legend below several.
+    """
+    shared, given = all(groups is groupings[0] for groups in groupings), groupings[0] or []
     several = len(matrices) > 1
     size = SMALL_FONT_SIZE - several * 0.5
-    needed = [sum(_extents(_names(groups), size, True)) for groups in groupings if groups]
-    needed += [sum(_extents(_names(groups), size, False)) for groups in groupings if groups]
+    needed = [
+        sum(_extents(_names(groups, vertical and not several), size, vertical))
+        for groups in groupings
+        if groups
+        for vertical in (True, False)
+    ]
     few_rows = len(matrices[0]) <= 6
     side = max([(2.45 if several else 2.8 if few_rows else 4.2), *needed])
     sheet = Sheet((side, side), len(matrices), columns=2)
+    sheet.note = caveat(given)
+    if several and any(group.letter and group.letter != group.name for group in given):
+        sheet.key = [(Patch(fc=group.color, ec=INK, lw=0.25), group.name) for group in given]
     colormap = colormaps[scale.colormap].with_extremes(bad=FAINT)
     for index, (axes, matrix, groups) in enumerate(
         zip(sheet.panels, matrices, groupings, strict=True)
@@ -83,12 +114,12 @@ def draw_matrices(
         )
         axes.spines[:].set_visible(True)
         if groups:
-            labels = _names(groups)
+            labels, beside = _names(groups, False), _names(groups, not several)
             # Long names are written once for a row or column of panels.
             repeat = not shared or _are_letters(labels)
             left = repeat or index % 2 == 0
             below = repeat or index + 2 >= len(matrices)
-            _draw_groups(axes, groups, side, labels if left else [], size, vertical=True)
+            _draw_groups(axes, groups, side, beside if left else [], size, vertical=True)
             _draw_groups(axes, groups, side, labels if below else [], size, vertical=False)
             axes.set(xticks=[], yticks=[])
         else:
@@ -96,15 +127,18 @@ def draw_matrices(
                 axis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
                 axis.set_label_text("Node (position in the matrix)")
         sheet.name_panel(axes, names[index])
-    above = any((matrix > scale.high).any() for matrix in matrices)
-    under = any((matrix < scale.low).any() for matrix in matrices)
-    extend: Extend = ("both" if under else "max") if above else ("min" if under else "neither")
+    extend = scale.extend(matrices)
     add_colorbar(sheet.panels[sheet.columns - 1], image, scale.label, scale.exponent, extend)
     return sheet
 
 
 def add_colorbar(
-    axes: Axes, image: ScalarMappable, label: str, exponent: int = 0, extend: Extend = "neither"
+    axes: Axes,
+    image: ScalarMappable,
+    label: str,
+    exponent: int = 0,
+    extend: Extend = "neither",
+    size: float | None = None,
 ) -> None:
     """Put a colour bar to the right of a panel that has not been arranged yet."""
     width, height = np.divide(axes.bbox.size, axes.figure.dpi)
@@ -118,7 +152,11 @@ def add_colorbar(
         format=FuncFormatter(lambda value, _: number(value / 10.0**exponent, 4)),
     )
     unit = f" ({times_ten(exponent)})" if exponent else ""
-    bar.set_label(wrap(f"{label}{unit}", max(length * height, 1.5)))
+    lines = wrap(f"{label}{unit}", max(length * height, 1.5), size or FONT_SIZE)
+    bar.set_label(lines, size=size or FONT_SIZE)
+    if size:
+        bar.ax.yaxis.labelpad = 1.5
+        bar.ax.tick_params(labelsize=size, pad=1.5, length=2)
 
 
 def ink_over(image: ScalarMappable, value: float) -> str:
@@ -126,8 +164,10 @@ def ink_over(image: ScalarMappable, value: float) -> str:
     return ink_on(tuple(image.to_rgba(np.array([value]))[0]))
 
 
-def _names(groups: list[Group]) -> list[str]:
-    return [group.name for group in groups]
+def _names(groups: list[Group], in_full: bool) -> list[str]:
+    if in_full:
+        return [wrap(group.name, _WIDEST_NAME, SMALL_FONT_SIZE) for group in groups]
+    return [group.letter or group.name for group in groups]
 
 
 def _are_letters(labels: list[str]) -> bool:

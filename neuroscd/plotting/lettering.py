@@ -33,12 +33,25 @@ def text_height(text: str, size: float) -> float:
 
 
 def wrap(text: object, width: float, size: float = FONT_SIZE) -> str:
-    """Break text into lines of about `width` inches at most. Nothing is cut off."""
+    """Break text into lines of `width` inches at most. Nothing is cut off."""
     lines = []
     for line in str(text).splitlines():
-        excess = text_width(line, size) / width
-        lines.append(textwrap.fill(line, max(int(len(line) / excess), 4)) if excess > 1 else line)
+        filled, length = line, len(line)
+        while (excess := text_width(filled, size) / width) > 1 and length > 4:
+            length = max(int(max(map(len, filled.splitlines())) / excess), 4)
+            filled = textwrap.fill(line, length, break_on_hyphens=False)
+        lines.append(filled)
     return "\n".join(lines)
+
+
+def shorten(text: object, width: float, size: float) -> str:
+    """Return one line of `width` inches at most, with an ellipsis for a middle that was cut."""
+    whole = short = " ".join(str(text).split())
+    kept = len(whole)
+    while (excess := text_width(short, size) / width) > 1 and kept > 2:
+        kept = max(int(kept / excess), 2)
+        short = f"{whole[: kept - kept // 2]}…{whole[-(kept // 2) :]}"
+    return short
 
 
 def spread(centres: np.ndarray, extents: np.ndarray, length: float) -> np.ndarray:

@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_matrices, as_shares, check_same_size, name_panels
-from neuroscd.plotting.grouping import Group, community_groups, count_nodes, system_groups
+from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes, system_groups
 from neuroscd.plotting.heatmap import Scale, draw_matrices, without_diagonal
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import text_width
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import INK, SMALL_FONT_SIZE, styled
@@ -22,63 +24,124 @@ if TYPE_CHECKING:
 _WIDEST_NAME = 1.4
 
 
+@takes(arguments.connectome)
 @styled
 def plot_connectome(
-    matrix: ArrayLike,
+    matrix: Any,
     atlas: "Atlas | None" = None,
     *,
     label: str = "Fisher z",
+    labels: ArrayLike | None = None,
+    names: Names = None,
     title: str | None = None,
 ) -> Figure:
-    """Draw a subject's or the mean matrix, ordered by system where the atlas has systems.
+    """Draw a subject's or the mean matrix, ordered by system or by community.
 
     The scale ends at the 99th percentile of the edges' sizes, so that a few large ones do not
-    bleach the rest; an arrow on the colour bar says so. It is centred on zero, or starts there
-    if no edge is negative.
+    bleach the rest; an arrow on the colour bar says so. It is centred on zero, or starts there if
+    no edge is negative.
+
+    Parameters
+    ----------
+    matrix : Study, Cohort or array
+        An (n, n) matrix, or a study or cohort for its mean.
+    atlas : Atlas or Cohort, optional
+        The nodes, whose systems give the order. By default the result's own.
+    label : str
+        The colour bar's label.
+    labels : array, optional
+        Each node's community from 0, to order by in place of systems. A study without systems
+        brings its own.
+    names : list of str, optional
+        What to call each community in place of its letter. A result with an atlas brings its own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     stack = without_diagonal(as_matrices("matrix", matrix, (2,), finite=False))
-    scale = Scale.centred(label, stack, percentile=99)
-    if not (stack < 0).any():
-        scale = replace(scale, colormap="Reds", low=0.0)
-    groups, key = _systems(atlas, matrix=stack.shape[-1])
+    scale = Scale.of_edges(label, stack)
+    groups, key = _order(atlas, labels, names, matrix=stack.shape[-1])
     return draw_matrices(list(stack), [groups], [""], scale).finish(title, key)
 
 
+@takes(arguments.edge_statistics)
 @styled
 def plot_edge_statistics(
-    statistics: ArrayLike,
+    statistics: Any,
     atlas: "Atlas | None" = None,
     *,
     label: str = "t",
     class_names: Sequence[object] | None = None,
+    labels: ArrayLike | None = None,
+    names: Names = None,
     title: str | None = None,
 ) -> Figure:
-    """Draw a statistic of each edge, ordered by system where the atlas has systems.
+    """Draw a statistic of each edge, ordered by system or by community.
 
-    `statistics` is (n, n), or (classes, n, n) for a panel a class. NaN is grey. Two
-    `class_names` for one matrix say that it is positive where the second class is higher. The
-    scale is centred on zero, and ends at the 99.5th percentile of the sizes.
+    The scale is centred on zero, and ends at the 99.5th percentile of the sizes. NaN is grey.
+
+    Parameters
+    ----------
+    statistics : Study or array
+        A study, an (n, n) matrix, or (classes, n, n) for a panel a class.
+    atlas : Atlas or Cohort, optional
+        The nodes, whose systems give the order. By default the result's own.
+    label : str
+        The colour bar's label.
+    class_names : list, optional
+        The classes. Two names for one matrix say that it is positive where the second is higher.
+    labels : array, optional
+        Each node's community from 0, to order by in place of systems. A study without systems
+        brings its own.
+    names : list of str, optional
+        What to call each community in place of its letter. A result with an atlas brings its own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     stack = without_diagonal(as_matrices("statistics", statistics, finite=False))
-    groups, key = _systems(atlas, statistics=stack.shape[-1])
-    names = name_panels(class_names, len(stack), "Positive where {second} exceeds {first}")
+    groups, key = _order(atlas, labels, names, statistics=stack.shape[-1])
+    panels = name_panels(class_names, len(stack), "Positive where {second} exceeds {first}")
     scale = Scale.centred(label, stack, percentile=99.5)
-    return draw_matrices(list(stack), [groups] * len(stack), names, scale).finish(title, key)
+    return draw_matrices(list(stack), [groups] * len(stack), panels, scale).finish(title, key)
 
 
+@takes(arguments.coassignment)
 @styled
 def plot_coassignment(
-    coassignment: ArrayLike,
-    labels: ArrayLike,
+    coassignment: Any,
+    labels: ArrayLike | None = None,
     *,
     permuted: ArrayLike | None = None,
     permuted_labels: ArrayLike | None = None,
+    names: Names = None,
     title: str | None = None,
 ) -> Figure:
     """Draw the share of fits in which two nodes are together, ordered by community.
 
-    `permuted` is the same matrix for a permuted target, and is drawn beside it in the order of
-    `permuted_labels`. These are other communities, so they get numbers in place of letters.
+    Parameters
+    ----------
+    coassignment : Study, Stability or array
+        A result, or an (n, n) matrix of shares.
+    labels : array, optional
+        Each node's community from 0.
+    permuted, permuted_labels : array, optional
+        The same two for a permuted target, drawn beside them. These are other communities, so they
+        get numbers in place of letters.
+    names : list of str, optional
+        What to call each community in place of its letter. A result with an atlas brings its own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     if (permuted is None) != (permuted_labels is None):
         raise InputError(
@@ -86,25 +149,33 @@ def plot_coassignment(
             "order of its own communities. Give both or neither."
         )
     matrices = [as_matrices("coassignment", as_shares("coassignment", coassignment, (2,)))[0]]
-    groupings, names = [community_groups(labels)], [""]
+    groupings, panels = [community_groups(labels, names=names)], [""]
     sizes = {"coassignment": len(matrices[0]), "labels": count_nodes(groupings[0])}
     if permuted is not None and permuted_labels is not None:
         matrices.append(as_matrices("permuted", as_shares("permuted", permuted, (2,)))[0])
         groupings.append(
             [
-                replace(group, name=str(group.symbol + 1), color=("0.55", "0.85")[index % 2])
+                replace(
+                    group, name=str(group.symbol + 1), letter="", color=("0.55", "0.85")[index % 2]
+                )
                 for index, group in enumerate(community_groups(permuted_labels, "permuted_labels"))
             ]
         )
-        names = ["Real target", "Permuted target"]
+        panels = ["Real target", "Permuted target"]
         sizes |= {"permuted": len(matrices[1]), "permuted_labels": count_nodes(groupings[1])}
     check_same_size("nodes", **sizes)
     scale = Scale("Share of fits in the same community", "Blues", 0.0, 1.0)
-    return draw_matrices(matrices, groupings, names, scale).finish(title)
+    return draw_matrices(matrices, groupings, panels, scale).finish(title)
 
 
-def _systems(atlas: "Atlas | None", **size: int) -> tuple[list[Group] | None, Entries]:
-    """Return the systems. Names too long for an axis give way to numbers and a legend."""
+def _order(
+    atlas: "Atlas | None", labels: ArrayLike | None, names: Names, **size: int
+) -> tuple[list[Group] | None, Entries]:
+    """Return the communities or systems. Long names of systems give way to numbers and a legend."""
+    if labels is not None:
+        communities = community_groups(labels, names=names)
+        check_same_size("nodes", **size, labels=count_nodes(communities))
+        return communities, []
     if atlas is not None:
         check_same_size("nodes", **size, atlas=len(atlas))
     if atlas is None or atlas.systems is None:

@@ -58,13 +58,13 @@ def ink_on(color: ColorType) -> str:
 
 
 def draw_symbols(
-    axes: Axes, points: np.ndarray, index: int, color: str, size: float
+    axes: Axes, points: np.ndarray, index: int, color: str, size: float, edge: float = 0.35
 ) -> tuple[Line2D, ...]:
     """Draw the `index`th symbol at `points`, and return the handle for a legend."""
     round_, position = divmod(index, len(_SHAPES))
     shape, factor = _SHAPES[position]
     layers: list[dict[str, Any]] = [
-        {"marker": shape, "ms": size * factor, "mfc": color, "mec": INK, "mew": 0.35}
+        {"marker": shape, "ms": size * factor, "mfc": color, "mec": INK, "mew": edge}
     ]
     if inlay := _INLAYS[round_ % len(_INLAYS)]:
         inlay_size = size * (0.15 if inlay == "o" else 0.6)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score, roc_curve
 
 from neuroscd.errors import InputError
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import (
     as_labels,
     as_numbers,
@@ -20,6 +21,7 @@ from neuroscd.plotting.checks import (
     check_same_size,
     name_classes,
 )
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import number, wrap
 from neuroscd.plotting.palette import line_style
 from neuroscd.plotting.sheet import Sheet, add_legend
@@ -31,10 +33,11 @@ _FEWEST_JOINED = 10
 _HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.6}
 
 
+@takes(arguments.roc)
 @styled
 def plot_roc(
-    y_true: ArrayLike,
-    scores: Mapping[str, ArrayLike],
+    y_true: Any,
+    scores: Mapping[str, ArrayLike] | None = None,
     *,
     folds: ArrayLike | None = None,
     class_names: Sequence[object] | None = None,
@@ -42,10 +45,24 @@ def plot_roc(
 ) -> Figure:
     """Draw each model's ROC curve; with three or more classes, each class against the rest.
 
-    `y_true` holds classes from 0, and `scores` maps a model's name to its (subjects, classes)
-    probabilities. `folds` gives each subject's fold. The curves are then averaged over the folds
-    that hold both classes, so that the area is the mean AUC. If none does, as when one subject
-    is left out at a time, the predictions are pooled and the legend says so.
+    Parameters
+    ----------
+    y_true : Study, Evaluation or array
+        A result, or each subject's class from 0.
+    scores : dict, optional
+        From a model's name to its (subjects, classes) probabilities.
+    folds : array, optional
+        Each subject's fold. The curves are then averaged over the folds that hold both classes, so
+        that the area is the mean AUC. If none does, as when one subject is left out at a time, the
+        predictions are pooled and the legend says so.
+    class_names : list, optional
+        The classes.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     truth = as_labels("y_true", y_true)
     tables = _score_tables(scores, truth)
@@ -89,7 +106,7 @@ def plot_roc(
     return sheet.finish(title)
 
 
-def _score_tables(scores: Mapping[str, ArrayLike], truth: np.ndarray) -> dict[str, np.ndarray]:
+def _score_tables(scores: Any, truth: np.ndarray) -> dict[str, np.ndarray]:
     if not isinstance(scores, Mapping) or not scores:
         raise InputError("scores holds no model. Give a dict from names to probabilities.")
     present = np.unique(truth)
@@ -128,15 +145,32 @@ def _draw_unit_square(axes: Axes, x_label: str, y_label: str) -> Line2D:
     return axes.plot([0, 1], [0, 1], color="0.75", lw=0.7, zorder=1)[0]
 
 
+@takes(arguments.predictions)
 @styled
 def plot_predictions(
-    observed: ArrayLike,
-    predicted: ArrayLike,
+    observed: Any,
+    predicted: ArrayLike | None = None,
     *,
     target: str | None = None,
     title: str | None = None,
 ) -> Figure:
-    """Draw predicted against observed values on equal axes, with R² and MAE over these points."""
+    """Draw predicted against observed values on equal axes, with R² and MAE over these points.
+
+    Parameters
+    ----------
+    observed : Study, Evaluation or array
+        A result, for its held-out predictions, or each subject's value.
+    predicted : array, optional
+        Each subject's prediction.
+    target : str, optional
+        The target's name, for the axes.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
     truth, guess = as_numbers("observed", observed), as_numbers("predicted", predicted)
     check_same_size("subjects", observed=len(truth), predicted=len(guess))
     sheet = Sheet((2.8, 2.8))
@@ -158,13 +192,22 @@ def plot_predictions(
     return sheet.finish(title, [(diagonal, "Predicted = observed")])
 
 
+@takes(arguments.calibration)
 @styled
-def plot_calibration(
-    curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, title: str | None = None
-) -> Figure:
+def plot_calibration(curves: Any, *, title: str | None = None) -> Figure:
     """Draw how often stated probabilities come true, in ten bins, and how many each bin holds.
 
-    `curves` maps a name to the probabilities, and whether each came true.
+    Parameters
+    ----------
+    curves : Study, Evaluation or dict
+        A result, for its held-out probabilities, or a dict from a name to the probabilities and
+        whether each came true.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     if not isinstance(curves, Mapping) or not curves:
         raise InputError("curves is empty. Give a dict from names to (probability, correct).")

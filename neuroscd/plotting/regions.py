@@ -1,13 +1,14 @@
 """How well the scans cover each region."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
-from numpy.typing import ArrayLike
 
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_shares, check_same_size
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import plural
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, styled
@@ -18,11 +19,24 @@ if TYPE_CHECKING:
 _MOST_NAMED = 6
 
 
+@takes(arguments.coverage)
 @styled
-def plot_coverage(
-    share: ArrayLike, atlas: "Atlas | None" = None, *, title: str | None = None
-) -> Figure:
-    """Draw the share of subjects with signal in each region, and name the regions with least."""
+def plot_coverage(share: Any, atlas: "Atlas | None" = None, *, title: str | None = None) -> Figure:
+    """Draw the share of subjects with signal in each region, and name the regions with least.
+
+    Parameters
+    ----------
+    share : Study, Cohort or array
+        A result, or each region's share from 0 to 1.
+    atlas : Atlas or Cohort, optional
+        The regions' numbers and names. By default the result's own.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
     shares = as_shares("share", share)
     numbers = np.arange(1, len(shares) + 1)
     names = [str(number) for number in numbers]

@@ -1,6 +1,7 @@
 """The Sankey diagram from atlas systems to communities."""
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,10 +9,13 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
-from numpy.typing import ArrayLike
 
-from neuroscd.plotting.checks import check_same_size
-from neuroscd.plotting.grouping import Group, community_groups, count_nodes, system_groups
+from neuroscd.anatomy import APPROXIMATE, with_systems
+from neuroscd.community_names import name_communities
+from neuroscd.plotting import arguments
+from neuroscd.plotting.checks import as_labels, check_same_size
+from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes, system_groups
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import spread, text_height, wrap
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import FONT_SIZE, GREY, INK, SMALL_FONT_SIZE, styled
@@ -20,46 +24,123 @@ if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
 
 # The panel's units are inches, downwards.
-_WIDTH = 3.6
-_BAR = 0.13
+_WIDTH = 2.7
 _SHARE_OF_GAPS = 0.18
 
 
+@takes(arguments.partition)
 @styled
-def plot_sankey(labels: ArrayLike, atlas: "Atlas", *, title: str | None = None) -> Figure:
+def plot_sankey(
+    labels: Any, atlas: "Atlas | None" = None, *, names: Names = None, title: str | None = None
+) -> Figure:
     """Draw how the nodes of each atlas system are shared among the communities.
 
     A ribbon is as thick as its number of nodes. Both sides are ordered to reduce crossings.
-    """
-    systems, communities = system_groups(atlas), community_groups(labels)
-    check_same_size("nodes", labels=count_nodes(communities), atlas=count_nodes(systems))
-    flows = np.array(
-        [[np.isin(one.nodes, other.nodes).sum() for other in communities] for one in systems]
-    )
-    rows, columns = untangle(flows)
-    flows = flows[np.ix_(rows, columns)]
-    systems, communities = [systems[i] for i in rows], [communities[i] for i in columns]
 
-    needed = max(_heights(_names(groups)).sum() for groups in (systems, communities))
-    height = max(float(np.clip(0.33 * max(flows.shape), 2.5, 5.0)), 1.1 * needed)
-    unit = height * (1 - _SHARE_OF_GAPS) / flows.sum()
+    Parameters
+    ----------
+    labels : Study, model, Stability or array
+        A result, or each node's community from 0.
+    atlas : Atlas or Cohort, optional
+        The nodes, with systems, or else with MNI coordinates: each then borrows the system of the
+        nearest Power-264 node, and the figure says so. By default the result's own.
+    names : list of str, optional
+        What to call each community; by default it is named after its systems.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
+    described, approximate = (None, False) if atlas is None else with_systems(atlas)
+    systems, checked = system_groups(described), as_labels("labels", labels)
+    check_same_size("nodes", labels=len(checked), atlas=count_nodes(systems))
+    if names is None and atlas is not None:
+        community_groups(checked)  # refuses labels too large to be named
+        names = name_communities(checked, atlas)
+    flows = Flows.between(systems, community_groups(checked, names=names))
+    sides = [
+        [wrap(f"{group.name} ({len(group.nodes)})", 1.95, SMALL_FONT_SIZE) for group in groups]
+        for groups in (flows.systems, flows.communities)
+    ]
+    needed = max(_heights(side, SMALL_FONT_SIZE).sum() for side in sides)
+    height = max(float(np.clip(0.3 * max(flows.counts.shape), 2.5, 5.0)), 1.1 * needed)
     sheet = Sheet((_WIDTH, height))
     (axes,) = sheet.panels
-    left = _draw_side(axes, systems, unit, height, "Atlas systems", outward=-1)
-    right = _draw_side(axes, communities, unit, height, "Communities", outward=1)
-    starts = left[:, None] + unit * (flows.cumsum(axis=1) - flows)
-    ends = right + unit * (flows.cumsum(axis=0) - flows)
-    pairs = sorted(zip(*np.nonzero(flows), strict=True), key=lambda pair: -flows[pair])
-    ribbons = PathCollection(
-        [_ribbon(starts[pair], ends[pair], unit * flows[pair]) for pair in pairs],
-        facecolors=[communities[column].color for _, column in pairs],
-        edgecolors="none",
-        alpha=0.55,
-    )
-    axes.add_collection(ribbons, autolim=False)
     axes.set(xlim=(0, _WIDTH), ylim=(height, 0))
     axes.set_axis_off()
-    return sheet.finish(title, note="Numbers in brackets count nodes.")
+    centres = flows.draw(axes, (_WIDTH, height), bar=0.13)
+    headings = "Nearest Power systems" if approximate else "Atlas systems", "Communities"
+    for index, edge in enumerate([0, _WIDTH]):
+        label_bars(axes, sides[index], centres[index], edge, SMALL_FONT_SIZE)
+        axes.text(edge, -0.06, headings[index], size=FONT_SIZE + 0.5, ha="center")
+    return sheet.finish(title, note=f"Numbers in brackets count nodes. {APPROXIMATE * approximate}")
+
+
+@dataclass(frozen=True)
+class Flows:
+    """The nodes that each system shares with each community, both in the order of drawing."""
+
+    systems: list[Group]
+    communities: list[Group]
+    counts: np.ndarray
+
+    @classmethod
+    def between(cls, systems: list[Group], communities: list[Group]) -> "Flows":
+        """Count the shared nodes, and order both sides to reduce crossings."""
+        counts = np.array(
+            [[np.isin(one.nodes, other.nodes).sum() for other in communities] for one in systems]
+        )
+        rows, columns = untangle(counts)
+        ordered = [systems[i] for i in rows], [communities[i] for i in columns]
+        return cls(*ordered, counts[np.ix_(rows, columns)])
+
+    def draw(self, axes: Axes, size: tuple[float, float], bar: float) -> list[np.ndarray]:
+        """Draw the bars and ribbons, and return the middles of the left and the right bars."""
+        (width, height), counts = size, self.counts
+        unit = height * (1 - _SHARE_OF_GAPS) / counts.sum()
+        tops, centres = [], []
+        for x, groups in ((0, self.systems), (width - bar, self.communities)):
+            lengths = unit * np.array([len(group.nodes) for group in groups])
+            gap = (height - lengths.sum()) / len(groups)
+            tops.append(np.cumsum(lengths + gap) - lengths - gap / 2)
+            centres.append(tops[-1] + lengths / 2)
+            for group, top, length in zip(groups, tops[-1], lengths, strict=True):
+                axes.add_patch(
+                    Rectangle((x, top), bar, length, fc=group.color, ec=INK, lw=0.4, clip_on=False)
+                )
+        starts = tops[0][:, None] + unit * (counts.cumsum(axis=1) - counts)
+        ends = tops[1] + unit * (counts.cumsum(axis=0) - counts)
+        pairs = sorted(zip(*np.nonzero(counts), strict=True), key=lambda pair: -counts[pair])
+        knots = [bar, width / 2, width / 2, width - bar]
+        ribbons = PathCollection(
+            [_ribbon(knots, starts[pair], ends[pair], unit * counts[pair]) for pair in pairs],
+            facecolors=[self.communities[column].color for _, column in pairs],
+            edgecolors="none",
+            alpha=0.55,
+        )
+        axes.add_collection(ribbons, autolim=False)
+        return centres
+
+
+def label_bars(
+    axes: Axes,
+    names: list[str],
+    centres: np.ndarray,
+    edge: float,
+    size: float,
+    longest_leader: float = 0.25,
+) -> None:
+    """Name a column of bars: to their left if `edge` is 0, and otherwise to their right."""
+    outward = 1 if edge else -1
+    places = spread(centres, _heights(names, size), max(axes.get_ylim()))
+    reach = float(np.clip(0.6 * np.abs(places - centres).max(), 0.1, longest_leader))
+    for name, centre, place in zip(names, centres, places, strict=True):
+        leader = [edge, edge + outward * reach], [centre, place]
+        axes.plot(*leader, color=GREY, lw=0.4, clip_on=False)
+        x = edge + outward * (reach + 0.03)
+        axes.text(x, place, name, size=size, ha="left" if edge else "right", va="center")
 
 
 def untangle(flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,46 +187,11 @@ def _reorder(flows: np.ndarray, order: np.ndarray) -> np.ndarray:
     return order
 
 
-def _names(groups: list[Group]) -> list[str]:
-    return [wrap(f"{group.name} ({len(group.nodes)})", 2.0, SMALL_FONT_SIZE) for group in groups]
+def _heights(names: list[str], size: float) -> np.ndarray:
+    return np.array([text_height(name, size) + 0.015 for name in names])
 
 
-def _heights(names: list[str]) -> np.ndarray:
-    return np.array([1.15 * text_height(name, SMALL_FONT_SIZE) for name in names])
-
-
-def _draw_side(
-    axes: Axes, groups: list[Group], unit: float, height: float, heading: str, outward: int
-) -> np.ndarray:
-    """Draw a column of labelled bars, and return where each begins."""
-    lengths = unit * np.array([len(group.nodes) for group in groups])
-    gap = (height - lengths.sum()) / len(groups)
-    tops = np.cumsum(lengths + gap) - lengths - gap / 2
-    centres, names = tops + lengths / 2, _names(groups)
-    places = spread(centres, _heights(names), height)
-    edge = _WIDTH if outward > 0 else 0.0
-    reach = float(np.clip(0.6 * np.abs(places - centres).max(), 0.1, 0.35))
-    for index, group in enumerate(groups):
-        corner = (edge - _BAR * (outward > 0), tops[index])
-        axes.add_patch(
-            Rectangle(corner, _BAR, lengths[index], fc=group.color, ec=INK, lw=0.4, clip_on=False)
-        )
-        leader = [edge, edge + outward * reach], [centres[index], places[index]]
-        axes.plot(*leader, color=GREY, lw=0.4, clip_on=False)
-        axes.text(
-            edge + outward * (reach + 0.03),
-            places[index],
-            names[index],
-            size=SMALL_FONT_SIZE,
-            ha="left" if outward > 0 else "right",
-            va="center",
-        )
-    axes.text(edge - outward * _BAR / 2, -0.06, heading, size=FONT_SIZE + 0.5, ha="center")
-    return tops
-
-
-def _ribbon(start: float, end: float, thickness: float) -> Path:
-    x = [_BAR, _WIDTH / 2, _WIDTH / 2, _WIDTH - _BAR]
+def _ribbon(x: list[float], start: float, end: float, thickness: float) -> Path:
     upper = np.column_stack([x, [start, start, end, end]])
     lower = upper[::-1] + np.array([0, thickness])
     curve = [Path.CURVE4] * 3

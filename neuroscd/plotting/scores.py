@@ -1,6 +1,7 @@
 """Scores of several methods, side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, check_same_size
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import number, text_height, text_width, wrap
 from neuroscd.plotting.palette import line_style
 from neuroscd.plotting.sheet import Sheet
@@ -23,21 +26,39 @@ _PARAMETERS = {
 _ERRORS = {"relative_mse": "Relative MSE", "coclustering_error": "Co-clustering error"}
 
 
+@takes(arguments.comparison)
 @styled
 def plot_comparison(
-    names: Sequence[object],
-    mean: ArrayLike,
-    low: ArrayLike,
-    high: ArrayLike,
+    names: Any,
+    mean: ArrayLike | None = None,
+    low: ArrayLike | None = None,
+    high: ArrayLike | None = None,
     *,
-    metric: str,
+    metric: str = "Score",
     chance: float | None = None,
     n_coefficients: ArrayLike | None = None,
     title: str | None = None,
 ) -> Figure:
     """Draw each model's score with its interval. The first model is highlighted.
 
-    `metric` labels the axis, and `chance` is drawn as a line. A value that is NaN is left out.
+    Parameters
+    ----------
+    names : Study, Evaluation or list
+        A result, or the models' names.
+    mean, low, high : array, optional
+        The scores and the ends of their intervals. NaN is left out.
+    metric : str
+        The axis's label.
+    chance : float, optional
+        A level to draw as a line.
+    n_coefficients : array, optional
+        Each model's number of coefficients.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     given = {"mean": mean, "low": low, "high": high}
     if n_coefficients is not None:
@@ -88,8 +109,7 @@ def _intervals(means: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[s
     return [
         "not available"
         if np.isnan(mean)
-        else write(mean)
-        + ("" if np.isnan([low, high]).any() else f" [{write(low)}, {write(high)}]")
+        else write(mean) + ("" if not low < high else f" [{write(low)}, {write(high)}]")
         for mean, low, high in zip(means, lows, highs, strict=True)
     ]
 
@@ -111,12 +131,81 @@ def _write_columns(axes: Axes, columns: dict[str, list[str]], width: float) -> N
             )
 
 
+@takes(arguments.site_scores)
+@styled
+def plot_site_scores(
+    sites: Any,
+    scores: Mapping[str, ArrayLike] | None = None,
+    *,
+    metric: str = "Score",
+    chance: float | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw each model's held-out score within each site.
+
+    Parameters
+    ----------
+    sites : Study, Evaluation or list
+        A result with sites, or the sites' names.
+    scores : dict, optional
+        From a model's name to its score at each site. NaN is left out.
+    metric : str
+        The score's name.
+    chance : float, optional
+        A level to draw as a line.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+    """
+    if not isinstance(scores, Mapping) or not scores:
+        raise InputError("scores holds no model. Give a dict from names to each site's score.")
+    labels = [wrap(site, 1.7, SMALL_FONT_SIZE) for site in sites]
+    row_height = max((text_height(label, SMALL_FONT_SIZE) for label in labels), default=0) + 0.12
+    sheet = Sheet((3.4, row_height * max(len(labels), 2)))
+    (axes,) = sheet.panels
+    key, unscored = [], np.ones(len(labels), dtype=bool)
+    for index, (model, given) in enumerate(scores.items()):
+        values = as_numbers(f"scores[{model!r}]", given, finite=False)
+        check_same_size("sites", sites=len(labels), scores=len(values))
+        rows = np.arange(len(labels)) + 0.5 * ((index + 0.5) / len(scores) - 0.5)
+        style = line_style(index, marker=True)
+        style["linestyle"] = "none"
+        style["markersize"] *= 1.5 if index == 0 else 1.1
+        key.append((axes.plot(values, rows, **style)[0], str(model)))
+        unscored &= np.isnan(values)
+    if chance is not None:
+        level = float(as_numbers("chance", chance, (0,)))
+        line = axes.axvline(level, color=INK, lw=0.7, ls=(0, (4, 2)), zorder=1)
+        key.append((line, f"Chance ({number(level)})"))
+    for row in range(0, len(labels), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="0.96", lw=0, zorder=0)
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel=wrap(f"{metric} within the site", 3.4))
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.locator_params(axis="x", nbins=6)
+    note = "A site without points has too few subjects, or one class, and cannot be scored."
+    return sheet.finish(title, key, note if unscored.any() else "")
+
+
 @styled
 def plot_simulation(results: pd.DataFrame, *, title: str | None = None) -> Figure:
     """Draw the simulation study: each method's mean errors, with their standard errors.
 
-    `results` has a row for each repetition, and the columns `parameter` ("sigma", "t" or "N"),
-    `value`, `method`, `relative_mse` and `coclustering_error` (NaN without a partition).
+    Parameters
+    ----------
+    results : DataFrame
+        A row for each repetition, with the columns `parameter` ("sigma", "t" or "N"), `value`,
+        `method`, `relative_mse` and `coclustering_error` (NaN without a partition).
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     required = ["parameter", "value", "method", *_ERRORS]
     if not isinstance(results, pd.DataFrame) or results.empty or set(required) - set(results):

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,10 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
 
-from neuroscd.plotting.lettering import text_width, wrap
-from neuroscd.plotting.style import FONT_SIZE, GREY, SMALL_FONT_SIZE, UNHINTED
+from neuroscd.plotting.grouping import Group
+from neuroscd.plotting.lettering import text_height, text_width, wrap
+from neuroscd.plotting.palette import draw_symbols
+from neuroscd.plotting.style import FONT_SIZE, GREY, SMALL_FONT_SIZE, SMALLEST_FONT_SIZE, UNHINTED
 
 Entries = Sequence[tuple[Any, str]]
 
@@ -45,6 +48,9 @@ class Sheet:
         self.size = size
         self.columns = min(columns, n_panels)
         self.panels = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(n_panels)]
+        # What the panels need said below them, whatever the figure adds.
+        self.key: Entries = ()
+        self.note = ""
 
     def name_panel(self, axes: Axes, name: str) -> None:
         """Give a panel a title that is no wider than it is."""
@@ -53,6 +59,7 @@ class Sheet:
     def finish(self, title: str | None, legend: Entries = (), note: str = "") -> Figure:
         """Arrange the panels, put a legend and a note below and the title above, and crop."""
         box = self._arrange()
+        legend, note = [*legend, *self.key], f"{note} {self.note}".strip()
         centre, width = (box.x0 + box.x1) / 2, box.width
         if legend:
             place = self._fraction(centre, box.y0 - 0.08)
@@ -101,6 +108,61 @@ class Sheet:
 
     def _fraction(self, x: float, y: float) -> tuple[float, float]:
         return x / self.size[0], y / self.size[1]
+
+
+class Page:
+    """A figure of fixed width that is filled from the top. Places are inches from its top left."""
+
+    def __init__(self, width: float, title: str | None) -> None:
+        self.figure = SheetFigure(figsize=(width, 1), dpi=150)
+        FigureCanvasAgg(self.figure)
+        self.width, self.top = width, _MARGIN
+        self._letters = iter(ascii_lowercase)
+        if title:
+            size = FONT_SIZE + 1.5
+            lines = wrap(title, 0.85 * width, size)
+            self.figure.suptitle(lines, y=1 - self.top, va="top", size=size, weight="bold")
+            self.top += text_height(lines, size) + 0.08
+
+    def axes(self, left: float, top: float, size: tuple[float, float]) -> Axes:
+        """Add a panel."""
+        width, height = size
+        return self.figure.add_axes(
+            (left / self.width, 1 - top - height, width / self.width, height)
+        )
+
+    def write(self, left: float, top: float, text: str, size: float, **options: Any) -> float:
+        """Add text, and return where it ends."""
+        self.figure.text(left / self.width, 1 - top, text, size=size, va="top", **options)
+        return top + text_height(text, size)
+
+    def heading(self, left: float, top: float, text: str) -> float:
+        """Give the next panel its letter and heading, and return where they end."""
+        self.write(left, top - 0.01, next(self._letters), FONT_SIZE + 1, weight="bold")
+        lines = wrap(text, self.width - left - 0.25, SMALL_FONT_SIZE + 0.5)
+        return self.write(left + 0.15, top + 0.01, lines, SMALL_FONT_SIZE + 0.5) + 0.03
+
+    def symbol(self, middle: float, top: float, group: Group) -> None:
+        """Put a community's marker before a line of text."""
+        axes = self.axes(middle - 0.05, top, (0.1, 0.09))
+        axes.set_axis_off()
+        draw_symbols(axes, np.zeros((1, 2)), group.symbol, group.color, 4.5)
+
+    def legend(self, top: float, entries: Entries, size: float) -> float:
+        """Add a legend at the right margin, and return where it ends."""
+        if not entries:
+            return top
+        options: dict[str, Any] = {"handlelength": 1.0, "fontsize": size, "borderpad": 0}
+        options |= {"loc": "upper right", "bbox_to_anchor": (1 - _MARGIN / self.width, 1 - top)}
+        key = add_legend(self.figure, entries, self.width - 0.3, **options)
+        return top + key.get_window_extent().height / self.figure.dpi + 0.03
+
+    def finish(self, top: float, note: str) -> Figure:
+        """Add a note, and end the page below it."""
+        lines = wrap(" ".join(note.split()), self.width - 2 * _MARGIN, SMALLEST_FONT_SIZE)
+        bottom = self.write(_MARGIN, top, lines, SMALLEST_FONT_SIZE, color=GREY) + _MARGIN
+        reframe(self.figure, Bbox.from_extents(0, 1 - bottom, self.width, 1))
+        return self.figure
 
 
 def add_legend(

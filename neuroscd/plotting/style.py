@@ -10,9 +10,12 @@ INK = "#1a1a1a"
 GREY = "#6b6b6b"
 FAINT = "#d4d4d4"
 ACCENT = "#0072b2"
+CHOSEN = "#d55e00"
 
 FONT_SIZE = 8.0
 SMALL_FONT_SIZE = 7.0
+# Journals accept 6 points, and this leaves room to print the figure a little narrower.
+SMALLEST_FONT_SIZE = 6.5
 
 # Hinting makes the width of text depend on the resolution, and layouts are measured once.
 UNHINTED: dict[Any, Any] = {"text.hinting": "no_hinting"}
@@ -21,6 +24,8 @@ _SETTINGS: dict[str, Any] = {
     "font.size": FONT_SIZE,
     "axes.titlesize": FONT_SIZE + 0.5,
     "axes.titlepad": 5,
+    # A fixed place spares matplotlib from measuring every tick for each title.
+    "axes.titley": 1.0,
     "axes.linewidth": 0.6,
     "axes.spines.top": False,
     "axes.spines.right": False,

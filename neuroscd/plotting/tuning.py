@@ -1,5 +1,7 @@
 """Cross-validation over the lasso penalty and the number of communities."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -10,25 +12,27 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
+from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers
 from neuroscd.plotting.heatmap import add_colorbar, ink_over
+from neuroscd.plotting.held import takes
 from neuroscd.plotting.lettering import number, text_width, wrap
 from neuroscd.plotting.sheet import Sheet
-from neuroscd.plotting.style import ACCENT, FAINT, SMALL_FONT_SIZE, styled
+from neuroscd.plotting.style import ACCENT, CHOSEN, FAINT, GREY, SMALL_FONT_SIZE, styled
 
 _LASSO = "Lasso penalty (λ)"
 _COMMUNITIES = "Number of communities (K)"
 _COUNT = "Non-zero coefficients"
-_CHOSEN = "#d55e00"
 _WIDTH = 2.55
 
 
+@takes(arguments.cv_grid)
 @styled
 def plot_cv_grid(
-    lasso: ArrayLike,
-    n_communities: ArrayLike,
-    error: ArrayLike,
-    n_nonzero: ArrayLike,
+    lasso: Any,
+    n_communities: ArrayLike | None = None,
+    error: ArrayLike | None = None,
+    n_nonzero: ArrayLike | None = None,
     *,
     error_label: str = "Cross-validation error",
     chosen: tuple[int, float] | None = None,
@@ -36,9 +40,27 @@ def plot_cv_grid(
 ) -> Figure:
     """Draw the error and the number of non-zero coefficients for each lasso penalty and K.
 
-    `error` and `n_nonzero` are (len(n_communities), len(lasso)), with NaN where there is no fit.
-    `chosen` is the (K, lasso) to mark. One K or one penalty gives curves in place of heatmaps.
-    The values that were tried are evenly spaced, whatever their distances.
+    One K or one penalty gives curves in place of heatmaps. The values that were tried are evenly
+    spaced, whatever their distances.
+
+    Parameters
+    ----------
+    lasso : Study, CV model or array
+        A result, or the penalties that were tried.
+    n_communities : array, optional
+        The values of K.
+    error, n_nonzero : array, optional
+        A row for each K and a column for each penalty, with NaN where there is no fit.
+    error_label : str
+        The error's name.
+    chosen : tuple, optional
+        The (K, lasso) to mark.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
     """
     penalties, counts = as_numbers("lasso", lasso), as_numbers("n_communities", n_communities)
     rows, columns = np.argsort(counts), np.argsort(penalties)
@@ -73,7 +95,7 @@ def plot_cv_grid(
 
     key: list[tuple[object, str]] = []
     if cell is not None:
-        mark = Line2D([], [], ls="", marker="o" if curves else "s", ms=8, mfc="none", mec=_CHOSEN)
+        mark = Line2D([], [], ls="", marker="o" if curves else "s", ms=8, mfc="none", mec=CHOSEN)
         key.append((mark, f"Chosen: K = {count_names[cell[0]]}, λ = {lasso_names[cell[1]]}"))
     if not curves and np.isnan(grids).any():
         key.append((Patch(fc="white", ec=FAINT, hatch="////"), "No value"))
@@ -110,8 +132,12 @@ def _label_x(axes: Axes, names: list[str], label: str) -> None:
 def _draw_curve(axes: Axes, values: np.ndarray, label: str, chosen: int | None) -> None:
     axes.plot(values, marker="o", color=ACCENT, clip_on=False)
     if chosen is not None:
-        axes.plot(chosen, values[chosen], "o", ms=9, mfc="none", mec=_CHOSEN, clip_on=False)
+        axes.plot(chosen, values[chosen], "o", ms=9, mfc="none", mec=CHOSEN, clip_on=False)
     axes.margins(y=0.08)
+    if np.isnan(values).all():
+        axes.text(0.5, 0.5, "Not measured", transform=axes.transAxes, color=GREY, ha="center")
+        axes.set(yticks=[], ylabel=wrap(label, 1.9))
+        return
     if label == _COUNT:
         axes.set_ylim(0, 1.08 * np.nanmax([*values, 1]))
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -141,7 +167,7 @@ def _draw_grid(
             axes.text(column, row, text, size=size, color=color, ha="center", va="center")
     if chosen is not None:
         corner = chosen[1] - 0.5, chosen[0] - 0.5
-        for color, width in (("white", 2.6), (_CHOSEN, 1.4)):
+        for color, width in (("white", 2.6), (CHOSEN, 1.4)):
             axes.add_patch(
                 Rectangle(corner, 1, 1, fill=False, ec=color, lw=width, clip_on=False, zorder=3)
             )

@@ -1,180 +1,140 @@
-"""Which figures a study allows, and their arguments."""
+"""Draw each figure that a study allows, as files and as a picture for the page."""
 
+import base64
+import gc
+import io
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+from matplotlib.figure import Figure
+from PIL import Image
 
 from neuroscd import plotting
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.parallel import run_tasks
-from neuroscd.report.wording import MODEL_NAMES
-from neuroscd.study.folder import StoredStudy
-from neuroscd.study.verdict import METRIC_NAMES
+from neuroscd.plotting.arguments import by_class
+from neuroscd.plotting.checks import NotHeldError
+from neuroscd.plotting.held import Held
+
+# Figures are drawn at their printed size, which is small on a screen.
+_PIXELS_PER_INCH = 120
+# The page holds smaller copies of the PNG files. With these, it stays under 5 MB.
+_EMBEDDED_DPI = 180
+_MOST_BYTES = 220_000
 
 
-class _Call(NamedTuple):
-    function: str
-    args: tuple[Any, ...]
-    kwargs: dict[str, Any]
+class Picture(NamedTuple):
+    """A figure as a data URL, and its size on the page in pixels."""
+
+    url: str
+    width: int
+    height: int
 
 
-def _call(function: str, *args: Any, **kwargs: Any) -> _Call:
-    return _Call(function, args, kwargs)
+def _posterior(held: Held) -> Figure:
+    if "posterior" not in (nodes := held.tables["communities"]):
+        raise held.lacks("the sampler's probabilities")
+    return plotting.plot_node_stability(
+        nodes["posterior"], held.atlas, label="Posterior probability"
+    )
 
 
-def draw_figures(
-    study: StoredStudy, folder: Path, n_jobs: int | None, verbose: bool
-) -> dict[str, Path]:
-    """Save each figure as PNG and PDF, and return the PNG files by name."""
-    calls = _communities(study) | _prediction(study) | _trust(study) | _data(study)
-    shared = folder, study.results["synthetic"]
+def _tested_communities(held: Held) -> Figure:
+    tested = Held(held.kind, arrays={"labels": held.need("tested_labels", "a tested partition")})
+    halved = held.results["cell_tests"]["n_discovery"]
+    title = "The tested partition" + ", from half of the subjects" * bool(halved)
+    return plotting.plot_community_panels(tested, held.atlas, title=title)
+
+
+def _scan_length(held: Held) -> Figure:
+    volumes = by_class(held, "volumes", "each scan's length")
+    return plotting.plot_motion(**volumes, label="Usable volumes")
+
+
+# The slowest come first, so that no worker is left with one at the end.
+_FIGURES: dict[str, Callable[[Held], Figure]] = {
+    "summary": plotting.plot_summary,
+    "leading_cells": plotting.plot_leading_cells,
+    "community_panels": plotting.plot_community_panels,
+    "system_panels": plotting.plot_system_panels,
+    "tested_communities": _tested_communities,
+    "communities": plotting.plot_communities,
+    "sankey": plotting.plot_sankey,
+    "cell_effects": plotting.plot_cell_effects,
+    "cell_coefficients": plotting.plot_cell_coefficients,
+    "coefficients": plotting.plot_coefficients,
+    "coassignment": plotting.plot_coassignment,
+    "node_stability": plotting.plot_node_stability,
+    "posterior": _posterior,
+    "mean_connectome": plotting.plot_connectome,
+    "edge_statistics": plotting.plot_edge_statistics,
+    "replication": plotting.plot_replication,
+    "trade_off": plotting.plot_trade_off,
+    "comparison": plotting.plot_comparison,
+    "site_scores": plotting.plot_site_scores,
+    "roc": plotting.plot_roc,
+    "calibration": plotting.plot_calibration,
+    "predictions": plotting.plot_predictions,
+    "permutations": plotting.plot_permutations,
+    "cv_grid": plotting.plot_cv_grid,
+    "agreement": plotting.plot_agreement,
+    "coverage": plotting.plot_coverage,
+    "motion": plotting.plot_motion,
+    "scan_length": _scan_length,
+}
+
+
+def draw_figures(held: Held, folder: Path, n_jobs: int | None, verbose: bool) -> dict[str, Picture]:
+    """Save each figure as PNG and PDF, and return the pictures by name."""
     progress = "Figures" if verbose else None
-    paths = run_tasks(_draw, shared, list(calls.items()), n_jobs=n_jobs, progress=progress)
-    return {name: path for name, path in zip(calls, paths, strict=True) if path is not None}
+    pictures = run_tasks(_draw, (held, folder), list(_FIGURES), n_jobs=n_jobs, progress=progress)
+    return {name: picture for name, picture in zip(_FIGURES, pictures, strict=True) if picture}
 
 
-def _draw(shared: tuple[Path, bool], task: tuple[str, _Call]) -> Path | None:
-    (folder, synthetic), (name, call) = shared, task
+@contextmanager
+def _one_collection() -> Iterator[None]:
+    """Collect garbage once, at the end. Otherwise that takes a fifth of a figure's time."""
+    running = gc.isenabled()
+    gc.disable()
     try:
-        figure = getattr(plotting, call.function)(*call.args, **call.kwargs)
+        yield
+    finally:
+        if running:
+            gc.collect(0)
+            gc.enable()
+
+
+@_one_collection()
+def _draw(shared: tuple[Held, Path], name: str) -> Picture | None:
+    held, folder = shared
+    try:
+        figure = _FIGURES[name](held)
+    except NotHeldError:
+        return None
     except InputError as error:  # as for coordinates that are not in MNI space
         warnings.warn(f"The figure {name!r} was not drawn: {error}", NeuroscdWarning, stacklevel=1)
         return None
-    if synthetic:
+    if held.results["synthetic"]:
         plotting.mark_synthetic(figure)
-    return plotting.save_figure(figure, folder / name)[0]
+    path = plotting.save_figure(figure, folder / name)[0]
+    # The summary is the one that is read closely, on the screen and on paper.
+    return _embed(path, figure.get_size_inches(), 1.4 if name == "summary" else 1)
 
 
-def _communities(study: StoredStudy) -> dict[str, _Call]:
-    arrays, atlas, names = study.arrays, study.atlas, study.results["classes"]
-    labels, calls = arrays["labels"], {}
-    if atlas.coords is not None:
-        calls["community_panels"] = _call("plot_community_panels", labels, atlas)
-        calls["communities"] = _call("plot_communities", labels, atlas)
-    if atlas.coords is not None and atlas.systems is not None:
-        calls["system_panels"] = _call("plot_system_panels", atlas)
-    if atlas.systems is not None:
-        calls["sankey"] = _call("plot_sankey", labels, atlas)
-    calls["cell_coefficients"] = _call(
-        "plot_cell_coefficients", arrays["cell_coef"], class_names=names
-    )
-    calls["coefficients"] = _call("plot_coefficients", arrays["coef"], labels, class_names=names)
-    return calls
-
-
-def _prediction(study: StoredStudy) -> dict[str, _Call]:
-    results, metric = study.results, study.results["metric"]
-    models, classes = list(results["scores"]), results["classes"]
-    calls = {
-        "comparison": _call(
-            "plot_comparison",
-            [MODEL_NAMES[name] for name in models],
-            *(
-                [results["scores"][name][metric][key] for name in models]
-                for key in ("mean", "low", "high")
-            ),
-            metric=METRIC_NAMES[metric],
-            chance=0.5 if classes else 0.0,
-            n_coefficients=[round(results["n_coefficients"][name]) for name in models],
-        ),
-        "cv_grid": _cv_grid(study.tables["tuning"], bool(classes)),
-    }
-    held_out = dict(list(study.tables["held_out_predictions"].groupby("model", sort=False)))
-    own = held_out["supervised"]
-    if classes is None:
-        calls["predictions"] = _call(
-            "plot_predictions", own["observed"], own["predicted"], target=results["target"]
-        )
-    else:
-        columns = [f"probability_{name}" for name in classes]
-        shown = [
-            name for name in ("supervised", "atlas", "edge_ridge", "covariates") if name in held_out
-        ]
-        calls["roc"] = _call(
-            "plot_roc",
-            np.array([classes.index(name) for name in own["observed"]]),
-            {MODEL_NAMES[name]: held_out[name][columns].to_numpy() for name in shown},
-            folds=own.groupby(["repeat", "fold"]).ngroup().to_numpy(),
-            class_names=classes,
-        )
-    if (test := results["permutation_test"]) is not None:
-        observed = results["scores"]["supervised"][metric]["mean"]
-        calls["permutations"] = _call(
-            "plot_permutations",
-            test["null_scores"],
-            observed,
-            metric=METRIC_NAMES[metric],
-            p_value=test["p_value"],
-        )
-    return calls
-
-
-def _cv_grid(tuning: pd.DataFrame, classify: bool) -> _Call:
-    """Show, at each K and lasso, the best candidate of the solver that was chosen."""
-    chosen = tuning[tuning["chosen"]].iloc[0]
-    ranked = tuning[tuning["solver"] == chosen["solver"]].sort_values(
-        ["chosen", "mean_test_score"], kind="stable"
-    )
-    best = ranked.drop_duplicates(["n_communities", "lasso"], keep="last")
-    error, n_nonzero = (
-        best.pivot(index="n_communities", columns="lasso", values=name)
-        for name in ("mean_test_error", "mean_n_nonzero")
-    )
-    return _call(
-        "plot_cv_grid",
-        *(part.to_numpy() for part in (error.columns, error.index, error, n_nonzero)),
-        error_label="Misclassification rate" if classify else "Mean squared error",
-        chosen=(chosen["n_communities"], chosen["lasso"]),
-    )
-
-
-def _trust(study: StoredStudy) -> dict[str, _Call]:
-    arrays, atlas, nodes = study.arrays, study.atlas, study.tables["communities"]
-    calls = {}
-    if (found := study.results["stability"]) is not None:
-        calls["agreement"] = _call("plot_agreement", found["by_split"], found["by_permutation"])
-        calls["coassignment"] = _call(
-            "plot_coassignment",
-            arrays["coassignment"],
-            arrays["labels"],
-            permuted=arrays["permuted_coassignment"],
-            permuted_labels=arrays["permuted_consensus"],
-        )
-    if atlas.coords is None:
-        return calls
-    for name, column, label in (
-        ("node_stability", "stability", "Stability"),
-        ("posterior", "posterior", "Posterior probability"),
-    ):
-        if column in nodes:
-            calls[name] = _call("plot_node_stability", nodes[column].to_numpy(), atlas, label=label)
-    if "tested_labels" in arrays:
-        title = "The tested partition, from half of the subjects"
-        calls["tested_communities"] = _call(
-            "plot_community_panels", arrays["tested_labels"], atlas, title=title
-        )
-    return calls
-
-
-def _data(study: StoredStudy) -> dict[str, _Call]:
-    results, arrays, classes = study.results, study.arrays, study.results["classes"]
-    t = arrays["edge_t"] if len(arrays["edge_t"]) > 1 else arrays["edge_t"][0]
-    calls = {
-        "mean_connectome": _call(
-            "plot_connectome",
-            arrays["mean_connectome"],
-            study.atlas,
-            label=results["data"]["edge_weight"],
-        ),
-        "edge_statistics": _call("plot_edge_statistics", t, study.atlas, class_names=classes),
-    }
-    if share := results["data"]["quality"]["coverage"]["share"]:
-        atlas = study.full_atlas if len(study.full_atlas) == len(share) else None
-        calls["coverage"] = _call("plot_coverage", share, atlas)
-    if np.isfinite(arrays.get("motion", np.nan)).any():
-        groups = None if classes is None else np.array(classes)[arrays["y"]]
-        calls["motion"] = _call("plot_motion", arrays["motion"], groups)
-    return calls
+def _embed(path: Path, inches: np.ndarray, detail: float) -> Picture:
+    with Image.open(path) as image:
+        whole = image.convert("RGB")
+    dpi = detail * _EMBEDDED_DPI
+    while True:
+        width, height = (inches * dpi).round().astype(int)
+        stream = io.BytesIO()
+        whole.resize((width, height), Image.Resampling.HAMMING).save(stream, "webp", method=2)
+        if (excess := stream.tell() / (detail * _MOST_BYTES)) <= 1:
+            break
+        dpi *= 0.95 / excess**0.5
+    url = f"data:image/webp;base64,{base64.b64encode(stream.getvalue()).decode()}"
+    return Picture(url, *(inches * _PIXELS_PER_INCH).round().astype(int).tolist())

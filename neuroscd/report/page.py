@@ -1,143 +1,131 @@
-"""report.html: the study's numbers and figures in one file that needs no network."""
+"""report.html: a study or a validation, in one file that needs no network."""
 
-import base64
-import io
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.colors import to_hex
-from PIL import Image
 from scipy import stats
 
-from neuroscd.naming import community_letters
-from neuroscd.plotting import community_colors
-from neuroscd.report.figures import draw_figures
-from neuroscd.report.wording import MODEL_NAMES, methods_paragraph, references
+from neuroscd.anatomy import APPROXIMATE
+from neuroscd.naming import LEVEL, METRIC_NAMES
+from neuroscd.plotting.findings import Findings
+from neuroscd.plotting.held import Held, study_of
+from neuroscd.report import tables
+from neuroscd.report.explorer import explorer_data
+from neuroscd.report.figures import Picture, draw_figures
+from neuroscd.report.opening import describe_replication, listed, opening
+from neuroscd.report.wording import methods_paragraph, references
 from neuroscd.storage import PathLike, write_text
-from neuroscd.study.folder import FIGURE_FOLDER, REPORT_FILE, StoredStudy, read_study
+from neuroscd.study import exports
+from neuroscd.study.folder import FIGURE_FOLDER, REPORT_FILE, read_study
 from neuroscd.study.results import describe_model
-from neuroscd.study.verdict import LEVEL, METRIC_NAMES, with_interval
 
-_N_CELLS = 10
-# Figures are drawn at their printed size, which is small on a screen.
-_PIXELS_PER_INCH = 125
-_EMBEDDED_DPI = 200
+# What the page shows if it is there, and a validation or an older study may lack.
+_ABSENT: dict[str, Any] = {
+    **dict.fromkeys(("kind", "added_value", "chance", "site_scores", "trade_off", "stability")),
+    **dict.fromkeys(("reported_cell_tests", "cell_tests", "permutation_test", "paired")),
+    **{name: [] for name in ("cautions", "limits", "curved_covariates", "overlap")},
+}
 
 
 def write_report(folder: PathLike, *, n_jobs: int | None = None, verbose: bool = True) -> Path:
-    """Draw the figures of the study in `folder`, write its report.html, and return that path."""
-    study = read_study(folder)
-    paths = draw_figures(study, Path(folder) / FIGURE_FOLDER, n_jobs, verbose)
-    results, methods = study.results, methods_paragraph(study.results)
+    """Draw the figures of a study or a validation, and write its report.html.
+
+    Parameters
+    ----------
+    folder : path
+        What `run_study`, `neuroscd fit` or `neuroscd validate` wrote.
+    n_jobs : int, optional
+        The number of processes that draw; -1 for all cores.
+    verbose : bool
+        Whether to show progress.
+
+    Returns
+    -------
+    Path
+        The report.
+    """
+    held, folder = study_of(read_study(folder)), Path(folder)
+    assert held.atlas is not None
+    if held.kind == "study" and not (folder / exports.SUPPLEMENT_FILE).exists():
+        exports.write_exports(folder, held.tables["communities"], held.atlas, dict(held.results))
+    figures = draw_figures(held, folder / FIGURE_FOLDER, n_jobs, verbose)
+    page = render(held, figures, has_image=(folder / exports.IMAGE_FILE).exists())
+    write_text(path := folder / REPORT_FILE, page)
+    return path
+
+
+def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> str:
+    """Return the page."""
+    assert held.atlas is not None
+    results, cells = _ABSENT | dict(held.results), held.tables["cells"]
+    motion = _motion(held)
+    if motion and motion["p"] <= LEVEL and "statistic" not in cells:
+        # Studies of version 1 record no cautions.
+        column = results["data"]["quality"]["motion_column"]
+        if column not in results["covariates"]:
+            results["cautions"] = [
+                "Motion goes with the target, and the model may be reading it. Run the study "
+                f"again with {column} as a covariate."
+            ]
+    citation, held = held.atlas.citation, replace(held, results=results)
+    findings, is_study = Findings.of(held), held.kind == "study"
+    methods = methods_paragraph(results) if is_study else results["methods"]
     environment = Environment(
-        loader=PackageLoader("neuroscd.report", "."),
+        loader=PackageLoader("neuroscd.report", "templates"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"interval": with_interval, "number": _number}
-    cells = study.tables["cells"]
-    tests = study.tables.get("cell_tests")
-    page = environment.get_template("report.html").render(
+    environment.filters |= {"number": tables.as_text, "listed": listed}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template("report.html").render(
         r=results,
-        figures={name: _embed(path) for name, path in paths.items()},
-        model_names=MODEL_NAMES,
-        metric_names=METRIC_NAMES,
+        is_study=is_study,
+        figures=figures,
+        has_image=has_image,
         level=LEVEL,
-        final_model=describe_model(results),
-        fold_solvers=Counter(fold["solver"] for fold in results["fold_settings"]).most_common(),
-        communities=_communities(study),
-        cells=cells[cells["importance"] > 0].nlargest(_N_CELLS, "importance"),
-        tests=None if tests is None else tests.dropna(subset="p").nlargest(_N_CELLS, "F"),
-        tested=_tested(study),
-        motion=_motion(study),
+        metric=METRIC_NAMES[results["metric"]],
+        findings=findings,
+        opening=opening(findings),
+        replication=describe_replication(findings, cells),
+        approximate=APPROXIMATE * findings.names.approximate,
+        warnings=[text for text in results["warnings"] if text not in results["cautions"]],
+        selected=is_study and not np.all(cells.get("interval_allows_for_selection", False)),
+        effects=tables.effect_table(findings, cells),
+        communities=tables.communities(held),
+        nodes=tables.node_table(held),
+        scores=tables.score_tables(results),
+        sites=tables.site_table(results),
+        explorer=explorer_data(held, findings),
+        motion=motion,
         methods=methods,
-        references=references(methods, study.atlas.citation),
+        references=references(methods, citation),
+        **(_how_it_was_fitted(held, findings) if is_study else {}),
     )
-    write_text(path := Path(folder) / REPORT_FILE, page)
-    return path
 
 
-def _number(value: Any) -> str:
-    if isinstance(value, str | int):
-        return str(value)
-    if pd.isna(value):
-        return "n/a"
-    text = f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:z.3g}"
-    return text.replace("-", "\N{MINUS SIGN}")
-
-
-def _embed(path: Path) -> dict[str, Any]:
-    with Image.open(path) as image:
-        inches = np.array(image.size) / image.info["dpi"][0]
-        width, height = (inches * _EMBEDDED_DPI).round().astype(int)
-        stream = io.BytesIO()
-        image.convert("RGB").resize((width, height), Image.Resampling.LANCZOS).save(stream, "png")
-    shown = (inches * _PIXELS_PER_INCH).round().astype(int)
+def _how_it_was_fitted(held: Held, findings: Findings) -> dict[str, Any]:
+    results, tests = dict(held.results), held.tables.get("cell_tests")
     return {
-        "data": base64.b64encode(stream.getvalue()).decode(),
-        "width": shown[0],
-        "height": shown[1],
+        "final_model": describe_model(results),
+        "fold_solvers": Counter(fold["solver"] for fold in results["fold_settings"]).most_common(),
+        "coefficients": tables.coefficient_table(findings, held.tables["cells"]),
+        "moved": tables.moved_table(held),
+        "tests": None if tests is None else tables.split_test_table(tests, findings.classes),
+        "tested": None if tests is None else tables.tested_table(held),
     }
 
 
-def _make_up(members: pd.DataFrame) -> str:
-    """Return a community's systems with their numbers of nodes, or else its nodes."""
-    if "system" not in members:
-        return ", ".join(members["name"])
-    return ", ".join(f"{name} ({n})" for name, n in Counter(members["system"]).most_common())
-
-
-def _communities(study: StoredStudy) -> list[dict[str, Any]]:
-    labels, nodes, stability = (
-        study.arrays["labels"],
-        study.tables["communities"],
-        study.results["stability"],
-    )
-    colours = community_colors(labels.max() + 1)
-    return [
-        {
-            "letter": letter,
-            "colour": to_hex(colours[label]),
-            "size": int(np.sum(labels == label)),
-            "stability": None if stability is None else stability["communities"][letter],
-            "make_up": _make_up(nodes[labels == label]),
-        }
-        for label, letter in enumerate(community_letters(labels.max() + 1))
-    ]
-
-
-def _tested(study: StoredStudy) -> list[dict[str, Any]]:
-    """Describe the tested partition's communities, each with the nearest of the final model."""
-    if "tested_labels" not in study.arrays:
-        return []
-    labels, final = study.arrays["tested_labels"], study.tables["communities"]
-    rows = []
-    for label, letter in enumerate(community_letters(labels.max() + 1)):
-        members = final[labels == label]
-        nearest, shared = Counter(members["community"]).most_common(1)[0]
-        rows.append(
-            {
-                "letter": letter,
-                "size": len(members),
-                "nearest": nearest,
-                "shared": shared,
-                "make_up": _make_up(members),
-            }
-        )
-    return rows
-
-
-def _motion(study: StoredStudy) -> dict[str, Any] | None:
+def _motion(held: Held) -> dict[str, Any] | None:
     """Return how motion goes with the target."""
-    motion = study.arrays.get("motion", np.full(len(study.arrays["y"]), np.nan))
-    known, classes = np.isfinite(motion), study.results["classes"]
-    motion, y = motion[known], study.arrays["y"][known]
+    motion = held.arrays.get("motion", np.full(len(held.arrays["y"]), np.nan))
+    known, classes = np.isfinite(motion), held.results["classes"]
+    motion, y = motion[known], held.arrays["y"][known]
     if len(set(motion)) < 3 or len(set(y)) < 2:
         return None
     if classes is None:

@@ -1,4 +1,5 @@
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,7 @@ def drawn_flows(figure):
     bars, names = axes.patches, [text.get_text() for text in axes.texts if "(" in text.get_text()]
     sides = [[], []]
     for bar, name in zip(bars, names, strict=True):
-        sides[int(bar.get_x() > 0)].append((bar, name.rpartition(" (")[0]))
+        sides[int(bar.get_x() > 0)].append((bar, re.split(r":|\s\(", name)[0]))
     unit = sum(bar.get_height() for bar, _ in sides[0]) / 264
     table = pd.DataFrame(0, *([name for _, name in side] for side in sides))
     (ribbons,) = axes.collections
@@ -66,6 +67,14 @@ def test_small_tables_reach_the_fewest_crossings(rng):
 def test_needs_systems_but_no_coordinates(labels, power):
     assert drawn_flows(plot_sankey(labels, replace(power, coords=None))).sum().sum() == 264
     with pytest.raises(InputError, match="system"):
-        plot_sankey(labels, replace(power, systems=None))
+        plot_sankey(labels, replace(power, systems=None, coords=None))
     with pytest.raises(InputError, match="number of nodes"):
         plot_sankey(labels[:40], power)
+
+
+def test_borrowed_systems_are_called_approximate(labels, power, words):
+    borrowed = plot_sankey(labels, replace(power, systems=None))
+    own = plot_sankey(labels, power)
+    assert drawn_flows(borrowed).equals(drawn_flows(own))
+    assert "approximate" in " ".join(words(borrowed))
+    assert "approximate" not in " ".join(words(own))

@@ -79,6 +79,7 @@ def test_in_a_browser(report, browser, tmp_path, width):
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
     page.goto(alone.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(part => { part.open = true; })")
 
     assert [url for url in requests if not url.startswith("data:")] == [alone.as_uri()]
     assert not errors
@@ -98,6 +99,6 @@ def test_in_a_browser(report, browser, tmp_path, width):
     for row, scores in zip(rows, study.evaluation.scores.values(), strict=True):
         assert f"{scores['auc']['mean']:.3f} (" in row
     assert page.locator("#make-up tbody tr").count() == study.model.n_communities_
-    assert "Motion goes with the target" in page.inner_text("#quality")
+    assert "Motion goes with the target" in page.inner_text("#cautions")
     assert "Arroyo and Levina" in page.inner_text(".methods")
     assert "permutations=2" in page.inner_text("#command")

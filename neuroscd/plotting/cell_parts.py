@@ -1,0 +1,157 @@
+"""The parts of figures of cells: a cell on the brain, its subjects' values, and its mark."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from neuroscd.plotting.findings import Effects, Findings
+from neuroscd.plotting.glass import Montage
+from neuroscd.plotting.grouping import Group
+from neuroscd.plotting.heatmap import Scale
+from neuroscd.plotting.lettering import number, shorten, wrap
+from neuroscd.plotting.palette import draw_symbols
+from neuroscd.plotting.sheet import Entries
+from neuroscd.plotting.style import GREY, INK, SMALLEST_FONT_SIZE
+
+EDGE_COLORS = {1: "#b2182b", -1: "#2166ac", 0: "#555555"}
+# More lines than this only darken the picture.
+MOST_EDGES = 400
+# The height, in inches, that a class's name and points need.
+CLASS_ROW = 0.24
+
+_MARKS = {1: "^", -1: "v", 0: "o"}
+_GOLDEN = 0.618034
+
+
+def claimed_sign(findings: Findings, cell: int) -> int:
+    """Return the direction of a finding with one contrast, and 0 for any other cell."""
+    return mark_of(findings, cell) if cell in findings.claimed else 0
+
+
+def draw_connection(
+    axes: Axes, montage: Montage, coords: np.ndarray, pair: list[Group], sign: int, size: float
+) -> None:
+    """Draw a cell's one or two communities, and its edges in the colour of `sign`."""
+    ends = np.array(np.meshgrid(pair[0].nodes, pair[-1].nodes)).reshape(2, -1).T
+    if len(pair) == 1:
+        ends = ends[ends[:, 0] < ends[:, 1]]
+    ends = np.random.default_rng(0).permutation(ends)[:MOST_EDGES]
+    # No view of these montages leaves a node out.
+    points = montage.project(coords)[0].reshape(len(montage.views), len(coords), 2)
+    lines = LineCollection(
+        list(points[:, ends].reshape(-1, 2, 2)),
+        colors=EDGE_COLORS[sign],
+        linewidths=0.12 * size,
+        alpha=float(np.clip(2.2 / np.sqrt(max(len(ends), 1)), 0, 0.7)),
+        zorder=1.5,
+    )
+    axes.add_collection(lines, autolim=False)
+    for group in pair:
+        draw_symbols(axes, points[:, group.nodes].reshape(-1, 2), group.symbol, group.color, size)
+
+
+def draw_values(
+    axes: Axes, findings: Findings, cell: int, scale: Effects, size: tuple[float, float]
+) -> None:
+    """Draw each subject's mean edge weight in a cell, by class or against the target."""
+    assert scale.values is not None
+    values, y = scale.values[:, cell], findings.y
+    area = float(np.clip(450 / len(y), 1.2, 7))
+    dots: dict[str, Any] = {"s": area, "alpha": 0.6, "linewidths": 0, "rasterized": len(y) > 2000}
+    unit = scale.unit + ", adjusted" * bool(findings.adjusted_for)
+    axes.tick_params(labelsize=SMALLEST_FONT_SIZE, pad=1.5, length=2)
+    axes.xaxis.labelpad = axes.yaxis.labelpad = 1.5
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
+    if findings.classes is None:
+        axes.scatter(y, values, color=GREY, **dots)
+        ends = np.array([y.min(), y.max()])
+        axes.plot(ends, np.polynomial.Polynomial.fit(y, values, 1)(ends), color=INK, lw=1)
+        target = shorten(findings.results["target"], size[0], SMALLEST_FONT_SIZE)
+        axes.set_xlabel(target, size=SMALLEST_FONT_SIZE)
+        axes.set_ylabel(wrap(unit, size[1] + 0.3, SMALLEST_FONT_SIZE), size=SMALLEST_FONT_SIZE)
+        return
+    # The top of each row, one line high, holds the class's name.
+    room = 1 - 0.12 * len(findings.classes) / size[1]
+    for row, name in enumerate(findings.classes):
+        own, middle = values[y == row], row + 1 - room / 2
+        jitter = (np.arange(len(own)) * _GOLDEN + 0.5) % 1 - 0.5
+        axes.scatter(own, middle + 0.7 * room * jitter, color=GREY, **dots)
+        if own.size:
+            reach = middle + 0.45 * room * np.array([-1, 1])
+            axes.plot([own.mean()] * 2, reach, color=INK, lw=1.3, solid_capstyle="butt")
+        axes.text(
+            0,
+            row + 1 - room,
+            shorten(name, size[0], SMALLEST_FONT_SIZE),
+            transform=axes.get_yaxis_transform(),
+            size=SMALLEST_FONT_SIZE,
+            va="bottom",
+        )
+    axes.set(yticks=[], ylim=(len(findings.classes) + 0.03, 0))
+    axes.spines["left"].set_visible(False)
+    axes.set_xlabel(wrap(unit, size[0] + 0.3, SMALLEST_FONT_SIZE), size=SMALLEST_FONT_SIZE)
+
+
+def _tick(value: float) -> str:
+    return f"{number(value / 1000)}k" if 1e4 <= abs(value) < 1e6 else number(round(value, 12))
+
+
+def overview(findings: Findings) -> tuple[np.ndarray, Scale]:
+    """Return one value for each cell, for a single heatmap, and its colour scale."""
+    effects = findings.plain.mean
+    if len(effects) == 1:
+        return effects[0], Scale.of_cells(findings.effect_label, effects)
+    # Classes differ in several directions at once, so only the strength can be shown.
+    values, label = np.abs(effects).max(axis=0), "Largest difference from the rest"
+    if findings.statistic is not None:
+        values, label = findings.statistic, "Evidence (test statistic)"
+    return values, replace(Scale.of_cells(label, values), colormap="Purples", low=0.0)
+
+
+def mark_of(findings: Findings, cell: int) -> int:
+    """Return the direction in which a cell was tested, or 0 with three or more classes."""
+    return findings.read(cell).sign if len(findings.plain.mean) == 1 else 0
+
+
+def mark_meaning(findings: Findings, sign: int) -> str:
+    """Say what the mark of this direction means."""
+    if not sign:
+        return "Passes the corrected test"
+    scale = "" if findings.tested is findings.plain else " (log connectome)"
+    return f"Passes the corrected test: {findings.direction(sign)}{scale}"
+
+
+def mark_passing(axes: Axes, findings: Findings, place: np.ndarray, size: float) -> Entries:
+    """Mark the cells that pass the test in a heatmap where label k is at `place[k]`."""
+    passing, key = findings.passing, []
+    signs = np.array([mark_of(findings, cell) for cell in passing])
+    for sign, marker in _MARKS.items():
+        if (cells := passing[signs == sign]).size:
+            first, second = place[findings.first[cells]], place[findings.second[cells]]
+            style: dict[str, Any] = {"marker": marker, "mfc": INK, "mec": "white", "mew": 0.5}
+            axes.plot(np.r_[first, second], np.r_[second, first], ls="none", ms=size, **style)
+            key.append((Line2D([], [], ls="none", ms=5, **style), mark_meaning(findings, sign)))
+    return key
+
+
+def describe_values(findings: Findings) -> str:
+    """Say what the points and lines of `draw_values` are."""
+    line = "the line is a straight fit" if findings.classes is None else "bars are means"
+    adjusted = f", adjusted for {', '.join(findings.adjusted_for)}" * bool(findings.adjusted_for)
+    return f"A point is one scan's mean over the cell's edges{adjusted}; {line}."
+
+
+def cell_line(findings: Findings, cell: int) -> str:
+    """Return "Higher in patients, corrected p = 0.01", with a direction only for a finding."""
+    contrast, sign, _ = findings.read(cell)
+    text = findings.test_of(cell)
+    if sign and cell in findings.claimed:
+        text = f"{findings.direction(sign, contrast)}, {text}"
+    return text[0].upper() + text[1:]

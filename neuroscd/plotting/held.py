@@ -1,0 +1,176 @@
+"""What a study, a model or another result holds, in one shape, so that every figure can take it."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ParamSpec
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from neuroscd.community_names import CommunityNames, name_communities
+from neuroscd.errors import InputError
+from neuroscd.plotting.checks import NotHeldError, check_same_size
+
+if TYPE_CHECKING:
+    from neuroscd.cohort import Atlas
+
+Arguments = ParamSpec("Arguments")
+
+_STABILITY_ARRAYS = (
+    *("labels", "node_stability", "coassignment"),
+    *("permuted_coassignment", "permuted_consensus"),
+)
+
+
+@dataclass(frozen=True)
+class Held:
+    """The parts of a result, under the names that a study's folder gives them."""
+
+    kind: str
+    results: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    atlas: "Atlas | None" = None
+    full_atlas: "Atlas | None" = None
+
+    def need(self, name: str, what: str) -> Any:
+        """Return an array, table or result, or say that `what` is absent."""
+        for part in (self.arrays, self.tables, self.results):
+            if part.get(name) is not None:
+                return part[name]
+        raise self.lacks(what)
+
+    def lacks(self, what: str) -> NotHeldError:
+        """Return the error for a figure that needs `what`."""
+        return NotHeldError(
+            f"This figure shows {what}, which this {self.kind} does not hold. Give a result that "
+            "does, or the arrays."
+        )
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each node's community."""
+        return self.need("labels", "a partition of the nodes")
+
+    @property
+    def names(self) -> CommunityNames | None:
+        """The communities' names, if the atlas is known."""
+        if self.atlas is None:
+            return None
+        check_same_size("nodes", **{self.kind: len(self.labels)}, atlas=len(self.atlas))
+        return name_communities(self.labels, self.atlas)
+
+
+def held_by(source: Any) -> Held | None:
+    """Return what a result holds, or None for an array, a table or anything else."""
+    if isinstance(source, Held):
+        return source
+    if isinstance(source, pd.DataFrame | pd.Series):  # whose columns are attributes too
+        return None
+    stored = getattr(source, "stored", source)
+    if hasattr(stored, "tables") and hasattr(stored, "arrays"):
+        kind = stored.results.get("kind") or "study"
+        parts = stored.results, stored.arrays, stored.tables, stored.atlas, stored.full_atlas
+        return Held(kind, *parts)
+    for mark, read in (
+        ("get_params", _model),
+        ("null_scores", _evaluation),
+        ("permuted_agreement", _stability),
+        ("connectomes", _cohort),
+    ):
+        if hasattr(source, mark):
+            return read(source)
+    return None
+
+
+def study_of(source: Any) -> Held:
+    """Return what a study or a validation holds, and refuse anything else."""
+    held = held_by(source)
+    if held is None or "verdict" not in held.results:
+        raise InputError(
+            f"This figure needs a whole study, and was given a {type(source).__name__}. Give "
+            "what run_study or load_study returns."
+        )
+    return held
+
+
+def takes(
+    read: Callable[[Held], dict[str, Any]],
+) -> Callable[[Callable[Arguments, Figure]], Callable[Arguments, Figure]]:
+    """Let a figure's first argument be a result, from which `read` gets the arguments not given."""
+
+    def decorate(function: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+        signature = inspect.signature(function)
+        first = next(iter(signature.parameters))
+
+        @functools.wraps(function)
+        def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+            given = dict(signature.bind(*args, **kwargs).arguments)
+            if first != "atlas" and (owner := held_by(given.get("atlas"))) is not None:
+                given["atlas"] = owner.atlas
+            if (held := held_by(given[first])) is not None:
+                own = {key: v for key, v in given.items() if key != first and v is not None}
+                given = read(replace(held, atlas=own.get("atlas", held.atlas))) | own
+            draw: Callable[..., Figure] = function
+            return draw(**given)
+
+        return wrapper
+
+    return decorate
+
+
+def _model(model: Any) -> Held:
+    while not hasattr(model, "coef_"):
+        # A pipeline, a grid search or WithCovariates holds the model that was fitted.
+        inner = [step for _, step in getattr(model, "steps", [])[-1:]]
+        inner += [getattr(model, a) for a in ("best_estimator_", "estimator_") if hasattr(model, a)]
+        if not inner:
+            raise InputError(f"This {type(model).__name__} is not fitted. Call its fit first.")
+        model = inner[0]
+    names = ("labels", "coef", "cell_coef", "posterior", "coassignment")
+    classes = getattr(model, "classes_", None)
+    if classes is not None:
+        classes = [name if isinstance(name, str) else f"class {name}" for name in classes.tolist()]
+    tables = {}
+    if (tried := getattr(model, "cv_results_", None)) is not None:
+        scores = ("mean_test_score", "mean_test_error", "mean_n_nonzero")
+        table = pd.DataFrame(tried["params"]).assign(**{name: tried[name] for name in scores})
+        tables["tuning"] = table.assign(chosen=table.index == model.best_index_)
+    return Held(
+        "model",
+        {"classes": classes, "model": {"edge_transform": getattr(model, "edge_transform", None)}},
+        {name: getattr(model, f"{name}_", None) for name in names},
+        tables,
+        getattr(model, "atlas_", None),
+    )
+
+
+def _evaluation(evaluation: Any) -> Held:
+    results = dict(vars(evaluation))
+    if evaluation.p_value is not None:
+        keys = ("p_value", "null_scores", "null_added_value")
+        results["permutation_test"] = {key: results.get(key) for key in keys}
+    return Held("evaluation", results, tables={"held_out_predictions": evaluation.predictions})
+
+
+def _stability(found: Any) -> Held:
+    halves = {
+        "by_split": found.agreement,
+        "by_permutation": found.permuted_agreement,
+        "matched_agreement": getattr(found, "matched_agreement", None),
+        "n_matched_splits": getattr(found, "n_matched_splits", None),
+    }
+    arrays = {name: getattr(found, name) for name in _STABILITY_ARRAYS}
+    return Held("measure of stability", {"stability": halves}, arrays)
+
+
+def _cohort(cohort: Any) -> Held:
+    unit = "Fisher z" if cohort.recipe["fisher_z_applied"] else "Edge weight"
+    arrays = {"mean_connectome": cohort.connectomes.mean(axis=0)}
+    if (column := cohort.quality.get("motion_column")) in cohort.participants:
+        arrays["motion"] = pd.to_numeric(cohort.participants[column], errors="coerce").to_numpy()
+    results = {"data": {"edge_weight": unit, "quality": cohort.quality}}
+    return Held("cohort", results, arrays, atlas=cohort.atlas, full_atlas=cohort.atlas)

@@ -1,0 +1,173 @@
+"""What the page's explorer shows, as plain values for its script."""
+
+import base64
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+
+from neuroscd.anatomy import with_systems
+from neuroscd.naming import LEVEL
+from neuroscd.plotting import cell_parts
+from neuroscd.plotting.findings import Effects, Findings
+from neuroscd.plotting.glass import drawable_coordinates, outline_of
+from neuroscd.plotting.grouping import Group, community_groups, system_groups
+from neuroscd.plotting.held import Held
+from neuroscd.plotting.lettering import number
+from neuroscd.plotting.palette import ink_on
+from neuroscd.plotting.sankey import Flows
+from neuroscd.plotting.style import FAINT
+from neuroscd.report.opening import describe_cell
+from neuroscd.report.tables import N_CELLS, cell_facts
+
+# A subject's value in a cell takes one byte: its place in the cell's range, which is finer than
+# the picture. Larger cohorts show an even sample, so that the page stays small.
+_MOST_BYTES = 600_000
+_MOST_POINTS = 2000
+_STEPS = 255
+# The axis along which each view looks, its name, and its left, top, width and height in mm.
+_VIEWS = (
+    ("x", "From the right", (-112, -95, 192, 180)),
+    ("y", "From behind", (-80, -95, 160, 180)),
+    ("z", "From above", (-80, -77, 160, 186)),
+)
+_MARKS = {1: "▲", -1: "▼", 0: "●"}
+_COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
+
+
+def explorer_data(held: Held, findings: Findings) -> dict[str, Any]:
+    """Return the communities, cells, flows, brain outlines and subjects' values."""
+    groups = community_groups(held.labels, names=findings.names)
+    coords = drawable_coordinates(held.atlas)
+    return {
+        "communities": [
+            {"letter": g.letter, "name": g.name, "color": g.color, "nodes": g.nodes.tolist()}
+            for g in groups
+        ],
+        **_cells(findings, held),
+        "flows": _flows(held, groups),
+        "views": [] if coords is None else [_view(coords, *view) for view in _VIEWS],
+        "mostEdges": cell_parts.MOST_EDGES,
+        "subjects": _subjects(findings),
+    }
+
+
+def _cells(findings: Findings, held: Held) -> dict[str, Any]:
+    values, scale = cell_parts.overview(findings)
+    colormap = colormaps[scale.colormap].with_extremes(bad=FAINT)
+    colors = colormap((values - scale.low) / (scale.high - scale.low))
+    every = np.arange(len(values))
+    facts = cell_facts(findings, held.tables["cells"], every)
+    signs = {cell: cell_parts.mark_of(findings, cell) for cell in every[findings.p <= LEVEL]}
+    cells = [
+        {
+            "pair": [int(findings.first[cell]), int(findings.second[cell])],
+            "color": to_hex(colors[cell]),
+            "ink": ink_on(colors[cell]),
+            "mark": _MARKS[signs[cell]] if cell in signs else "",
+            "edgeColor": cell_parts.EDGE_COLORS[cell_parts.claimed_sign(findings, cell)],
+            "text": describe_cell(findings, cell),
+            "facts": [column[cell] for column in facts.values()],
+            "empty": not findings.n_edges[cell],
+        }
+        for cell in range(len(values))
+    ]
+    return {
+        "cells": cells,
+        "facts": list(facts),
+        "leading": findings.order[:N_CELLS].tolist(),
+        "scale": {
+            "label": scale.label,
+            "ends": [number(scale.low, 2), number(scale.high, 2)],
+            "colors": [to_hex(color) for color in colormap(np.linspace(0, 1, 11))],
+            "marks": [
+                f"{mark} {cell_parts.mark_meaning(findings, sign)}"
+                for sign, mark in _MARKS.items()
+                if sign in signs.values()
+            ],
+        },
+    }
+
+
+def _flows(held: Held, groups: list[Group]) -> dict[str, Any] | None:
+    assert held.atlas is not None
+    atlas, _ = with_systems(held.atlas)
+    if atlas.systems is None:
+        return None
+    flows = Flows.between(system_groups(atlas), groups)
+    return {
+        "systems": [{"name": str(s.name), "color": to_hex(s.color)} for s in flows.systems],
+        "order": [group.symbol for group in flows.communities],
+        "counts": flows.counts.tolist(),
+    }
+
+
+def _view(coords: np.ndarray, along: str, name: str, box: tuple[int, ...]) -> dict[str, Any]:
+    flip = np.array([1, -1])  # SVG's y runs downwards
+    strokes = []
+    for path, shade, width in zip(*outline_of(along), strict=True):
+        parts = [
+            _COMMANDS[code] + " ".join(f"{v:.1f}" for v in (points.reshape(-1, 2) * flip).ravel())
+            for points, code in path.iter_segments(simplify=False)
+            if code in _COMMANDS
+        ]
+        strokes.append({"d": "".join(parts), "color": to_hex((shade,) * 3), "width": width})
+    points = np.delete(coords, "xyz".index(along), axis=1) * flip
+    return {
+        "name": name,
+        "box": box,
+        "sides": along != "x",
+        "strokes": strokes,
+        "points": points.round(1).tolist(),
+    }
+
+
+def _subjects(findings: Findings) -> dict[str, Any] | None:
+    if not (scales := findings.scales):
+        return None
+    y = findings.y
+    count = min(len(y), _MOST_POINTS, _MOST_BYTES // (len(scales) * len(findings.p)))
+    rows = np.argsort(y, kind="stable")[np.linspace(0, len(y) - 1, count).round().astype(int)]
+    note = cell_parts.describe_values(findings)
+    if count < len(y):
+        note += f" {count:,} of the {len(y):,} scans are drawn; means and fits use all."
+    return {
+        "classes": findings.classes,
+        "target": findings.results["target"],
+        "y": y[rows].tolist(),
+        "yAxis": _axis(y),
+        "scales": [_scale(findings, scale, rows) for scale in scales],
+        "note": note,
+    }
+
+
+def _scale(findings: Findings, scale: Effects, rows: np.ndarray) -> dict[str, Any]:
+    assert scale.values is not None
+    values, y = np.nan_to_num(scale.values), findings.y
+    low, span = values.min(axis=0), np.ptp(values, axis=0)
+    shares = (values - low) / np.where(span > 0, span, 1)
+    if findings.classes is None:
+        fit = np.polynomial.polynomial.polyfit(y - y.mean(), shares, 1)
+        summary = [fit[0] + fit[1] * (end - y.mean()) for end in (y.min(), y.max())]
+    else:
+        present = [y == code for code in range(len(findings.classes))]
+        summary = [shares[own].mean(axis=0) if own.any() else 0 * low for own in present]
+    packed = np.rint(_STEPS * shares[rows].T).astype(np.uint8).tobytes()
+    return {
+        "unit": scale.unit + ", adjusted" * bool(findings.adjusted_for),
+        "values": base64.b64encode(packed).decode(),
+        "ticks": [_axis(column)["ticks"] for column in values.T],
+        "summary": np.transpose(summary).round(4).tolist(),
+    }
+
+
+def _axis(values: np.ndarray) -> dict[str, Any]:
+    """Return the range of the values, and round numbers in it with their places from 0 to 1."""
+    low, high = float(values.min()), float(values.max())
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high) if high > low else [low]
+    inside = [tick for tick in ticks if low <= tick <= high]
+    places = [[round((t - low) / (high - low or 1), 4), number(round(t, 12), 4)] for t in inside]
+    return {"range": [low, high], "ticks": places}
