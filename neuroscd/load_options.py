@@ -89,6 +89,13 @@ class Options:
     id_pattern: str | None = _option(
         None, "files", "regex", "its first group is the ID in a file's name", "REGEX"
     )
+    file_column: str | None = _option(
+        None,
+        "files",
+        "text",
+        "the column of the participants table that names each row's file, for any layout",
+        "COLUMN",
+    )
     task: tuple[str, ...] = _option(
         (), "files", "list", "the BIDS task; several are combined as runs"
     )

@@ -11,7 +11,7 @@ from neuroscd.cohort.journal import exclusion_table
 from neuroscd.errors import InputError
 from neuroscd.storage import PathLike, read_archive, write_archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Made = TypeVar("Made")
 
@@ -43,7 +43,7 @@ def read(path: PathLike, make: Callable[..., Made]) -> Made:
     header, arrays = read_archive(path, "cohort", FORMAT_VERSION)
     try:
         columns = {column["name"]: _unpack(column, arrays) for column in header["columns"]}
-        # Version 0.1 stored no volumes, and marked synthetic data only in a note.
+        # Version 1 stored no volumes, and marked synthetic data only in a note.
         noted = any(note.startswith("Synthetic data") for note in header["notes"])
         return make(
             connectomes=arrays["connectomes"],

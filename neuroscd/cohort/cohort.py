@@ -11,6 +11,7 @@ from neuroscd.cohort import archive, describe
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.checks import duplicate_groups
 from neuroscd.cohort.journal import exclusion_table
+from neuroscd.cohort.notebook import html_view
 from neuroscd.cohort.participants.entries import entries_of
 from neuroscd.cohort.records import Quality, Recipe, updated
 from neuroscd.errors import InputError
@@ -27,6 +28,9 @@ def plain_recipe(atlas: Atlas) -> dict[str, Any]:
 class Cohort:
     """Connectomes and what is known about them. `load_cohort` makes one.
 
+    `cohort[rows]` is the cohort of those rows, chosen by position, slice or boolean mask. The
+    attributes are also the constructor's parameters, of which the first four are required.
+
     Attributes
     ----------
     connectomes : ndarray of shape (subjects, n, n)
@@ -42,7 +46,8 @@ class Cohort:
     notes : list of str
         What was understood and done.
     quality : dict
-        Coverage of each node, duplicated scans and regions, and the column that holds motion.
+        Coverage of each node, dead and faint regions, duplicated scans and regions, and the
+        column that holds motion.
     recipe : dict
         What `load_like` needs to treat new data in the same way.
     volumes : ndarray of float
@@ -50,6 +55,18 @@ class Cohort:
         the data do not show it, the table's `n_volumes`, or else NaN.
     synthetic : bool
         Whether the data were simulated.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from neuroscd import load_cohort
+    >>> rng = np.random.default_rng(0)
+    >>> synthetic = [np.corrcoef(rng.normal(size=(10, 120))) for _ in range(4)]
+    >>> cohort = load_cohort(synthetic, pd.DataFrame({"age": [12, 35, 47, 16]}), verbose=False)
+    >>> cohort.shape
+    (4, 10, 10)
+    >>> cohort[cohort.participants["age"] >= 18]
+    Cohort(2 connectomes of 10 nodes)
     """
 
     connectomes: np.ndarray
@@ -83,6 +100,12 @@ class Cohort:
 
     def __repr__(self) -> str:
         return f"Cohort({count(len(self), 'connectome')} of {count(len(self.atlas), 'node')})"
+
+    def _repr_html_(self) -> str:
+        lost = [f"Left out: {kind} {who} ({why})" for kind, who, why in self.excluded.values[:12]]
+        if rest := len(self.excluded) - len(lost):
+            lost.append(f"And {rest} more, all in `excluded`.")
+        return html_view(self._headline(), self.participants, [*self.notes, *lost])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -118,13 +141,19 @@ class Cohort:
         """Pearson correlations, their Fisher z, or anything else, such as partial correlations."""
         recipe = Recipe.from_dict(self.recipe)
         # Matrices that were transformed on request need not have been correlations.
-        forced = recipe.kind == "matrices" and recipe.fisher_z is True
+        forced = recipe.kind == "matrices" and recipe.fisher_z is True and not recipe.correlations
         if recipe.treatment.connectivity == "partial" or forced or recipe.scale == "other":
             return "other"
         return "pearson_z" if recipe.scale == "z" else "pearson_r"
 
     def summary(self) -> str:
-        """Say what was read, what was done to it, and what was left out."""
+        """Say what was read, what was done to it, and what was left out.
+
+        Returns
+        -------
+        str
+            A line for each fact, as `load_cohort` prints it.
+        """
         return describe.summary(self._headline(), self.notes, self.excluded)
 
     def _headline(self) -> str:
@@ -135,11 +164,23 @@ class Cohort:
         )
 
     def methods(self) -> str:
-        """Describe how the connectomes were made, for the methods section of a paper."""
+        """Describe how the connectomes were made, for the methods section of a paper.
+
+        Returns
+        -------
+        str
+            A few sentences, each resting on the recipe.
+        """
         return describe.methods(Recipe.from_dict(self.recipe), self.atlas, self.excluded)
 
     def save(self, path: PathLike) -> None:
-        """Write a versioned .npz without pickles, which `load_cohort` reads."""
+        """Write a versioned .npz without pickles, which `load_cohort` reads.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. One that exists is replaced.
+        """
         archive.write(path, self)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from neuroscd.cohort.atlas import Atlas
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.journal import COSTLY, Journal
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.load_options import Options
@@ -43,9 +43,10 @@ def apply_dead_rule(
         missed = dead.all(axis=0)
         if 2 * missed.sum() > n:
             raise InputError(
-                f"{missed.sum()} of {n} regions have no signal in {listing(labels, 3)}. They lie "
-                "outside the field of view or the brain, or the data are not in the atlas's space. "
-                f"{option('dead', 'nodes')} goes on with the rest."
+                f"{missed.sum()} of {n} regions have no signal, or no edge, in "
+                f"{listing(labels, 3)}. In a sparse network, {option('dead', 'keep')} keeps such "
+                "nodes. Otherwise they lie outside the field of view or the brain, or the data are "
+                f"not in the atlas's space; {option('dead', 'nodes')} goes on with the rest."
             )
         subjects = dead[:, ~missed].sum(axis=1) <= options.max_dead_share * n
     journal.note(f"Dead regions (constant, missing or out of view): {rule}.")
@@ -69,12 +70,24 @@ def apply_dead_rule(
             f"Only {nodes.sum()} of {n} regions have a signal in every subject. "
             f"Leave out the worst subjects with {option('dead', 'both')}."
         )
-    if nodes.sum() < 0.8 * n or (~subjects).sum() > max(2, 0.2 * len(dead)):
-        journal.warn(
-            f"Dead regions cost {(~subjects).sum()} of {len(dead)} subjects and {n - nodes.sum()} "
-            f"of {n} nodes. If a node may truly have no edge, give {option('dead', 'keep')}."
+    if not subjects.all():
+        journal.offer(
+            f"{option('dead', 'nodes')} keeps those with dead regions, at the cost of "
+            f"{dead.any(axis=0).sum()} of {n} nodes."
         )
+    if n - nodes.sum() > COSTLY * n:
+        journal.warn(f"Dead regions cost {n - nodes.sum()} of {n} nodes. {_to_keep_nodes(dead)}")
     return subjects, nodes
+
+
+def _to_keep_nodes(dead: np.ndarray) -> str:
+    zeros = f"If a node may truly have no edge, {option('dead', 'keep')} keeps its zeros."
+    if (affected := dead.any(axis=1)).all():
+        return zeros
+    return (
+        f"{option('dead', 'subjects')} keeps them, at the cost of {affected.sum()} of {len(dead)} "
+        f"subjects. {zeros}"
+    )
 
 
 def with_needed_nodes(

@@ -50,6 +50,8 @@ def methods(recipe: Recipe, atlas: Atlas, excluded: pd.DataFrame) -> str:
             measure = "the partial correlation, from a Ledoit-Wolf covariance estimate"
         done = fisher if recipe.fisher_z_applied else "not transformed"
         sentences.append(f"Connectivity was {measure}, {done}.")
+    if recipe.censored:
+        sentences.append(f"The correlations leave out {' and '.join(recipe.censored)}.")
     if weights := recipe.run_weights:
         how = "weighted by their kept volumes" if weights == "volumes" else "with equal weights"
         sentences.append(f"The matrices of a participant's runs were then averaged, {how}.")

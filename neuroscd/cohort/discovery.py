@@ -2,8 +2,9 @@
 
 import fnmatch
 import json
+import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from neuroscd.cohort import pipelines
@@ -24,8 +25,13 @@ from neuroscd.files.names import (
 from neuroscd.load_options import Options
 
 # Files that differ in one of these hold different measurements, even across subjects.
-_SHARED = ("task", "space", "cohort", "seg", "atlas", "desc", "stat", "meas", "measure")
+_SHARED = (
+    *("task", "space", "cohort", "seg", "atlas", "desc", "stat", "meas", "measure"),
+    *("feature", "setting", "hash"),
+)
 _NO_ENTITY = "none"
+# Templates whose names begin with MNI, but whose coordinates are not the adult ones.
+_CHILDREN = re.compile(r"MNI(Infant|Pediatric)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Files:
     entities: dict[str, list[str]]
     # Whether the user listed exactly these files.
     in_given_order: bool
+    # Each file's row of the participants table, if that names the files.
+    rows: list[int] = field(default_factory=list)
 
 
 def find_files(
@@ -63,13 +71,10 @@ def find_files(
     files = matching(files, options.pattern, where)
     if not files:
         raise _no_data(everything, where)
-    files = _one_form(files, options, journal)
+    files = _one_form(files, options, {**preferred, **options.wanted_entities()}, journal)
     entities = {path: _with_folders(path) for path in files}
     files = _one_measurement(entities, options.wanted_entities(), preferred, journal)
-    values = {key: _values(entities, files, key) for key in _SHARED}
-    shared = {key: found for key, found in values.items() if found != [_NO_ENTITY]}
-    if stated := [f"{key}-{'+'.join(found)}" for key, found in shared.items()]:
-        journal.note(f"The files are of {', '.join(stated)}.")
+    shared = shared_entities(files, journal)
     chosen = set(files)
     if unused := [path.name for path in named if path not in chosen]:
         journal.note(f"Named, but not read as data: {listing(unused, 4)}.")
@@ -82,6 +87,33 @@ def find_files(
         shared,
         files == list(paths),
     )
+
+
+def shared_entities(files: list[Path], journal: Journal) -> dict[str, list[str]]:
+    """Return the BIDS task, space and the like of these files."""
+    entities = {path: entities_of(path) for path in files}
+    values = {key: _values(entities, files, key) for key in _SHARED}
+    shared = {key: found for key, found in values.items() if found != [_NO_ENTITY]}
+    if stated := [f"{key}-{'+'.join(found)}" for key, found in shared.items()]:
+        journal.note(f"The files are of {', '.join(stated)}.")
+    return shared
+
+
+def compare_entities(
+    own: Mapping[str, list[str]],
+    trained: Mapping[str, list[str]],
+    chosen: Collection[str],
+    journal: Journal,
+) -> None:
+    """Warn of data of another task or the like. Refuse another parcellation, unless `chosen`."""
+    for key, values in own.items():
+        if key in trained and not set(values) <= set(trained[key]):
+            change = (
+                f"{key}-{'+'.join(values)}, and the training ones of {key}-{'+'.join(trained[key])}"
+            )
+            if key in ("seg", "atlas") and key not in chosen:
+                raise InputError(f"The files are of {change}. Give the same nodes.")
+            journal.warn(f"The files are of {change}.")
 
 
 def _possible_data(files: list[Path], ignored: Collection[Path]) -> list[Path]:
@@ -118,9 +150,17 @@ def _no_data(files: list[Path], where: str) -> InputError:
     )
 
 
-def _one_form(files: list[Path], options: Options, journal: Journal) -> list[Path]:
-    """Pipelines write one scan in several forms."""
-    choice = pipelines.choose([path for path in files if not is_dense(path)] or files, options)
+def _one_form(
+    files: list[Path], options: Options, wanted: Mapping[str, Sequence[str]], journal: Journal
+) -> list[Path]:
+    """Pipelines write one scan in several forms. An entity may ask for another than the usual."""
+    files = [path for path in files if not is_dense(path)] or files
+    choice = pipelines.choose(files, options)
+    entities = {path: _with_folders(path) for path in files} if wanted else {}
+    for key, allowed in wanted.items():
+        lost = not _having(entities, choice.files, key, allowed)
+        if lost and (others := _having(entities, files, key, allowed)):
+            files, choice = others, pipelines.choose(others, options)
     journal.note(*choice.notes)
     files = choice.files
     parcelled = any(path.name.endswith((".ptseries.nii", ".pconn.nii")) for path in files)
@@ -174,12 +214,18 @@ def _one_measurement(
     return files
 
 
+def is_adult_mni(space: str) -> bool:
+    """Tell whether the coordinates of the usual atlases hold in a BIDS space."""
+    return space.upper().startswith("MNI") and not _CHILDREN.match(space)
+
+
 def _in_mni_space(entities: Entities, files: list[Path], journal: Journal) -> list[Path]:
     _check_not_raw(files[0])
     spaces = _values(entities, files, "space")
     standard = [space for space in spaces if space.upper().startswith("MNI")]
+    standard = [space for space in standard if is_adult_mni(space)] or standard
     if standard and len(standard) < len(spaces):
-        journal.note(f"Images not in MNI space were passed over ({listing(spaces)}).")
+        journal.note(f"Of the spaces {listing(spaces)}, only {listing(standard)} was read.")
         return _having(entities, files, "space", standard)
     if not standard and (spaces != [_NO_ENTITY] or "preproc" in _values(entities, files, "desc")):
         raise InputError(

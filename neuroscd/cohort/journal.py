@@ -9,11 +9,22 @@ from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
 
 NOT_SELECTED = "not selected by "
+KEEP_MOVERS = f"A higher {option('max_mean_fd')} keeps those who moved more."
+# Exclusions beyond this share of the subjects, or of the nodes, are warned of.
+COSTLY = 1 / 20
 
 
 def exclusion_table(rows: Any = ()) -> pd.DataFrame:
     """Return (kind, id, reason) rows as a table."""
     return pd.DataFrame(list(rows), columns=["kind", "id", "reason"]).astype(str)
+
+
+class OverLimitError(InputError):
+    """A sound scan is beyond a limit, which the option named in `remedy` moves."""
+
+    def __init__(self, reason: str, remedy: str) -> None:
+        super().__init__(reason)
+        self.remedy = remedy
 
 
 @dataclass
@@ -27,6 +38,8 @@ class Journal:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     excluded: list[tuple[str, str, str]] = field(default_factory=list)
+    # How the user could keep what was left out.
+    remedies: list[str] = field(default_factory=list)
 
     def note(self, *texts: str) -> None:
         """Keep facts for the summary."""
@@ -35,11 +48,17 @@ class Journal:
     def warn(self, text: str) -> None:
         """Keep a fact that may bear on the result, to be issued as a warning too."""
         self.note(text)
-        self.warnings.append(text)
+        if text not in self.warnings:
+            self.warnings.append(text)
 
     def exclude(self, kind: str, name: object, reason: str) -> None:
         """List something that was left out."""
         self.excluded.append((kind, str(name), reason))
+
+    def offer(self, remedy: str) -> None:
+        """Keep a way to undo an exclusion, which is told if the exclusions cost much."""
+        if remedy and remedy not in self.remedies:
+            self.remedies.append(remedy)
 
     def deselect(self, name: str, condition: str) -> None:
         """List a subject whom the user's selection leaves out."""

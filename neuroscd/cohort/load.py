@@ -44,13 +44,13 @@ def load_cohort(
 
     Parameters
     ----------
-    source
-        A folder (fMRIPrep, XCP-D, giga_connectome or plain files), a file, a list of files or a
-        wildcard; an array, a list of arrays or a dict of them by ID; or a cohort, saved or not.
+    source : path, list of paths, array, dict or Cohort
+        A pipeline's folder or one of plain files, a file, a list of files or a wildcard; an array,
+        a list of arrays or a dict of them by ID; or a cohort, saved or not.
     participants : path or DataFrame, optional
-        Files meet its rows by ID; a stack without IDs follows its order. By default the source
-        folder's participants.tsv, if there is one.
-    atlas : optional
+        A row for each participant. Files are matched to its rows by ID; a stack without IDs
+        follows its order. By default the source folder's participants.tsv, if there is one.
+    atlas : str, path, DataFrame or Atlas, optional
         Anything that `load_atlas` takes. Images and 264-node data default to Power-264.
     fisher_z : "auto" or bool
         "auto" transforms time series' correlations, and matrices that are valid correlations.
@@ -58,6 +58,13 @@ def load_cohort(
         Scans read at once; -1 for all cores. By default as `joblib.parallel_config` says.
     verbose : bool
         Show progress, and print the summary to standard error.
+    **options
+        Those under Other Parameters. Each is also a flag of the commands.
+
+    Returns
+    -------
+    Cohort
+        The connectomes, with their participants, their atlas and a list of what was left out.
 
     Other Parameters
     ----------------
@@ -81,6 +88,8 @@ def load_cohort(
         A wildcard that the files must match, such as `"*_rois_ho.1D"`.
     id_pattern : str
         A regular expression whose first group is the ID in a file's name.
+    file_column : str
+        The table's column that names each row's file, for a layout whose names do not hold IDs.
     task, space, session : str or list of str
         The BIDS task, space and sessions to read.
     entities : dict
@@ -127,11 +136,26 @@ def load_cohort(
         What to leave out where regions have no signal. "both", the default, leaves out subjects
         with many, and then the nodes still dead in anyone.
     max_dead_share : float
-        The share of dead regions that is still not many; 0.05 by default.
+        The largest share of regions without signal that a subject may have; 0.05 by default.
     strict : bool
         Stop at a scan that cannot be used, in place of listing it.
     cache : path or False
         Where images' signals are kept; by default NEUROSCD_CACHE, or the user's cache folder.
+
+    Examples
+    --------
+    Synthetic time series of three people, by ID, with a table in another order:
+
+    >>> import numpy as np, pandas as pd
+    >>> from neuroscd import load_cohort
+    >>> rng = np.random.default_rng(0)
+    >>> series = {f"sub-0{k}": rng.normal(size=(120, 10)) for k in (1, 2, 3)}
+    >>> table = pd.DataFrame({"participant_id": [3, 1, 2], "age": [31, 24, 58]})
+    >>> cohort = load_cohort(series, table, orientation="time-by-regions", verbose=False)
+    >>> cohort
+    Cohort(3 connectomes of 10 nodes)
+    >>> cohort.participants["participant_id"].tolist()
+    ['3', '1', '2']
     """
     checked = check_options(options)
     if isinstance(fisher_z, bool | np.bool_):
@@ -140,7 +164,11 @@ def load_cohort(
         raise InputError(f"{option('fisher_z')} is {fisher_z!r}. Give 'auto', True or False.")
     if atlas is None:
         checked.refuse(["atlas_labels"], "data without a label image as their atlas")
-    nodes = None if atlas is None else load_atlas(atlas, checked.atlas_labels)
+    nodes = (
+        None
+        if atlas is None
+        else load_atlas(atlas, checked.atlas_labels, encoding=checked.encoding)
+    )
     request = Request(participants, nodes, checked, fisher_z, n_jobs, verbose, atlas_source=atlas)
     return _load(source, request)
 
@@ -157,8 +185,38 @@ def load_like(
     """Read new data and treat them exactly as the cohort with this `recipe` was treated.
 
     The cleaning, the Fisher transform and the nodes are the recipe's. Other nodes are refused. A
-    subject in whom a needed node is dead is listed in `excluded`; nothing is imputed. `options`
-    are those of `load_cohort` that only find and read files, such as `task` or `confounds`.
+    subject in whom a needed node is dead is listed in `excluded`; nothing is imputed.
+
+    Parameters
+    ----------
+    source : path, list of paths, array, dict or Cohort
+        As in `load_cohort`. A cohort's nodes are put in the recipe's order, as those of files are.
+    recipe : dict
+        The `recipe` of the cohort that the new data are to be like.
+    participants : path or DataFrame, optional
+        A row for each new participant.
+    n_jobs : int, optional
+        Scans read at once; -1 for all cores.
+    verbose : bool
+        Show progress, and print the summary to standard error.
+    **options
+        Those options of `load_cohort` that only find and read files, such as `task`, `confounds`
+        or `file_column`.
+
+    Returns
+    -------
+    Cohort
+        The new subjects, on the recipe's nodes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from neuroscd.cohort import load_cohort, load_like
+    >>> rng = np.random.default_rng(0)
+    >>> synthetic = [np.corrcoef(rng.normal(size=(10, 120))) for _ in range(6)]
+    >>> first = load_cohort(synthetic[:4], drop_nodes=[3], verbose=False)
+    >>> load_like(synthetic[4:], first.recipe, verbose=False)
+    Cohort(2 connectomes of 9 nodes)
     """
     trained = Recipe.from_dict(recipe)
     fixed = trained.impose(check_options(options, LOCATING))
@@ -186,6 +244,6 @@ def _in_stages(source: Any, request: Request, journal: Journal) -> Cohort:
     planned = plan(found, roster, request, journal)
     rows = read(found, roster, planned, request, journal)
     alignment = align(rows, found, planned, request.recipe, journal)
-    kept = exclude(alignment, roster.table, planned, request.recipe, journal)
+    kept = exclude(alignment, roster.table, planned, request, journal)
     combined = combine(kept, found, planned, request, journal)
     return finish(found, roster, planned, alignment, kept, combined, request, journal)

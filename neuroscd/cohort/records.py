@@ -15,7 +15,7 @@ from neuroscd.cohort.atlas import Atlas
 from neuroscd.errors import InputError
 from neuroscd.load_options import Options
 
-RECIPE_VERSION = 1
+RECIPE_VERSION = 2
 
 Kind = Literal["images", "timeseries", "matrices"]
 Scale = Literal["z", "r", "other"]
@@ -46,6 +46,10 @@ class Recipe:
     entities: Mapping[str, list[str]] = field(default_factory=dict)
     # How many rows the source had, if their numbers are the only IDs.
     numbered_rows: int | None = None
+    # Since version 2: whether the matrices were valid correlations, and the sorts of volumes that
+    # were left out without the user's asking.
+    correlations: bool = False
+    censored: list[str] = field(default_factory=list)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":
@@ -111,6 +115,7 @@ class Quality:
     dead_regions: dict[str, list[int]] = field(default_factory=dict)
     motion_column: str | None = None
     suspicious_codes: dict[str, list[int]] = field(default_factory=dict)
+    faint_regions: dict[str, list[int]] = field(default_factory=dict)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Quality":
@@ -136,6 +141,7 @@ class Quality:
             duplicate_scans=[[labels[row] for row in rows] for rows in duplicates],
             duplicate_regions=[pair for pair in twins if pair.subjects],
             dead_regions={who: nodes for who, nodes in self.dead_regions.items() if who in left},
+            faint_regions={who: nodes for who, nodes in self.faint_regions.items() if who in left},
         )
 
 

@@ -7,13 +7,18 @@ import numpy as np
 import pandas as pd
 
 from neuroscd import load_options
+from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.fisher import fisher_transform
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.atlas.matching import choose_atlas, locate, nodes_of_atlas, positions_to_drop
 from neuroscd.cohort.checks import with_table
 from neuroscd.cohort.cohort import Cohort
+from neuroscd.cohort.dead_regions import with_needed_nodes
+from neuroscd.cohort.discovery import compare_entities
 from neuroscd.cohort.journal import Journal, exclusion_table
+from neuroscd.cohort.participants.counted import are_an_order, match_counted
 from neuroscd.cohort.participants.entries import Entry, entries_of, frame_of, person_groups
+from neuroscd.cohort.participants.file_names import Identity
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.cohort.participants.pairing import match_in_order, match_labelled
 from neuroscd.cohort.participants.selection import failed_conditions
@@ -25,6 +30,8 @@ from neuroscd.files.messages import listing, option
 from neuroscd.load_options import Options
 
 _APPLICABLE = {*load_options.TABLE, "select", "encoding", "decimal", "atlas_labels", "drop_nodes"}
+# The centres of one parcel, as different tools find them, are closer than this.
+_OTHER_PLACE_MM = 6
 _SAME_NUMBERS = [name for name in load_options.TREATMENT if name not in ("dead", "max_dead_share")]
 
 
@@ -47,6 +54,13 @@ def revise(cohort: Cohort, request: Request, journal: Journal) -> Cohort:
         atlas, columns, recipe = _choose_nodes(cohort.atlas, own, request, journal)
     else:
         atlas, columns = _training_nodes(cohort.atlas, own, trained)
+        compare_entities(own.entities, trained.entities, (), journal)
+        if trained.treatment.dead != "keep":
+            dead = np.array([~cohort.connectomes[row].any(axis=1)[columns] for row in rows])
+            labels = [entry.label for entry in entries_of(participants, people)]
+            whole = with_needed_nodes(dead, labels, atlas, journal)
+            rows, people = np.array(rows)[whole].tolist(), people[whole]
+            participants = participants[whole].reset_index(drop=True)
         transform = _check_same_treatment(own, trained, len(columns), journal)
         recipe = replace(
             own,
@@ -96,7 +110,7 @@ def _choose_rows(
         # The selection waits until the measured motion has joined the new table.
         table = load_participants(request.participants, replace(options, select=None), journal)
         entries = _match_again(entries, recipe, table, options, journal)
-        frame, items = frame_of(entries, table), [entry.items[0] for entry in entries]
+        frame, items = frame_of(entries, table, journal), [entry.items[0] for entry in entries]
         if recipe.motion_measured:
             frame = frame.rename(columns={"mean_fd": "mean_fd_in_table"})
         if "mean_fd" in cohort.participants and "mean_fd" not in frame:
@@ -130,6 +144,10 @@ def _match_again(
         journal.note(f"The subjects were taken to be in the order of the rows of {table.name}.")
         rows = match_in_order(n_stacked, "The cohort's stack", table, journal)
         return [replace(rows[int(entry.id) - 1], items=entry.items) for entry in own]
+    counts = [one for who in ids if (one := pipelines.count(who))]
+    if len(counts) == len(own) and are_an_order(counts, table):
+        whose = [Identity(None, entry.id, entry.session) for entry in own]
+        return match_counted(counts, whose, table, journal)
     keys = list(map(id_key, ids))
     stacked = len(set(keys)) < len(keys) and not any(entry.session for entry in own)
     if stacked and keys == list(map(id_key, table.frame["participant_id"])):
@@ -205,9 +223,20 @@ def _training_nodes(atlas: Atlas, made: Recipe, recipe: Recipe) -> tuple[Atlas, 
     trained, own = recipe.atlas, made.atlas
     nodes = nodes_of_atlas(own, made.node_labels)
     try:
-        index = locate(nodes, trained, recipe.node_labels)[0]
+        index, evidence = locate(nodes, trained, recipe.node_labels)
+        _check_same_places(own, trained, index, evidence)
     except InputError as error:
         raise InputError(f"The cohort does not fit the training data: {error}") from None
+    if (
+        recipe.reordered
+        and evidence != "coordinates"
+        and own.name == "none"
+        and not made.node_labels
+    ):
+        raise InputError(
+            "The cohort's nodes have no names or coordinates, and the training data needed theirs "
+            f"to be put in the atlas's order. Load it with its {option('atlas')}."
+        )
     wanted = recipe.wanted
     column = {number: at for at, number in enumerate(atlas.numbers)}
     columns = np.array([column.get(own.numbers[at], -1) if at >= 0 else -1 for at in index[wanted]])
@@ -218,6 +247,19 @@ def _training_nodes(atlas: Atlas, made: Recipe, recipe: Recipe) -> tuple[Atlas, 
             "are left out."
         )
     return trained.subset(wanted), columns.tolist()
+
+
+def _check_same_places(own: Atlas, trained: Atlas, index: np.ndarray, evidence: str) -> None:
+    """Any two atlases of one size have the same numbers, which then prove nothing."""
+    if evidence not in ("numbers", "position") or own.coords is None or trained.coords is None:
+        return
+    found = index >= 0
+    apart = np.median(np.linalg.norm(own.coords[index[found]] - trained.coords[found], axis=1))
+    if apart > _OTHER_PLACE_MM:
+        raise InputError(
+            f"its nodes (atlas: {own.name}) lie {apart:.0f} mm from those of the same numbers in "
+            f"the atlas {trained.name}. Use one parcellation throughout."
+        )
 
 
 def _check_same_treatment(own: Recipe, recipe: Recipe, n_columns: int, journal: Journal) -> bool:

@@ -6,11 +6,11 @@ afresh, no change of confounds or of cleaning options can meet a stale entry.
 
 import hashlib
 import os
-import sys
 import warnings
 from pathlib import Path
 
 import numpy as np
+from platformdirs import user_cache_path
 
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.files.images import region_signals
@@ -27,13 +27,7 @@ def default_folder() -> Path:
     """Return NEUROSCD_CACHE, or this system's usual place for a user's caches."""
     if chosen := os.environ.get("NEUROSCD_CACHE"):
         return Path(chosen).expanduser()
-    if sys.platform == "win32":
-        base = os.environ.get("LOCALAPPDATA") or "~/AppData/Local"
-    elif sys.platform == "darwin":
-        base = "~/Library/Caches"
-    else:
-        base = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(base).expanduser() / "neuroscd"
+    return user_cache_path("neuroscd", appauthor=False, opinion=False)
 
 
 def cached_signals(path: Path, regions: Regions, folder: Path | None) -> np.ndarray:

@@ -2,12 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from neuroscd.errors import InputError
-from neuroscd.files.contents import Contents
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import listing, option
 
@@ -22,13 +20,13 @@ def all_nodes(label_lists: Iterable[Iterable[str]]) -> list[str]:
     return sorted({label for labels in label_lists for label in labels}, key=key)
 
 
-def with_nodes(contents: Contents, labels: Sequence[str]) -> Contents:
+def with_nodes(matrix: np.ndarray, own: Sequence[str], labels: Sequence[str]) -> np.ndarray:
     """Return a graph over these nodes, which include its own; the others have no edges."""
     place = {label: index for index, label in enumerate(labels)}
-    index = np.array([place[label] for label in contents.node_labels or ()], dtype=int)
-    values = np.zeros((*contents.values.shape[:-2], len(labels), len(labels)))
-    values[..., index[:, None], index] = contents.values
-    return replace(contents, values=values, node_labels=list(labels))
+    index = [place[label] for label in own]
+    values = np.zeros((len(labels), len(labels)))
+    values[np.ix_(index, index)] = matrix
+    return values
 
 
 def choose_weight(choices: Sequence[str], wanted: str | None, name: object) -> str | None:

@@ -57,6 +57,12 @@ def _from_pandas(table: pd.DataFrame) -> Contents:
             f"The source is not an array of numbers: it has text in {listing(texts)}. Remove "
             "those columns, or give a column for each edge beside them."
         )
+    if table.index.equals(pd.RangeIndex(len(table))) and not contents.omits_isolated:
+        # An index that nobody set names nobody.
+        if contents.item_names == frame.row_names:
+            contents.item_names = None
+        if contents.row_labels == frame.row_names and len(table) != table.shape[1]:
+            contents.row_labels = None
     if contents.subject_axis == 0 and not contents.omits_isolated:
         for name in table.index.names:
             if name is not None and len(table) == len(contents.values):

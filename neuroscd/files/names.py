@@ -1,6 +1,7 @@
 """What a file's name says: its format, its BIDS entities, and whether it is data at all."""
 
 import json
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -57,6 +58,11 @@ def is_image(path: Path) -> bool:
     return ENDINGS.get(split_ending(path.name)[1]) == "image"
 
 
+def is_r_file(path: Path) -> bool:
+    """Tell whether a file is one of R's, by its ending."""
+    return ENDINGS.get(split_ending(path.name)[1]) == "r"
+
+
 def is_dense(path: Path) -> bool:
     """Tell whether a file is CIFTI, but not of a kind that can be used."""
     return split_ending(path.name)[1] in _DENSE
@@ -103,7 +109,7 @@ def sidecar_of(path: Path) -> dict[str, Any]:
             break
     metadata: dict[str, Any] = {}
     for file in [*reversed(sidecars), path.with_name(f"{stem_of(path)}.json")]:
-        if file.is_file() and not file.name.startswith("."):
+        if os.path.lexists(file) and not file.name.startswith("."):
             with reading(file, "JSON"):
                 metadata.update(json.loads(file.read_bytes()))
     return metadata

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 
 _SPREADSHEET_ERRORS = ("#n/a", "#null!", "#div/0!", "#value!", "#num!", "#ref!", "#name?")
 MISSING = frozenset({"", "n/a", "na", "n.a.", "nan", "<na>", "null", *_SPREADSHEET_ERRORS})
+# What people type into a cell that has no value, and what may also be a label.
+PLACEHOLDERS = frozenset({".", "-", "--", "?", "\u2013", "\u2014"})
 
 # Typographic signs, and the full-width forms of East Asian keyboards.
 TO_ASCII = {0x2212: "-", 0x2013: "-", 0x2019: "'"} | {c + 0xFEE0: chr(c) for c in range(33, 127)}
@@ -25,6 +27,11 @@ def is_comment(first_cell: str) -> bool:
 def is_missing(text: str) -> bool:
     """Tell whether a cell is empty or a usual code for that. The word None is not one."""
     return text.casefold() in MISSING
+
+
+def label_key(text: str) -> str:
+    """Return what the ways of typing one label share: no case, width or full stop."""
+    return text.translate(TO_ASCII).casefold().removesuffix(".").removesuffix("\u3002")
 
 
 def parse_number(text: str, decimal: str = ".") -> float | None:

@@ -16,4 +16,6 @@ def cache_folder(tmp_path_factory, monkeypatch):
 def _every_warning_is_expected():
     with warnings.catch_warnings():
         warnings.simplefilter("error", NeuroscdWarning)
+        # In cohorts this small any exclusion is costly. test_quality.py tests these two.
+        warnings.filterwarnings("ignore", "(Exclusions|Dead regions) cost", NeuroscdWarning)
         yield

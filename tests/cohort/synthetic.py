@@ -5,8 +5,10 @@ import json
 import nibabel
 import numpy as np
 import pandas as pd
+import pytest
 
 from neuroscd.cohort import load_cohort
+from neuroscd.errors import NeuroscdWarning
 
 AFFINE = np.array([[-3.0, 0, 0, 15], [0, 3, 0, -15], [0, 0, 3, -12], [0, 0, 0, 1]])
 SHAPE = (11, 11, 9)
@@ -16,6 +18,13 @@ NAMES = ["Amygdala", "Caudate", "Insula", "PCC", "Thalamus", "V1"]
 
 def load(*args, **options):
     return load_cohort(*args, verbose=False, **options)
+
+
+def load_told(*args, **options):
+    """Load what must give warnings. Return the cohort, and their text."""
+    with pytest.warns(NeuroscdWarning) as caught:
+        cohort = load(*args, **options)
+    return cohort, " ".join(str(one.message) for one in caught)
 
 
 def series(seed, n_volumes=60, n_nodes=6):

@@ -59,8 +59,8 @@ def test_the_fisher_option():
     np.testing.assert_allclose(load(sparse, fisher_z=True).connectomes, fisher(sparse))
     with pytest.raises(InputError, match=r"outside \[-1, 1\]"):
         load(3 * STACK, fisher_z=True)
-    with pytest.warns(NeuroscdWarning, match=r"5 of 6 matrices.*subject 6"):
-        load([*STACK[:5], fisher(STACK[5])])
+    with pytest.warns(NeuroscdWarning, match=r"3 of 6 matrices.*subject 4"):
+        load([*STACK[:3], *fisher(STACK[3:])])
 
 
 def spoiled(value):
@@ -140,7 +140,8 @@ def test_edges_without_evidence_need_the_option():
     counts = np.random.default_rng(0).integers(1, 99, (6, 435))
     with pytest.raises(InputError, match="edge_order"):
         load(counts, people(6))
-    cohort = load(counts, people(6), edge_order="scipy")
+    with pytest.warns(NeuroscdWarning, match="30 nodes without the diagonal, or 29 with"):
+        cohort = load(counts, people(6), edge_order="scipy")
     np.testing.assert_array_equal(cohort.connectomes[1], squareform(counts[1]))
     np.testing.assert_allclose(load(sym_matrix_to_vec(STACK, True)).connectomes, fisher(STACK))
     with pytest.warns(NeuroscdWarning, match="only in nilearn's order"):
@@ -162,7 +163,7 @@ def noise(seed, n_volumes=90):
     "make",
     [
         lambda seed: series(seed, 90, 40),
-        lambda seed: noise(seed) + 50 * np.arange(40),
+        lambda seed: noise(seed) + 50 * np.arange(40, 80),
         lambda seed: lfilter([1], [1, -0.8], noise(seed), axis=0),
         lambda seed: noise(seed, 90 + seed),
     ],

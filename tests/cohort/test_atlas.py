@@ -94,3 +94,28 @@ def test_power_loads_without_nilearn():
         "import sys, neuroscd.cohort as c; c.load_atlas('power'); print('nilearn' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1\tleft insula\n2\tPCC\n3\tV1\n",
+        "# A lookup table\n0 Unknown 0 0 0 0\n1 left insula 9 9 9 0\n2 PCC 8 8 8 0\n3 V1 7 7 7 0\n",
+        "left insula\nPCC\nV1\n",
+        "Our atlas\n\nIndex;NAME\n1;left insula \n\n2;PCC\n3;V1\n",
+    ],
+)
+def test_a_table_of_names_needs_no_header(tmp_path, text):
+    (tmp_path / "nodes.txt").write_text(text)
+    atlas = load_atlas(tmp_path / "nodes.txt")
+    assert atlas.names == ["left insula", "PCC", "V1"] and atlas.numbers.tolist() == [1, 2, 3]
+
+
+def test_systems_are_spelled_as_most_nodes_spell_them(tmp_path):
+    typed = ["visual.", "Visual", "\uff36isual", "Visual", "-", "n/a"]
+    systems = load_atlas(pd.DataFrame({"system": typed})).systems.tolist()
+    assert systems == ["Visual"] * 4 + ["Unassigned"] * 2
+    words = ["\u89c6\u89c9", "\u9ed8\u8ba4", "\u89c6\u89c9"]
+    for encoding in ("gbk", "utf-8"):
+        (tmp_path / "nodes.csv").write_text("\n".join(["system", *words]), encoding)
+        assert load_atlas(tmp_path / "nodes.csv", encoding="gbk").systems.tolist() == words

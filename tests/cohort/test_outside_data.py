@@ -78,7 +78,8 @@ def test_abides_table_and_dead_regions(outside_data):
     cohort = load(samples, table, pattern="*_cc200.1D", missing_values=[-9999])
     assert cohort.participants[["participant_id", "DX_GROUP"]].iloc[0].tolist() == ["50003", 1]
     folder = outside_data / "data/abide_ho111"
-    assert load(folder).connectomes.shape == (869, 104, 104)
+    with pytest.warns(NeuroscdWarning, match="7 of 111 nodes.*--dead subjects"):
+        assert load(folder).connectomes.shape == (869, 104, 104)
     with pytest.warns(NeuroscdWarning, match="201 of 871 subjects"):
         assert len(excluded(load(folder, dead="subjects"), "subject")) == 201
 
@@ -120,5 +121,7 @@ def test_real_confounds_give_nilearns_regressors(outside_data, tmp_path, stem):
         pd.testing.assert_frame_equal(ours[0], theirs[0], check_dtype=False)
         np.testing.assert_array_equal(ours[1], theirs[1])
     motion = pd.read_csv(tmp_path / f"{name}.tsv", sep="\t")["framewise_displacement"].mean()
-    cohort = load(tmp_path, atlas=COORDS, confound_columns=["trans_?"], max_mean_fd=np.inf)
+    cohort = load(
+        tmp_path, atlas=COORDS, confound_columns=["trans_?"], max_mean_fd=np.inf, min_volumes=20
+    )
     assert cohort.participants["mean_fd"][0] == pytest.approx(motion)

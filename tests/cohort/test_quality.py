@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from neuroscd.errors import InputError, NeuroscdWarning
-from tests.cohort.synthetic import correlations, excluded, fisher, load, people, series
+from tests.cohort.synthetic import correlations, excluded, fisher, load, load_told, people, series
 
 STACK = correlations(5, 40)
 
@@ -39,6 +39,29 @@ def test_what_everyone_lacks_counts_against_nobody_unless_it_is_most():
     assert load(with_dead(dict.fromkeys(range(5), slice(6)))).connectomes.shape == (5, 34, 34)
     with pytest.raises(InputError, match=r"30 of 40 regions.*field of view"):
         load(with_dead(dict.fromkeys(range(5), slice(30))))
+
+
+def test_costly_exclusions_are_warned_of_with_the_option_that_undoes_them(tmp_path):
+    stack = correlations(20, 40)
+    stack[0, :3] = stack[0, :, :3] = stack[1, 5:7] = stack[1, :, 5:7] = 0
+    assert "cost" not in load(stack).summary()
+    stack[2, 9] = stack[2, :, 9] = 0
+    assert "3 of 40 nodes. dead='subjects'" in load_told(stack)[1]
+    assert len(load_told(stack, dead="subjects")[0].atlas) == 40
+    stack[1, 7] = stack[1, :, 7] = 0
+    assert "2 of 20 subjects. dead='nodes'" in load_told(stack)[1]
+    for k in range(20):
+        np.save(tmp_path / f"sub-{k}.npy", series(k, 20 if k < 2 else 60))
+    assert "2 of 20 subjects. A lower min_volumes" in load_told(tmp_path)[1]
+
+
+@pytest.mark.parametrize("level", [0, 900])
+def test_regions_whose_signal_has_nearly_dropped_out_are_listed(level):
+    runs = [series(k) + level for k in range(3)]
+    runs[1][:, 4] *= 0.03
+    cohort, told = load_told(runs, people(3), orientation="time-by-regions")
+    assert cohort.quality["faint_regions"] == {"sub-02": [5]} and "5 (in 1 subject)" in told
+    assert len(cohort.atlas) == 6 and cohort[[0, 2]].quality["faint_regions"] == {}
 
 
 def test_isolated_nodes_can_be_kept():

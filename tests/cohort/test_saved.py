@@ -164,3 +164,22 @@ def test_a_new_scan_is_cleaned_as_the_training_ones(tmp_path):
     next(paths[1].parent.glob("*.tsv")).unlink()
     with pytest.raises(InputError, match="No confound file"):
         like(paths[1], trained)
+
+
+def test_a_second_cohort_object_is_aligned_or_refused():
+    whole = correlations(4)
+    atlas = pd.DataFrame(COORDS, columns=list("xyz"))
+    recipe, order = load(whole, atlas=atlas).recipe, [3, 1, 5, 0, 2, 4]
+    turned = load(whole[:, order][:, :, order], atlas=COORDS[order])
+    np.testing.assert_allclose(load_like(turned, recipe, verbose=False).connectomes, fisher(whole))
+    for other, cause in (
+        (load(whole, atlas=COORDS + 20), "mm from"),
+        (load(whole, atlas=atlas, drop_nodes=[2]), "lacks the nodes 2"),
+        (load(correlations(4, 7)), "7 nodes"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            load_like(other, recipe, verbose=False)
+    whole[1, 2] = whole[1, :, 2] = 0
+    with pytest.warns(NeuroscdWarning, match="kept as zeros|the model needs are dead: 2"):
+        new = load_like(load(whole, atlas=atlas, dead="keep"), recipe, verbose=False)
+    assert new.groups.tolist() == ["1", "3", "4"]

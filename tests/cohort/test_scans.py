@@ -64,7 +64,7 @@ def test_an_uneven_fmriprep_folder_equals_a_plain_nilearn_script(tmp_path):
     with pytest.raises(InputError, match=r"--task.*nback, rest"):
         load(tmp_path, people(5), COORDS)
     options = {"task": "rest", "denoise": "scrubbing"}
-    with pytest.warns(NeuroscdWarning, match="3 scans could not be used"):
+    with pytest.warns(NeuroscdWarning, match="3 scans could not be used|Exclusions cost 1 of 4"):
         cohort = load(tmp_path, people(5), COORDS, **options)
     z, n = zip(*(by_strategy(path, "scrubbing") for path in good), strict=True)
     expected = [np.average(z[:2], axis=0, weights=n[:2]), z[2], z[3]]
@@ -227,4 +227,5 @@ def test_a_rerun_reads_no_image_and_still_follows_new_options(tmp_path, monkeypa
     assert len(list(cache_folder.rglob("*.npz"))) == 1
     monkeypatch.setattr("neuroscd.files.cache.region_signals", None)
     cohort = load(tmp_path, atlas=COORDS, denoise="none", detrend=False)
-    np.testing.assert_allclose(cohort.connectomes[0], by_nilearn(path)[0], atol=1e-9)
+    steady = by_nilearn(path, sample_mask=np.arange(1, 70))[0]
+    np.testing.assert_allclose(cohort.connectomes[0], steady, atol=1e-9)

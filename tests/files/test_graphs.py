@@ -72,7 +72,7 @@ def test_isolated_nodes_are_restored_from_the_other_graphs(tmp_path):
     nx.write_weighted_edgelist(nx.from_numpy_array(matrix), tmp_path / "a.edgelist")
     contents = read_array(tmp_path / "a.edgelist")
     nodes = all_nodes([contents.node_labels, ["5", "0", "11"]])
-    np.testing.assert_array_equal(with_nodes(contents, nodes).values, matrix)
+    np.testing.assert_array_equal(with_nodes(contents.values, contents.node_labels, nodes), matrix)
 
 
 def test_one_list_of_everybodys_edges(tmp_path):

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from neuroscd.cohort.arrays.matrices import is_semidefinite
+from neuroscd.cohort.arrays.scales import are_few
 from neuroscd.cohort.journal import Journal
 from neuroscd.errors import InputError
 from neuroscd.files.contents import is_symmetric
@@ -14,6 +15,7 @@ from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import option
 from neuroscd.load_options import Options
 
+_ORDERS = ("nilearn", "numpy")
 _ALIASES = {"r": "nilearn", "scipy": "numpy"}
 _DESCRIPTIONS = {
     "nilearn": "nilearn's order, which is that of R's upper.tri",
@@ -82,18 +84,28 @@ def decide_edges(
     length = max(lengths, key=lengths.count)
     sample = np.array([vector for vector in vectors if len(vector) == length], dtype=float)
     side = triangle_side(length)
-    if is_flattened(sample[0]):
+    if 2 * sum(map(is_flattened, sample)) > len(sample):
         journal.note(f"Edges are in {_DESCRIPTIONS['full']}.")
         return EdgeLayout("full", True)
     if side is None:
         raise _length_error(length)
     check_nodes(side - 1, "The vector of edges")
 
-    marked = [order for order in ("nilearn", "numpy") if _has_diagonal(sample, side - 1, order)]
+    marked: list[str] = [one for one in _ORDERS if _has_diagonal(sample, side - 1, one)]
     diagonal = options.edge_diagonal
     if diagonal is None:
-        diagonal = bool(marked) or n_nodes == side - 1
-        diagonal = diagonal and n_nodes != side
+        diagonal = _shows_diagonal(sample, side, bool(marked), n_nodes)
+    doubt = ""
+    if diagonal is None:
+        doubt = (
+            f"{length:,} values are {side} nodes without the diagonal, or {side - 1} with it, as "
+            f"nilearn keeps it by default. Say which with {option('edge_diagonal', False)} or "
+            f"{option('edge_diagonal', True)}, or give the atlas."
+        )
+        if _may_hide_diagonal(sample, side - 1):
+            also = f" Give {option('edge_order')} too." if options.edge_order is None else ""
+            raise InputError(doubt + also)
+        diagonal = False
     evident, why = marked if diagonal else [], "where the constant diagonal lies"
     if len(evident) != 1:
         evident = valid_orders(sample, diagonal)
@@ -115,7 +127,10 @@ def decide_edges(
             f"The values do not show in which order these {length:,} edges are listed. Give "
             f"{option('edge_order', 'nilearn')} for nilearn, R's upper.tri and MATLAB's triu, or "
             f"{option('edge_order', 'numpy')} for numpy.triu_indices and SciPy's squareform."
+            f"{doubt and ' Also, ' + doubt}"
         )
+    if doubt:
+        journal.warn(f"The edges were taken to lack the diagonal, but {doubt}")
     journal.note(
         f"Edges are in {_DESCRIPTIONS[order]} ({why}), {'with' if diagonal else 'without'} the "
         f"diagonal: {side - diagonal} nodes."
@@ -123,7 +138,53 @@ def decide_edges(
     return EdgeLayout(order, diagonal)
 
 
+def _shows_diagonal(
+    sample: np.ndarray, side: int, marked: bool, n_nodes: int | None
+) -> bool | None:
+    """Tell whether the vectors hold the diagonal, or return None if nothing shows it."""
+    if n_nodes == side or (side == 3 and not marked):
+        return False
+    if marked:
+        return True
+    # Small values pass or fail by chance, and then about as often in both orders.
+    valid = valid_orders(sample)
+    correlations = len(valid) == 1
+    if correlations and _is_centred(sample):
+        correlations = 2 * sum(valid_orders(row[None]) == valid for row in sample) > len(sample)
+    if n_nodes == side - 1:
+        # The atlas may be the data's less one region, as Power-263 is.
+        return not correlations or len(valid_orders(sample, True)) > 0
+    return False if correlations or (n_nodes is None and side == 264) else None
+
+
+def _is_centred(sample: np.ndarray) -> bool:
+    """Tell whether the subjects scatter about zero in every edge, as in a tangent space."""
+    values = np.nan_to_num(sample, posinf=0, neginf=0)
+    by_chance = values.var(axis=0).sum() / len(values)
+    return len(values) > 2 and bool((values.mean(axis=0) ** 2).sum() < 1.5 * by_chance)
+
+
+def _may_hide_diagonal(sample: np.ndarray, n: int) -> bool:
+    """Tangents, covariances and precisions are mostly kept with a diagonal that varies."""
+
+    def is_definite(vector: np.ndarray, order: str) -> bool:
+        matrix = EdgeLayout(order, True).unfold(np.nan_to_num(vector, posinf=0, neginf=0))
+        np.fill_diagonal(matrix, matrix.diagonal() * 2**0.5)
+        return bool(np.linalg.eigvalsh(matrix)[0] > 0)
+
+    return _is_centred(sample) or (
+        n > 3 and any(all(is_definite(row, order) for row in sample) for order in _ORDERS)
+    )
+
+
 def _has_diagonal(sample: np.ndarray, n: int, order: str) -> bool:
+    if _all_have_diagonal(sample, n, order):
+        return True
+    lacking = sum(not _all_have_diagonal(row[None], n, order) for row in sample)
+    return lacking > 0 and are_few(lacking, len(sample))
+
+
+def _all_have_diagonal(sample: np.ndarray, n: int, order: str) -> bool:
     rows, columns = _positions(n, order, True)
     values, rest = sample[:, rows == columns], sample[:, rows != columns]
     if not np.isfinite(values).any():
@@ -136,14 +197,15 @@ def _has_diagonal(sample: np.ndarray, n: int, order: str) -> bool:
 
 
 def valid_orders(sample: np.ndarray, diagonal: bool = False) -> list[str]:
-    """Return the orders in which every vector is a correlation matrix, as r or else as Fisher z."""
+    """Return the orders in which the vectors are correlation matrices, as r or else as Fisher z."""
     sample = np.nan_to_num(sample.astype(float))
     for values in (sample, np.tanh(sample)):
-        valid = [
-            order
-            for order in ("nilearn", "numpy")
-            if all(is_semidefinite(EdgeLayout(order, diagonal).unfold(row)) for row in values)
-        ]
-        if valid:
+        failures = {
+            order: sum(not is_semidefinite(EdgeLayout(order, diagonal).unfold(r)) for r in values)
+            for order in _ORDERS
+        }
+        if valid := [order for order in _ORDERS if not failures[order]]:
+            return valid
+        if valid := [order for order in _ORDERS if are_few(failures[order], len(values))]:
             return valid
     return []

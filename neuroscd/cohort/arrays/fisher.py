@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from neuroscd.cohort.arrays.scales import Seen, are_few, surely_correlations
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.records import Recipe, Scale
 from neuroscd.errors import InputError
@@ -17,27 +18,50 @@ def fisher_transform(matrix: np.ndarray) -> np.ndarray:
     return np.arctanh(np.clip(matrix, -CLIP, CLIP, out=matrix), out=matrix)
 
 
-def _named(scales: Sequence[tuple[str, str]], *kinds: str) -> list[str]:
-    return [name for name, scale in scales if scale in kinds]
+def _named(scales: Sequence[Seen], *kinds: str) -> list[str]:
+    return [one.name for one in scales if one.facts.scale in kinds]
+
+
+def _are_sure(scales: Sequence[Seen]) -> bool:
+    return surely_correlations([one for one in scales if one.facts.scale == "r"])
+
+
+def are_correlations(scales: Sequence[Seen]) -> bool:
+    """Tell whether all are valid correlation matrices, or all but a few that keep to [-1, 1]."""
+    flawed = len(_named(scales, "bounded"))
+    if flawed + len(_named(scales, "r")) < len(scales):
+        return False
+    return not flawed or (are_few(flawed, len(scales)) and _are_sure(scales))
+
+
+def _tell_flawed(scales: Sequence[Seen], journal: Journal) -> None:
+    if flawed := _named(scales, "bounded"):
+        journal.warn(
+            f"Taken as correlations like the rest, though not positive semi-definite: "
+            f"{listing(flawed, 4)}. Check that they were made in the same way."
+        )
 
 
 def decide_fisher(
-    scales: Sequence[tuple[str, str]], fisher_z: bool | str, journal: Journal
+    scales: Sequence[Seen], fisher_z: bool | str, journal: Journal
 ) -> tuple[bool, Scale]:
     """Return whether to transform, and the scale that results: "z", "r" or "other"."""
     valid, known_z = _named(scales, "r"), _named(scales, "z")
-    if valid and known_z:
-        raise InputError(
-            f"Some matrices are Fisher z ({listing(known_z, 3)}) and some are correlations "
-            f"({listing(valid, 3)}). Bring them to one scale."
-        )
     if fisher_z is True and (beyond := _named(scales, "z", "other")):
         raise InputError(
             f"The Fisher transform needs correlations, but {listing(beyond, 3)} "
             f"{'is Fisher z already' if known_z else 'has values outside [-1, 1]'}. "
             f"Leave out {option('fisher_z', True)}."
         )
-    all_valid = len(valid) == len(scales)
+    if all_valid := are_correlations(scales):
+        _tell_flawed(scales, journal)
+    if fisher_z == "auto" and all_valid and not _are_sure(scales):
+        journal.warn(
+            f"Fisher z was applied, with r clipped at {CLIP}, but the matrices have no unit "
+            f"diagonal, so they could be Fisher z already, or no correlations. If so, give "
+            f"{option('fisher_z', False)}; {option('fisher_z', True)} confirms that they are r."
+        )
+        return True, "z"
     if fisher_z is True or (fisher_z == "auto" and all_valid):
         why = "as asked" if fisher_z is True else "since the values are correlations"
         journal.note(f"Fisher z was applied, {why}; r was clipped at {CLIP}.")
@@ -62,9 +86,7 @@ def decide_fisher(
     return False, "z" if known_z else "r" if all_valid else "other"
 
 
-def repeat_fisher(
-    scales: Sequence[tuple[str, str]], recipe: Recipe, journal: Journal
-) -> tuple[bool, Scale]:
+def repeat_fisher(scales: Sequence[Seen], recipe: Recipe, journal: Journal) -> tuple[bool, Scale]:
     """Return whether new matrices need the transform to reach the scale of the training data."""
     goal = recipe.scale
     valid, known_z, beyond = (_named(scales, kind) for kind in ("r", "z", "other"))
@@ -82,7 +104,16 @@ def repeat_fisher(
         journal.note("Fisher z was not applied, as in training.")
         return False, goal
     forced = recipe.fisher_z is True and recipe.kind == "matrices"
-    if len(valid) == len(scales) or (forced and not known_z and not beyond):
+    all_valid = are_correlations(scales)
+    if all_valid and not recipe.fisher_z_applied and not _are_sure(scales):
+        journal.warn(
+            "The new matrices could be correlations or Fisher z. They were taken to be Fisher z, "
+            "as the training ones came. Check that they are."
+        )
+        return False, "z"
+    if all_valid or (forced and not known_z and not beyond):
+        if not forced:
+            _tell_flawed(scales, journal)
         if not recipe.fisher_z_applied:
             journal.warn(
                 "The training matrices came as Fisher z, and these look like correlations."

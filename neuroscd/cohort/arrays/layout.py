@@ -109,4 +109,4 @@ def decide_layout(
             )
         return Layout(kind, time_axis(blocks, options, n_nodes, journal))
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{name.removesuffix(',')}: {error}") from None

@@ -24,6 +24,9 @@ class Facts:
     # Finite, exactly symmetric and zero on the diagonal already.
     ready: bool = False
     mirrored: bool = False
+    unit_diagonal: bool = False
+    # The greatest size of an edge.
+    peak: float = 1.0
 
 
 def tidy_matrix(values: np.ndarray, mirrored: bool = False) -> np.ndarray:
@@ -63,8 +66,9 @@ def inspect_matrix(values: np.ndarray, name: str, is_fisher_z: bool = False) -> 
         dead = empty.all(axis=1) & empty.all(axis=0)
         matrix[dead], matrix[:, dead] = 0, 0
         _check_finite_and_symmetric(matrix, name)
-    scale = "z" if is_fisher_z else _scale(matrix, diagonal[~dead])
-    return Facts(dead, scale, exact and not diagonal.any(), mirrored)
+    peak, unit = float(np.abs(matrix).max()), bool((np.abs(diagonal[~dead] - 1) < 1e-3).all())
+    scale = "z" if is_fisher_z else _scale(matrix, diagonal[~dead], peak)
+    return Facts(dead, scale, exact and not diagonal.any(), mirrored, unit and peak > 0, peak)
 
 
 def _check_finite_and_symmetric(matrix: np.ndarray, name: str) -> None:
@@ -84,11 +88,11 @@ def _check_finite_and_symmetric(matrix: np.ndarray, name: str) -> None:
         )
 
 
-def _scale(matrix: np.ndarray, diagonal: np.ndarray) -> str:
+def _scale(matrix: np.ndarray, diagonal: np.ndarray, peak: float) -> str:
     # arctanh(1) is infinite, or with rounding either large or undefined.
     if np.isposinf(diagonal).any() and not (diagonal < 2).any():
         return "z"
-    if np.abs(matrix).max() > 1 + _ROUNDING:
+    if peak > 1 + _ROUNDING:
         return "other"
     usual = ~np.isfinite(diagonal) | (diagonal == 0) | (np.abs(diagonal - 1) < 1e-3)
     return "r" if usual.all() and is_semidefinite(matrix) else "bounded"

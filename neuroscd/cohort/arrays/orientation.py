@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from neuroscd.cohort.arrays.scales import are_few
 from neuroscd.cohort.journal import Journal
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
@@ -18,13 +19,13 @@ def time_axis(
     blocks: list[Contents], options: Options, n_nodes: int | None, journal: Journal
 ) -> int:
     """Return the axis of time in these subjects' series, or ask for it."""
-    first = blocks[0]
-    rows, columns = Counter(block.values.shape for block in blocks).most_common(1)[0][0]
+    first = _typical(blocks)
+    rows, columns = first.values.shape
     if "orientation" in options.given and options.orientation:
         axis, why = _ORIENTATIONS.index(options.orientation), "as stated"
     elif first.time_axis is not None:
         return first.time_axis
-    elif found := _evidence(blocks, rows, columns, n_nodes):
+    elif found := _evidence(blocks, first, n_nodes):
         axis, why = found
     elif options.orientation:
         axis, why = _ORIENTATIONS.index(options.orientation), "as in training"
@@ -47,15 +48,41 @@ def time_axis(
     return axis
 
 
+def _typical(blocks: list[Contents]) -> Contents:
+    """Return a subject whose format, labels and size are the commonest."""
+
+    def traits(block: Contents) -> list[object]:
+        form = block.time_axis, block.time_custom, bool(block.row_labels), bool(block.column_labels)
+        return [*enumerate(block.values.shape), form]
+
+    tally = Counter(trait for block in blocks for trait in traits(block))
+    return max(blocks, key=lambda block: sum(tally[trait] for trait in traits(block)))
+
+
+def _varies(blocks: list[Contents], axis: int) -> bool:
+    """Tell whether an axis's length differs in more than the odd file."""
+    lengths = Counter(block.values.shape[axis] for block in blocks)
+    odd = len(blocks) - max(lengths.values())
+    return odd > 0 and not are_few(odd, len(blocks))
+
+
+def _without_blanks(values: np.ndarray) -> np.ndarray:
+    """Dead regions and censored volumes say nothing of the axes."""
+    array = np.nan_to_num(np.asarray(values, dtype=float), posinf=0, neginf=0)
+    return array[np.ix_(array.any(axis=1), array.any(axis=0))] if array.any() else array
+
+
 def _evidence(
-    blocks: list[Contents], rows: int, columns: int, n_nodes: int | None
+    blocks: list[Contents], first: Contents, n_nodes: int | None
 ) -> tuple[int, str] | None:
     """Return the time axis and the evidence for it, or nothing. Conflicting evidence is refused."""
-    first = blocks[0]
-    lengths = [{block.values.shape[axis] for block in blocks} for axis in (0, 1)]
+    rows, columns = first.values.shape
     n_labels = len(first.node_labels or ()) or (0 if first.coords is None else len(first.coords))
-    arrays = [np.nan_to_num(np.asarray(b.values, dtype=float), posinf=0, neginf=0) for b in blocks]
-    usual = [array for array in arrays if array.shape == (rows, columns)]
+    usual = [block.values for block in blocks if block.values.shape == (rows, columns)]
+    if len(usual) < 3:
+        alike = [block.values for block in blocks]
+        usual = [values for values in alike if len(values) == rows or values.shape[1] == columns]
+    usual = [_without_blanks(values) for values in usual]
 
     def votes(*tests: tuple[bool, bool, str]) -> list[tuple[int, str]]:
         return [(int(across), why) for down, across, why in tests if down != across]
@@ -72,11 +99,13 @@ def _evidence(
         shown(_centred, "each region's mean is zero"),
         shown(_levelled, "each region keeps a level of its own"),
     )
-    varies = votes((len(lengths[0]) > 1, len(lengths[1]) > 1, "only that length varies"))
-    if signs and varies and not stated and signs[0][0] != varies[0][0]:
-        varies = []  # The files are of different atlases, which the check of sizes will say.
+    smooth = votes(shown(_smooth, "neighbouring volumes are alike"))
+    varies = votes((_varies(blocks, 0), _varies(blocks, 1), "only that length varies"))
+    against = signs or smooth or ([(0, "")] if first.time_custom == "strong" else [])
+    if against and varies and against[0][0] != varies[0][0]:
+        varies = []  # Some files have lost regions, which the check of sizes will say.
     found = stated + signs + (varies if not stated else [])
-    found = found or votes(shown(_smooth, "neighbouring volumes are alike"))
+    found = found or smooth
     if not found and first.time_custom != "strong":
         found = votes((columns == 264, rows == 264, "the other axis has the size of Power-264"))
     # Signs can mislead: global signal regression centres each volume, and sorted regions can be
@@ -100,28 +129,33 @@ def _are_names(labels: list[str] | None) -> bool:
     return len(stems) > 3 or stems <= {"roi", "region", "node", "parcel"}
 
 
+def _nearly_all(passed: list[bool]) -> bool:
+    return are_few(len(passed) - sum(passed), len(passed))
+
+
 def _centred(arrays: list[np.ndarray]) -> bool:
     # Noise alone would leave means of about std / sqrt(T).
-    return all(
-        np.sqrt(np.mean(array.mean(axis=0) ** 2) * len(array)) < 0.2 * array.std()
-        for array in arrays
+    return _nearly_all(
+        [np.sqrt(np.mean(a.mean(axis=0) ** 2) * len(a)) < 0.2 * a.std() for a in arrays]
     )
 
 
 def _levelled(arrays: list[np.ndarray]) -> bool:
     # Quartiles, so that a few spikes in all regions at once do not pass for levels.
-    return all(
-        np.ptp(np.percentile(array.mean(axis=0), [25, 75])) > 5 * np.median(array.std(axis=0))
-        for array in arrays
+    spans = [np.ptp(np.percentile(array.mean(axis=0), [25, 75])) for array in arrays]
+    return _nearly_all(
+        [span > 5 * np.median(a.std(axis=0)) for span, a in zip(spans, arrays, strict=True)]
     )
 
 
 def _smooth(arrays: list[np.ndarray]) -> bool:
     """Tell whether every row resembles the next; sorted regions break that at each border."""
-    likeness = []
+    likeness, n_rows = [], min(map(len, arrays))
+    if min(n_rows, arrays[0].shape[1]) <= 3:
+        return False
     for array in arrays:
-        residual = array - array.mean(axis=0)
+        residual = (array - array.mean(axis=0))[:n_rows]
         residual -= residual.mean(axis=1, keepdims=True)
         residual /= np.maximum(np.linalg.norm(residual, axis=1, keepdims=True), 1e-300)
         likeness.append((residual[1:] * residual[:-1]).sum(axis=1))
-    return bool(np.mean(likeness, axis=0).min() > 0.1) and min(arrays[0].shape) > 3
+    return bool(np.mean(likeness, axis=0).min() > 0.1)

@@ -31,13 +31,13 @@ class Stack:
         if not listed and block.values.ndim == 2:
             self.labels = (block.row_labels, block.column_labels)[axis]
             self._template = replace(self._template, row_labels=None, column_labels=None)
-        # Mere counters are no IDs: R and pandas write them for any table.
-        counters = [
-            [f"{prefix}{number + start}" for number in range(len(self))]
-            for prefix, start in (("", 0), ("", 1), ("V", 1), ("X", 1))
-        ]
-        if self.labels in counters or len(self.labels or ()) != len(self):
+        if len(self.labels or ()) != len(self):
             self.labels = None
+        # R and pandas number the rows and the columns of any table, so such labels need not be IDs.
+        self.is_counted = not listed and any(
+            self.labels == [f"{prefix}{number + start}" for number in range(len(self))]
+            for prefix, start in (("", 0), ("", 1), ("V", 1), ("X", 1))
+        )
         check_subjects(len(self), name)
         if not len(self):
             raise InputError(f"{name} holds no subjects. Give at least one.")
@@ -125,7 +125,10 @@ def _edge_rows(values: np.ndarray, counts: set[int], options: Options, name: str
     if options.kind in ("matrices", "timeseries") or (square and is_symmetric(values)):
         return None
     possible = [axis for axis in (0, 1) if triangle_side(values.shape[1 - axis])]
-    possible = [0] if is_flattened(values[0]) else possible
+    for axis, rows in enumerate((values, values.T)):
+        some = rows[:: max(1, len(rows) // 3)]
+        if 2 * sum(map(is_flattened, some)) > len(some):
+            return axis
     counted = [axis for axis in (0, 1) if values.shape[axis] in counts]
     for axis in possible:
         if axis in counted:

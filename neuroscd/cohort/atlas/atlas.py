@@ -7,18 +7,23 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from neuroscd.cohort.notebook import html_view
 from neuroscd.errors import InputError
 
 
 @dataclass(eq=False, repr=False)
 class Atlas:
-    """The nodes of a network, in the order of its rows.
+    """The nodes of a network, in the order of its rows. `load_atlas` makes one.
+
+    The attributes are also the constructor's parameters, of which the first three are required.
 
     Attributes
     ----------
     name : str
+        What the atlas is called in summaries and reports.
     names : list of str
         A name for each node; its number where nothing else is known.
     numbers : ndarray of int
@@ -31,10 +36,19 @@ class Atlas:
     system_colors : dict
         System to colour, in display order. May be empty.
     citation : str
+        The paper to cite for it. May be empty.
     label_volume, label_affine : ndarray or None
         The label image, if the nodes are parcels. Otherwise they are spheres around `coords`.
     full_size : int or None
         For a subset of an atlas numbered 1 to n, that n.
+
+    Examples
+    --------
+    >>> from neuroscd import load_atlas
+    >>> power = load_atlas("power264")
+    >>> visual = power.subset(power.systems == "Visual")
+    >>> len(visual), int(visual.numbers[0])
+    (31, 143)
     """
 
     name: str
@@ -82,8 +96,27 @@ class Atlas:
             parts.append(f"{len(set(self.systems))} systems")
         return f"Atlas({self.name!r}: {', '.join(parts)})"
 
+    def _repr_html_(self) -> str:
+        table = pd.DataFrame({"node": self.numbers, "name": self.names})
+        if self.coords is not None:
+            table[["x", "y", "z"]] = self.coords.round(1)
+        if self.systems is not None:
+            table["system"] = self.systems
+        return html_view(f"Atlas {self.name}: {len(self)} nodes.", table)
+
     def subset(self, indices: ArrayLike) -> "Atlas":
-        """Return the nodes at these positions (from 0), or under this mask, with their numbers."""
+        """Return some of the nodes, which keep their numbers.
+
+        Parameters
+        ----------
+        indices : array-like of int or of bool
+            Positions from 0, or a mask with a value for each node.
+
+        Returns
+        -------
+        Atlas
+            Those nodes, in the order given.
+        """
         chosen = np.asarray(indices)
         try:
             kept = np.arange(len(self))[chosen if chosen.size else []]
@@ -105,7 +138,13 @@ class Atlas:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the whole atlas as plain values that JSON can hold."""
+        """Return the whole atlas as plain values that JSON can hold.
+
+        Returns
+        -------
+        dict
+            What `from_dict` takes.
+        """
         image = None
         if self.label_volume is not None:
             packed = zlib.compress(self.label_volume.astype("<i4").tobytes())
@@ -128,7 +167,18 @@ class Atlas:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Atlas":
-        """Rebuild an atlas from the output of `to_dict`."""
+        """Rebuild an atlas from the output of `to_dict`.
+
+        Parameters
+        ----------
+        values : dict
+            What `to_dict` returned.
+
+        Returns
+        -------
+        Atlas
+            An atlas equal to the first.
+        """
         plain = dict(values)
         if (image := plain.pop("label_image", None)) is not None:
             voxels = zlib.decompress(base64.b64decode(image["voxels"]))

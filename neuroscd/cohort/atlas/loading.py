@@ -1,7 +1,6 @@
 """Atlases by name, from tables, from label images and from nilearn."""
 
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.resources import files
@@ -12,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort.atlas.atlas import Atlas
+from neuroscd.cohort.atlas.tables import atlas_of_table, is_numbered, read_node_table
 from neuroscd.errors import InputError
-from neuroscd.files.delimited import read_grid, tidy_text
 from neuroscd.files.limits import MAX_VOXELS, check_nodes
 from neuroscd.files.messages import listing, reading, shape_text
-from neuroscd.files.numerals import decimal_marks, is_missing, parse_number
-from neuroscd.files.tables import column_key, find_column, read_table
+from neuroscd.files.tables import column_key
 
 POWER = "Power-264"
 
@@ -30,38 +28,50 @@ _CITATIONS = {
     "fMRI. Science 329(5997), 1358-1361.",
 }
 _NAMES = ("power264", "power263", "seitzman300", "dosenbach160")
-_NUMBER = ("node", "number", "index", "roi", "id", "roi_id", "roi_label", "label", "value")
-_NAME = ("name", "roi_name", "region_name", "node_name", "label", "region", "node", "roi", "parcel")
-_SYSTEM = ("system", "network", "networks", "network_label", "net_name", "community", "module")
-# Schaefer's parcels carry their network in their names.
-_SCHAEFER = re.compile(r"1?7Networks_[LR]H_\w+_")
-_AXES = (("x", "y", "z"), ("mni_x", "mni_y", "mni_z"), ("x_mni", "y_mni", "z_mni"), ("R", "A", "S"))
 
 
-def load_atlas(name_or_path: Any, labels: Any = None) -> Atlas:
-    """Return an atlas.
+def load_atlas(name_or_path: Any, labels: Any = None, *, encoding: str | None = None) -> Atlas:
+    """Return an atlas: the names, positions and systems of a network's nodes.
 
     Parameters
     ----------
-    name_or_path
+    name_or_path : str, path, DataFrame, array, image or Atlas
         `"power264"`, `"power263"` (without region 75, as in Arroyo and Levina), `"seitzman300"`
-        or `"dosenbach160"`; a table or DataFrame with a row a node and any of the columns `node`,
+        or `"dosenbach160"`; a table with a row for each node and any of the columns `node`,
         `name`, `x`, `y`, `z`, `system` and `color`; an (n, 3) array of coordinates; a label image
         or its path; what a nilearn atlas fetcher returns; or an `Atlas`.
-    labels
+    labels : path or DataFrame, optional
         For a label image, a table of its values (`index`) and their `name` or `system`.
         By default the .tsv or .csv of the same name, if there is one.
+    encoding : str, optional
+        The code page of a table that is not Unicode, such as `"cp1251"`. By default it is
+        detected, with a warning where that is doubtful.
+
+    Returns
+    -------
+    Atlas
+        The nodes, in the order of the table's rows or of the image's values.
+
+    Examples
+    --------
+    >>> from neuroscd import load_atlas
+    >>> load_atlas("power264")
+    Atlas('Power-264': 264 nodes, coordinates, 14 systems)
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"name": ["PCC", "mPFC", "V1"], "system": ["DMN", "DMN", "Visual"]})
+    >>> load_atlas(table).names
+    ['PCC', 'mPFC', 'V1']
     """
     source = name_or_path
     is_path = isinstance(source, str | os.PathLike)
     if hasattr(source, "affine") or (is_path and str(source).lower().endswith((".nii", ".nii.gz"))):
-        return _from_image(source, labels)
+        return _from_image(source, labels, encoding)
     if labels is not None:
         raise InputError("labels= goes with a label image. For other atlases, leave it out.")
     if isinstance(source, Atlas):
         return source
     if isinstance(source, pd.DataFrame):
-        return _from_table(source, "table")
+        return atlas_of_table(source, "table")
     if isinstance(source, Mapping):
         return _from_nilearn(source)
     if not is_path:
@@ -71,9 +81,11 @@ def load_atlas(name_or_path: Any, labels: Any = None) -> Atlas:
                 f"An atlas cannot be made from this {type(source).__name__}. "
                 "Give a name, a path, a table or an (n, 3) array of coordinates."
             )
-        return _from_table(pd.DataFrame(coords, columns=list("xyz")), "coordinates")
+        return atlas_of_table(pd.DataFrame(coords, columns=list("xyz")), "coordinates")
     if Path(source).expanduser().is_file():
-        return _from_table(_read_node_table(Path(source).expanduser()), Path(source).name)
+        return atlas_of_table(
+            read_node_table(Path(source).expanduser(), encoding), Path(source).name
+        )
     key = column_key(source)
     for name in _NAMES:
         if key in (name, name.rstrip("0123456789")):
@@ -94,7 +106,7 @@ def _by_name(name: str) -> Atlas:
             with files("neuroscd.atlases").joinpath(table).open(encoding="utf-8") as stream:
                 tables.append(pd.read_csv(stream, sep="\t"))
         colors = dict(zip(tables[1]["system"], tables[1]["color"], strict=True))
-        atlas = replace(_from_table(tables[0], POWER), system_colors=colors)
+        atlas = replace(atlas_of_table(tables[0], POWER), system_colors=colors)
     else:
         from nilearn import datasets
 
@@ -107,90 +119,13 @@ def _by_name(name: str) -> Atlas:
     return replace(atlas, citation=_CITATIONS[atlas.name])
 
 
-def _read_node_table(path: Path) -> pd.DataFrame:
-    rows = [row for row in read_grid(path).rows if any(row)]
-    if rows and all(len(row) == 3 for row in rows) and None not in map(parse_number, rows[0]):
-        return pd.DataFrame(rows, columns=list("xyz"))
-    return read_table(path, (*_NUMBER, *_NAME, *_SYSTEM, "x"))[0]
-
-
-def _texts(table: pd.DataFrame, wanted: tuple[str, ...]) -> list[list[str]]:
-    """Return as text each column that has one of these names, the most wanted first."""
-    columns = [find_column(table.columns, [name]) for name in wanted]
-    return [
-        ["" if pd.isna(value) else tidy_text(str(value)) for value in table[column]]
-        for column in columns
-        if column is not None
-    ]
-
-
-def _whole_numbers(texts: list[str]) -> list[int] | None:
-    values = [parse_number(text) for text in texts]
-    whole = [int(value) for value in values if value is not None and value == int(value)]
-    return whole if len(set(whole)) == len(texts) else None
-
-
-def _from_table(table: pd.DataFrame, name: str, of_image: bool = False) -> Atlas:
-    table = table.rename(columns=str)
-    check_nodes(len(table), f"The atlas {name}")
-    numbers = next(filter(None, map(_whole_numbers, _texts(table, _NUMBER))), None)
-    names = next((t for t in _texts(table, _NAME) if all(t) and not _whole_numbers(t)), None)
-    if numbers is not None and 0 in numbers:
-        at = numbers.index(0)
-        if of_image or (names and names[at].casefold() in ("background", "unknown")):
-            return _from_table(table.iloc[np.arange(len(table)) != at], name, of_image)
-        numbers = [number + 1 for number in numbers]
-    coords = _coordinates(table, name)
-    systems = next(iter(_texts(table, _SYSTEM)), None)
-    if systems is None and names and all(_SCHAEFER.match(text) for text in names):
-        systems = [text.split("_")[2] for text in names]
-    if coords is None and systems is None and names is None:
-        raise InputError(
-            f"The atlas {name} has the columns {listing(table.columns)}. "
-            "It needs x, y and z, or system, or name."
-        )
-    colors: dict[str, str] = {}
-    if systems is not None:
-        spelling = {system.casefold(): system for system in reversed(systems)}
-        systems = ["Unassigned" if is_missing(s) else spelling[s.casefold()] for s in systems]
-        for hues in _texts(table, ("color", "colour"))[:1]:
-            # Colours that differ within a system belong to the nodes, and say nothing of systems.
-            if all(hues) and len(set(zip(systems, hues, strict=True))) == len(set(systems)):
-                colors = dict(zip(systems, hues, strict=True))
-    numbers = numbers or list(range(1, len(table) + 1))
-    return Atlas(
-        name,
-        names or [str(number) for number in numbers],
-        np.array(numbers),
-        coords,
-        None if systems is None else np.array(systems),
-        colors,
-    )
-
-
-def _coordinates(table: pd.DataFrame, name: str) -> np.ndarray | None:
-    for axes in _AXES:
-        columns = _texts(table, axes)
-        if len(columns) < 3:
-            continue
-        mark = "," if "," in decimal_marks(text for column in columns for text in column) else "."
-        coords = np.array([[parse_number(text, mark) for text in c] for c in columns], float).T
-        if np.isnan(coords).any():
-            row = int(np.isnan(coords).any(axis=1).argmax()) + 1
-            raise InputError(f"The atlas {name} has no coordinates for node {row}. Fill them in.")
-        return coords
-    if len(_texts(table, _AXES[0])) == 2:
-        raise InputError(f"The atlas {name} has only two of the columns x, y and z. Add the third.")
-    return None
-
-
 def _from_nilearn(fetched: Mapping[str, Any]) -> Atlas:
     if "rois" in fetched:
         table = pd.DataFrame(fetched["rois"]).reset_index(drop=True)
         for key, column in (("labels", "name"), ("networks", "system")):
             if key in fetched:
                 table[column] = list(fetched[key])
-        atlas = _from_table(table, "nilearn atlas")
+        atlas = atlas_of_table(table, "nilearn atlas")
         power = _by_name("power264")
         same = np.array_equal(np.asarray(atlas.coords), np.asarray(power.coords))
         return power if same else atlas
@@ -210,7 +145,7 @@ def _from_nilearn(fetched: Mapping[str, Any]) -> Atlas:
     return _from_image(fetched["maps"], labels)
 
 
-def _from_image(source: Any, labels: Any) -> Atlas:
+def _from_image(source: Any, labels: Any, encoding: str | None = None) -> Atlas:
     import nibabel
     from nilearn.image import reorder_img
     from nilearn.plotting import find_parcellation_cut_coords
@@ -237,6 +172,8 @@ def _from_image(source: Any, labels: Any) -> Atlas:
             "Give an image in MNI space with 0 outside the regions."
         )
     atlas = Atlas(name, list(values), values, coords, label_volume=volume, label_affine=affine)
+    if labels is not None and not isinstance(labels, pd.DataFrame):
+        labels = read_node_table(Path(labels).expanduser(), encoding)
     return atlas if labels is None else _with_labels(atlas, labels)
 
 
@@ -258,10 +195,9 @@ def _label_volume(image: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
     return whole.astype(np.int32), np.array(image.affine)
 
 
-def _with_labels(atlas: Atlas, labels: Any) -> Atlas:
-    table = labels if isinstance(labels, pd.DataFrame) else _read_node_table(Path(labels))
-    described = _from_table(table, f"labels of {atlas.name}", of_image=True)
-    numbered = any(map(_whole_numbers, _texts(table.rename(columns=str), _NUMBER)))
+def _with_labels(atlas: Atlas, table: pd.DataFrame) -> Atlas:
+    described = atlas_of_table(table, f"labels of {atlas.name}", of_image=True)
+    numbered = is_numbered(table)
     if not numbered and len(described) == len(atlas):
         described = replace(described, numbers=atlas.numbers)
     position = {number: index for index, number in enumerate(described.numbers)}

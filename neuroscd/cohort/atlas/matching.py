@@ -19,6 +19,8 @@ from neuroscd.files.tables import column_key
 
 # Power's regions are at least 10 mm apart; published copies differ by rounding.
 _SAME_PLACE_MM = 2.0
+# The share of labels that two lists must have in common to be of one parcellation.
+_MOSTLY = 0.75
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Nodes:
     n: int
     labels: tuple[str, ...] | None = None
     coords: tuple[tuple[float, ...], ...] | None = None
+    # An edge list names only the nodes that have an edge.
+    omits_isolated: bool = False
 
 
 def nodes_of(block: Contents, n: int, labels: Sequence[str] | None, name: str) -> Nodes:
@@ -45,7 +49,7 @@ def nodes_of(block: Contents, n: int, labels: Sequence[str] | None, name: str) -
         labels = None
     placed = block.coords is not None and len(block.coords) == n and np.isfinite(block.coords).all()
     coords = tuple(map(tuple, np.asarray(block.coords).tolist())) if placed else None
-    return Nodes(n, tuple(labels) if labels else None, coords)
+    return Nodes(n, tuple(labels) if labels else None, coords, block.omits_isolated)
 
 
 def rows_as_columns(
@@ -100,14 +104,28 @@ def _keys(labels: Sequence[str]) -> list[str]:
 
 
 def _index(own: Sequence[object], wanted: Sequence[object], partly: bool) -> np.ndarray | None:
-    """Return where each wanted item is in `own` (-1 if absent), if one set holds the other."""
+    """Return where each wanted item is in `own` (-1 if absent), if the two are mostly the same."""
     mine, theirs = set(own), set(wanted)
+    nested = mine < theirs or mine > theirs
     if len(theirs) < len(wanted) or not (
-        mine == theirs or (partly and (mine < theirs or mine > theirs))
+        mine == theirs or (partly and (nested or _overlap(own, wanted)))
     ):
         return None
     position = {item: index for index, item in enumerate(own)}
     return np.array([position.get(item, -1) for item in wanted])
+
+
+def _overlap(own: Sequence[object], wanted: Sequence[object]) -> bool:
+    """Tell whether each list has a few items that the other lacks, and is no respelling of it."""
+    shared = set(own) & set(wanted)
+    if len(shared) < _MOSTLY * max(len(own), len(wanted)):
+        return False
+    if len(own) != len(wanted):
+        return True
+    pairs = list(zip(own, wanted, strict=True))
+    if shifts := {a - b for a, b in pairs if isinstance(a, int) and isinstance(b, int)}:
+        return len(shifts) > 1
+    return any(a != b for a, b in pairs if a in shared)
 
 
 def locate(nodes: Nodes, atlas: Atlas, aliases: Sequence[str] | None) -> tuple[np.ndarray, str]:
@@ -122,7 +140,11 @@ def locate(nodes: Nodes, atlas: Atlas, aliases: Sequence[str] | None) -> tuple[n
     references = [names for names in (aliases, atlas.names) if names]
     if nodes.labels:
         for names in references:
-            if (index := _index(_keys(nodes.labels), _keys(names), not counting)) is not None:
+            # Numbers are compared as text only if one list holds the other.
+            own_keys, keys = _keys(nodes.labels), _keys(names)
+            nested = set(own_keys) <= set(keys) or set(own_keys) >= set(keys)
+            partly = not counting and (nested or not numbers)
+            if (index := _index(own_keys, keys, partly)) is not None:
                 return index, "numbers" if numbers else "names"
     if numbers:
         from_one = [number + (0 in numbers) for number in numbers]
@@ -149,8 +171,9 @@ def locate(nodes: Nodes, atlas: Atlas, aliases: Sequence[str] | None) -> tuple[n
         return order, "position"
     if nodes.n == (atlas.full_size or atlas.numbers.max()) and atlas.numbers.min() >= 1:
         return order[atlas.numbers - 1], "position"
+    labelled = f" ({listing(nodes.labels, 3)})" if nodes.labels and not counting else ""
     raise InputError(
-        f"it has {nodes.n} nodes where {len(atlas)} are expected (atlas: {atlas.name}). "
+        f"it has {nodes.n} nodes{labelled} where {len(atlas)} are expected (atlas: {atlas.name}). "
         "All data must have the same size, and the atlas's."
     )
 

@@ -9,12 +9,17 @@ import pandas as pd
 from neuroscd.cohort.journal import Journal
 from neuroscd.files.delimited import tidy_text
 from neuroscd.files.messages import count, listing, option
-from neuroscd.files.numerals import TO_ASCII, decimal_marks, is_missing, parse_number
+from neuroscd.files.numerals import (
+    PLACEHOLDERS,
+    decimal_marks,
+    is_missing,
+    label_key,
+    parse_number,
+)
 from neuroscd.load_options import Options
 
 Cells = list[str | None]
 
-_PLACEHOLDERS = {".", "-", "--", "?", "\u2013", "\u2014"}
 _SUSPICIOUS = (-99999, -9999, -999, -99, -9, -1, 99, 777, 888, 999, 9999, 99999)
 _MOST_WORDS = 0.2
 
@@ -88,7 +93,7 @@ def _as_numbers(
     name: str, cells: Cells, file_marks: set[str], options: Options, journal: Journal
 ) -> pd.Series | None:
     """Return the column as numbers, or None if it holds labels."""
-    filled = [text for text in cells if text is not None and text not in _PLACEHOLDERS]
+    filled = [text for text in cells if text is not None and text not in PLACEHOLDERS]
     numeric = [text for text in filled if _is_number(text)]
     words = [text for text in filled if not _is_number(text)]
     if not numeric:
@@ -128,19 +133,15 @@ def _as_numbers(
 
 def _one_case(name: str, cells: Cells, journal: Journal) -> Cells:
     """Spell each label as most rows do."""
-
-    def key(text: str) -> str:
-        return text.translate(TO_ASCII).casefold().removesuffix(".")
-
     spellings = defaultdict(list)
     for text, _ in Counter(text for text in cells if text is not None).most_common():
-        spellings[key(text)].append(text)
+        spellings[label_key(text)].append(text)
     if merged := [" = ".join(forms) for forms in spellings.values() if len(forms) > 1]:
         journal.note(
             f"In column {name!r}, these spellings were taken as one: {listing(merged, 4)}. "
             f"{option('keep_case', True)} keeps them apart."
         )
-    return [None if text is None else spellings[key(text)][0] for text in cells]
+    return [None if text is None else spellings[label_key(text)][0] for text in cells]
 
 
 def suspicious_codes(table: pd.DataFrame) -> dict[str, list[int]]:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from neuroscd.cohort import pipelines
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.errors import InputError
 from neuroscd.files.messages import option
@@ -43,7 +44,7 @@ def identify(
     keys = [id_key(label) if label else None for label in labels]
     spelled = [label or name[-1] for label, name in zip(labels, names, strict=True)]
     if pattern is None and (rest := [index for index, label in enumerate(labels) if not label]):
-        bare = [[_without_marks(part) for part in names[index]] for index in rest]
+        bare = [[without_marks(part) for part in names[index]] for index in rest]
         if known is not None and len(paths) == 1:
             bare[0].insert(0, root.name)
         for index, key, own in zip(rest, *match_names(bare, known), strict=True):
@@ -62,7 +63,7 @@ def _search(pattern: str, path: Path, root: Path) -> re.Match[str] | None:
 
 def _bids_subject(path: Path, alone: bool, root: Path) -> str | None:
     if label := entities_of(path).get("sub"):
-        return f"sub-{_without_marks(label.split('.')[0])}"
+        return f"sub-{without_marks(label.split('.')[0])}"
     if label_inside := re.search(r"(?<![a-z])sub-[a-z0-9]+", path.name, re.I):
         return label_inside[0]
     folders = path.parts[-4:-1] if alone else path.parent.relative_to(root).parts
@@ -76,10 +77,11 @@ def _marks(path: Path, name: list[str]) -> tuple[str | None, str | None]:
     session, run = (
         found and (found[1] or found[2]) for found in (_SESSION.search(text), _RUN.search(text))
     )
-    return session, run
+    return session or pipelines.session(path), run
 
 
-def _without_marks(text: str) -> str:
+def without_marks(text: str) -> str:
+    """Return a name without its session and its run."""
     return _RUN.sub("", _SESSION.sub("", text)).strip("_-. ")
 
 

@@ -3,35 +3,15 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from neuroscd.cohort.journal import Journal
-from neuroscd.cohort.participants.entries import Entry, entries_of, sessions_of
-from neuroscd.cohort.participants.file_names import Identity, identify, match_names
+from neuroscd.cohort.participants.entries import Entry, differing, entries_of, sessions_of
+from neuroscd.cohort.participants.file_names import Identity, match_names
 from neuroscd.cohort.participants.ids import id_key, session_key
-from neuroscd.cohort.participants.runs import distinct_runs
 from neuroscd.cohort.participants.table import Table
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.load_options import Options
-
-
-def match_files(
-    files: list[Path], table: Table | None, options: Options, journal: Journal
-) -> tuple[list[Entry], list[Identity]]:
-    """Return the cohort's rows, and each file's identity."""
-    identities = identify(files, _known_keys(table) if table else None, options.id_pattern)
-    entries = match_identities(identities, [file.name for file in files], table, options, journal)
-    entries = [distinct_runs(entry, files, identities, options, journal) for entry in entries]
-    sessions = sorted({who.session for who in identities if who.session and who.key})
-    if len(sessions) > 1 and options.combine_sessions:
-        journal.note(f"The sessions {listing(sessions)} were combined within each participant.")
-    elif len(sessions) > 1:
-        journal.note(
-            f"The sessions {listing(sessions)} are separate rows of one person. "
-            f"{option('session')} chooses some; {option('combine_sessions', True)} averages them."
-        )
-    return entries, identities
 
 
 def match_labelled(
@@ -42,7 +22,7 @@ def match_labelled(
     journal: Journal,
 ) -> list[Entry]:
     """Return a row for each matrix that carries an ID. One person's matrices stay apart."""
-    known = _known_keys(table)
+    known = known_keys(table)
     keys: list[str | None] = [id_key(label) for label in labels]
     if not known.intersection(keys):
         keys = match_names([[label] for label in labels], known)[0]
@@ -82,11 +62,13 @@ def match_in_order(n_items: int, name: str, table: Table, journal: Journal) -> l
     return [entry for entry, condition in zip(entries, table.failed, strict=True) if not condition]
 
 
-def _known_keys(table: Table) -> set[str]:
+def known_keys(table: Table) -> set[str]:
+    """Return what the spellings of each of the table's IDs share."""
     if not table.has_ids:
         raise InputError(
-            f"Data meet participants by ID, but {table.name} has no column that is known to hold "
-            f"IDs. Choose {option('id_column')} from: {listing(table.frame.columns[1:], 20)}."
+            f"Data are matched to participants by ID, but {table.name} has no column that is known "
+            f"to hold IDs. Choose {option('id_column')} from: "
+            f"{listing(table.frame.columns[1:], 20)}."
         )
     return {id_key(who) for who in table.frame["participant_id"] if who}
 
@@ -114,7 +96,8 @@ def match_identities(
         )
         raise InputError(
             f"None of {listing(names, 3)} holds an ID{wanted}. Check {option('id_column')}, or say "
-            f"where the ID is in a file's name with {option('id_pattern')}."
+            f"where the ID is in a file's name with {option('id_pattern')}, or name each row's "
+            f"file in {option('file_column')}."
         )
     matched = list(entries.values())
     if table is not None:
@@ -144,45 +127,37 @@ def _find_rows(
             rows[id_key(who), session_key(session) if by_session and session else None].append(row)
         else:
             journal.exclude("row", f"row {row + 1}", "no ID")
-    chosen = {key: _one_row(found, table, journal) for key, found in rows.items()}
+    chosen = {key: _rows_of_one(found, table) for key, found in rows.items()}
     matched, lost, used = [], [], set()
     for (person, session), entry in entries.items():
-        own = chosen.get((person, session), chosen.get((person, None)))
-        if own is None:
+        own, *more = chosen.get((person, session), chosen.get((person, None))) or [-1]
+        if own < 0:
             lost.append(entry)
             continue
         used.add(own)
-        entry = replace(entry, id=ids[own], row=own)
+        entry = replace(entry, id=ids[own], row=own, more_rows=tuple(more))
         if condition := table.failed[own]:
             journal.deselect(entry.label, condition)
         else:
             matched.append(entry)
-    for (_, session), row in chosen.items():
+    for (_, session), (row, *_) in chosen.items():
         if row not in used and not table.failed[row]:
             label = Entry(ids[row], sessions[row] if session else None, row).label
             journal.exclude("row", label, "no data for this row of the table")
-    journal.note(f"Data met participants by ID, and rows follow the order of {table.name}.")
+    journal.note(
+        f"Data were matched to participants by ID, and rows follow the order of {table.name}."
+    )
     return sorted(matched, key=lambda entry: (entry.row, entry.session or "")), lost
 
 
-def _one_row(rows: list[int], table: Table, journal: Journal) -> int:
-    """Return the row that stands for an ID. Its selected rows must agree."""
+def _rows_of_one(rows: list[int], table: Table) -> list[int]:
+    """Return an ID's selected rows. Those that spell it differently may be two people's."""
     rows = [row for row in rows if not table.failed[row]] or rows[:1]
-    if len(rows) > 1:
-        part = table.frame.iloc[rows]
-        ids = part["participant_id"]
-        differing = [
-            name
-            for name, values in part.items()
-            if values.nunique(dropna=False) > 1
-            and not values.equals(ids)
-            and not name.startswith("Unnamed: ")
-        ]
-        if [name for name in differing if name not in ("session", "session_id", "ses")]:
-            raise InputError(
-                f"{table.name} has {len(rows)} rows for the ID {' = '.join(ids.unique())}, which "
-                f"conflict in {listing(differing)}. Remove the duplicates, or choose among them "
-                f"with {option('select')}."
-            )
-        journal.note(f"{table.name} repeats some rows; each was counted once.")
-    return rows[0]
+    part = table.frame.iloc[rows] if len(rows) > 1 else None
+    if part is not None and part["participant_id"].nunique() > 1 and (names := differing(part)):
+        raise InputError(
+            f"{table.name} has {len(rows)} rows for the ID "
+            f"{' = '.join(part['participant_id'].unique())}, which conflict in {listing(names)}. "
+            f"Remove the duplicates, or choose among them with {option('select')}."
+        )
+    return rows

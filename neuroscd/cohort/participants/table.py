@@ -16,7 +16,9 @@ from neuroscd.errors import InputError
 from neuroscd.files.delimited import tidy_text
 from neuroscd.files.limits import check_subjects
 from neuroscd.files.messages import count, listing, option
+from neuroscd.files.names import is_r_file
 from neuroscd.files.numerals import is_missing, parse_number
+from neuroscd.files.r_files import read_r_table
 from neuroscd.files.tables import column_key, find_column, read_table
 from neuroscd.load_options import Options
 
@@ -25,7 +27,7 @@ ID_COLUMNS = (
     *("subject", "subj", "sub", "subject_label", "patient_id", "id", "eid", "ursi", "subjectkey"),
     *("participant_ids", "subject_ids", "subjects", "ids"),
 )
-_SESSION_COLUMNS = ("session", "session_id", "ses")
+SESSION_COLUMNS = ("session", "session_id", "ses")
 _MOTION_COLUMNS = ("mean_fd", "func_mean_fd", "fd_mean", "mean_framewise_displacement", "fd")
 
 
@@ -39,6 +41,9 @@ class Table:
     has_ids: bool
     # For each row, the condition by which it is not selected, or None.
     failed: list[str | None]
+    # The column that names each row's file, and the folder that the table lies in.
+    file_column: str | None = None
+    folder: Path | None = None
 
 
 def motion_column(columns: Iterable[str]) -> str | None:
@@ -48,15 +53,20 @@ def motion_column(columns: Iterable[str]) -> str | None:
 
 def load_participants(source: Any, options: Options, journal: Journal, name: str = "") -> Table:
     """Read a path or copy a DataFrame, and clean it."""
+    folder = None
     if isinstance(source, pd.DataFrame):
         name, raw = name or "the participants DataFrame", _own_copy(source)
     elif isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
         if path.suffix.lower() == ".json":
             raise InputError(f"{path} only describes a table. Give the .tsv beside it.")
-        known = [options.id_column] if options.id_column else ID_COLUMNS
-        raw, notes = read_table(path, known, options.encoding, options.sheet)
-        name = path.name
+        known = [options.id_column] if options.id_column else [*ID_COLUMNS]
+        known += [options.file_column] if options.file_column else []
+        if is_r_file(path) and options.sheet is None:
+            raw, notes = read_r_table(path, options.encoding)
+        else:
+            raw, notes = read_table(path, known, options.encoding, options.sheet)
+        name, folder = path.name, path.parent
         journal.note(*notes)
     else:
         raise InputError(
@@ -69,15 +79,20 @@ def load_participants(source: Any, options: Options, journal: Journal, name: str
         ids = [str(row + 1) for row in range(len(raw))]
     else:
         ids = [_label(value) for value in raw[id_column]]
-    session = find_column(raw.columns, _SESSION_COLUMNS)
+    session = find_column(raw.columns, SESSION_COLUMNS)
     labels = {"participant_id": pd.Series(ids)}
     if session is not None and any(sessions := [_label(value) for value in raw[session]]):
         labels["session"] = pd.Series(sessions).where(pd.Series(sessions) != "")
         labels[session] = labels["session"]
+    file_column = options.file_column and _named_column(raw, "file_column", options, name)
+    if file_column:
+        # Names of files are kept as they were typed.
+        paths = pd.Series(["" if pd.isna(path) else str(path).strip() for path in raw[file_column]])
+        labels.setdefault(file_column, paths.where(~paths.map(is_missing)))
     if id_column is not None and column_key(id_column) == "participantid":
         raw = raw.drop(columns=id_column)
     elif id_column is not None:
-        labels[id_column] = labels["participant_id"]
+        labels.setdefault(id_column, labels["participant_id"])
     if id_column != "participant_id":
         raw = raw.rename(columns={"participant_id": "participant_id_in_table"})
     others = clean_columns(raw.drop(columns=list(labels), errors="ignore"), ids, options, journal)
@@ -85,7 +100,7 @@ def load_participants(source: Any, options: Options, journal: Journal, name: str
     whence = f"IDs from column {id_column!r}" if id_column else "no column of IDs"
     journal.note(f"Participants: {name}, {count(len(frame), 'row')}, {whence}.")
     failed = failed_conditions(frame, options.select, options.keep_case)
-    return Table(frame, name, id_column is not None, failed)
+    return Table(frame, name, id_column is not None, failed, file_column, folder)
 
 
 def _own_copy(source: pd.DataFrame) -> pd.DataFrame:
@@ -109,15 +124,19 @@ def _label(value: Any) -> str:
     return "" if is_missing(text) else plain_id(text)
 
 
+def _named_column(table: pd.DataFrame, key: str, options: Options, name: str) -> str:
+    wanted = getattr(options, key)
+    if (column := find_column(table.columns, [wanted])) is None:
+        raise InputError(
+            f"{name} has no column {wanted!r} for {option(key)}. "
+            f"Choose from: {listing(table.columns, 30)}."
+        )
+    return column
+
+
 def _find_id_column(table: pd.DataFrame, options: Options, name: str) -> str | None:
     if options.id_column is not None:
-        column = find_column(table.columns, [options.id_column])
-        if column is None:
-            raise InputError(
-                f"{name} has no column {options.id_column!r} for {option('id_column')}. "
-                f"Choose from: {listing(table.columns, 30)}."
-            )
-        return column
+        return _named_column(table, "id_column", options, name)
     if (column := find_column(table.columns, ID_COLUMNS)) is not None or table.shape[1] == 0:
         return column
     # An unknown heading over distinct codes. Distinct numbers could as well be ages.

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline
+from neuroscd.cohort.pipelines.base import Choice, Count, DataFile, Motion, Pipeline
 from neuroscd.files import names
 from neuroscd.files.arrays import read_array
 from neuroscd.files.contents import Contents
@@ -48,6 +48,21 @@ def is_extra(path: Path) -> bool:
     return any(tool.is_extra(path) for tool in _pipelines())
 
 
+def is_denoised(path: Path) -> bool:
+    """Tell whether an image's confounds have been removed already."""
+    return any(tool.is_denoised(path) for tool in _pipelines())
+
+
+def count(stem: str) -> Count | None:
+    """Return the number that a tool gave the subject of the file with this name."""
+    return _first(tool.count(stem) for tool in _pipelines())
+
+
+def session(path: Path) -> str | None:
+    """Return a file's session, if its tool marks it in a way of its own."""
+    return _first(tool.session(path) for tool in _pipelines())
+
+
 def without_repeats(files: list[Path]) -> Choice:
     """Return those of one person's files that hold each volume once."""
     return _first(tool.without_repeats(files) for tool in _pipelines()) or Choice(files)
@@ -61,9 +76,17 @@ def read_contents(path: Path, options: Options) -> Contents:
     return contents
 
 
+def series_of(matrix: Path) -> Path | None:
+    """Return where the time series that a matrix was made of would be."""
+    return _first(tool.series_of(matrix) for tool in _pipelines())
+
+
 def motion(file: DataFile) -> Motion:
-    """Return what was recorded of a scan's motion."""
-    return _first(tool.motion(file) for tool in _pipelines()) or Motion()
+    """Return what was recorded of a scan's motion, beside it or beside its time series."""
+    series = series_of(file.path)
+    files = [file, DataFile(series)] if series and series != file.path else [file]
+    tools = sorted(_pipelines(), key=lambda tool: tool.is_upstream)
+    return _first(tool.motion(one) for tool in tools for one in files) or Motion()
 
 
 def brain_mask(file: DataFile) -> Path | None:

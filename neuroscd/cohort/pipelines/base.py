@@ -1,5 +1,6 @@
 """What a pipeline's module can say about that tool's files."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,9 +41,36 @@ def only(chosen: list[Path], files: list[Path], what: str = "") -> Choice | None
 class Motion:
     """What a pipeline recorded of a run."""
 
+    # The mean displacement, and the number of volumes that it is the mean of.
     mean_fd: float | None = None
-    # A mask of the volumes that it did not censor.
+    n_acquired: int | None = None
+    # A mask of the volumes that it did not mark, and what it calls the others.
     kept: np.ndarray | None = None
+    marked: str = ""
+    # The number of volumes that its matrix rests on.
+    n_volumes: int | None = None
+
+
+def mean_of(displacement: np.ndarray) -> float | None:
+    """Return the mean of the values that are known."""
+    known = displacement[np.isfinite(displacement)]
+    return float(known.mean()) if known.size else None
+
+
+@dataclass(frozen=True)
+class Count:
+    """The number that a tool gave a subject, which is a place in its order and not an ID."""
+
+    tool: str
+    label: str
+    number: int
+    # The number of the first subject.
+    first: int
+
+    @property
+    def position(self) -> int:
+        """The place in the order, from zero."""
+        return self.number - self.first
 
 
 @dataclass(frozen=True)
@@ -61,6 +89,13 @@ class DataFile:
         """Its JSON metadata."""
         return sidecar_of(self.path)
 
+    def number(self, *keys: str) -> float | None:
+        """Return the first of these keys' values in the sidecar that is a number."""
+        for value in map(self.sidecar.get, keys):
+            if type(value) in (int, float) and math.isfinite(value or 0):
+                return float(value or 0)
+        return None
+
 
 class Pipeline:
     """One tool's conventions. A subclass answers only for files that it recognises.
@@ -70,6 +105,8 @@ class Pipeline:
 
     # Where a folder holds the work of several tools, the lowest rank chooses.
     rank: ClassVar[int] = 50
+    # Whether other tools start from its output, and so know better what became of a run.
+    is_upstream: ClassVar[bool] = False
     # What files that are not data are, by a regular expression for the name without its ending.
     companions: ClassVar[Mapping[str, str]] = {}
 
@@ -81,6 +118,18 @@ class Pipeline:
         """Tell whether a file's `desc` marks a variant, which is read only if it is asked for."""
         return False
 
+    def is_denoised(self, path: Path) -> bool:
+        """Tell whether the tool has removed an image's confounds already."""
+        return False
+
+    def count(self, stem: str) -> Count | None:
+        """Return the tool's own number for the subject, from a file's name without its ending."""
+        return None
+
+    def session(self, path: Path) -> str | None:
+        """Return a file's session, if the tool marks it in a way of its own."""
+        return None
+
     def without_repeats(self, files: list[Path]) -> Choice | None:
         """Of one person's files, leave out those whose volumes are in others too."""
         return None
@@ -88,6 +137,10 @@ class Pipeline:
     def amend(self, contents: Contents, path: Path) -> Contents:
         """Add to what was read from a file what the tool's conventions say of it."""
         return contents
+
+    def series_of(self, matrix: Path) -> Path | None:
+        """Return where the tool puts the time series that it made a matrix of."""
+        return None
 
     def motion(self, file: DataFile) -> Motion | None:
         """Return the motion and the censoring that the tool recorded for a scan."""

@@ -1,21 +1,30 @@
 """CONN: the ROI-to-ROI results of a first-level analysis."""
 
+import re
 from pathlib import Path
 from typing import ClassVar
 
-from neuroscd.cohort.pipelines.base import Choice, Pipeline, only
-from neuroscd.files.names import is_image
+from neuroscd.cohort.pipelines.base import Choice, Count, Pipeline, only
 from neuroscd.load_options import Options
+
+_COUNTED = re.compile(r"((?:results|nifti)?(?:ROI|DATA)_Subject(\d{3,}))(_(Condition|Session)\d|$)")
 
 
 class Conn(Pipeline):
-    """It writes a file for each subject, and one of all subjects."""
+    """It numbers the subjects as they were entered, and writes a file of each and one of all."""
 
-    companions: ClassVar = {r"^_list_": "documentation; give the data"}
+    companions: ClassVar = {
+        r"^_list_": "documentation; give the data",
+        r"^(BETA|corr|p_corr|pFDR_corr|se)_Subject\d+_Condition": (
+            "one of CONN's seed maps; give its resultsROI files"
+        ),
+    }
 
     def choose(self, files: list[Path], options: Options) -> Choice | None:
-        if options.kind is None and any(map(is_image, files)):
-            return None
         results = [path for path in files if path.name.startswith("resultsROI_")]
         single = [path for path in results if "_Subject" in path.name]
         return only(single or results, files, "CONN's ROI-to-ROI results")
+
+    def count(self, stem: str) -> Count | None:
+        found = _COUNTED.match(stem)
+        return Count("CONN", found[1], int(found[2]), first=1) if found else None

@@ -1,9 +1,11 @@
 """Files of no known tool, which may still be named as BIDS derivatives are."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from neuroscd.cohort.pipelines.base import Choice, Pipeline, only
+from neuroscd.files.contents import Contents
 from neuroscd.files.names import is_image
 from neuroscd.load_options import Options
 
@@ -29,3 +31,8 @@ class Plain(Pipeline):
         if len(images) > 1 or len(files) <= 3:
             return only(images, files)
         return only(arrays, files, "the arrays")
+
+    def amend(self, contents: Contents, path: Path) -> Contents:
+        named = re.search(r"fisher[-_ ]?(z|transformed)(?![a-z])", path.name, re.IGNORECASE)
+        denied = re.search(r"(no|non|not|without|pre|before)[-_ ]?fisher", path.name, re.IGNORECASE)
+        return replace(contents, is_fisher_z=True) if named and not denied else contents

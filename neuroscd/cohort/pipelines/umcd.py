@@ -1,5 +1,7 @@
 """The USC Multimodal Connectivity Database: matrices, with their regions in files beside them."""
 
+import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
@@ -12,7 +14,7 @@ from neuroscd.files.contents import Contents
 from neuroscd.files.delimited import read_grid
 from neuroscd.files.text_arrays import read_text_array
 
-_MATRIX = "connectivity_matrix"
+_MATRIX = re.compile(r"(.*?)(?:connectivity_matrix|connectmat)(?:_file)?(.*)")
 
 
 class UMCD(Pipeline):
@@ -23,10 +25,9 @@ class UMCD(Pipeline):
     }
 
     def amend(self, contents: Contents, path: Path) -> Contents:
-        if _MATRIX not in path.name or contents.time_custom is None:
+        if not _MATRIX.fullmatch(path.name) or contents.time_custom is None:
             return contents
-        centres = path.with_name(path.name.replace(_MATRIX, "region_xyz_centers"))
-        if centres.is_file():
+        if centres := _beside(path, "region_xyz_centers"):
             coords, n = read_text_array(centres).values, len(contents.values)
             if coords.shape != (n, 3) or not np.isfinite(coords).all():
                 raise InputError(
@@ -34,7 +35,17 @@ class UMCD(Pipeline):
                     f"{path.name}. Copy it again."
                 )
             return replace(contents, coords=coords)
-        names = path.with_name(path.name.replace(_MATRIX, "region_names_full"))
-        labels = [" ".join(row) for row in read_grid(names).rows] if names.is_file() else []
+        names = _beside(path, "region_names_full")
+        labels = [" ".join(row) for row in read_grid(names).rows] if names else []
         distinct = labels and len(set(labels)) == len(labels)
         return replace(contents, node_labels=labels) if distinct else contents
+
+
+def _beside(matrix: Path, what: str) -> Path | None:
+    """Return the subject's own list of regions, or one that a whole study shares."""
+    found = _MATRIX.fullmatch(matrix.name)
+    assert found is not None
+    start, end = found.groups()
+    starts = [start, *(start[: gap.end()] for gap in list(re.finditer("_", start))[::-1]), ""]
+    names = (f"{begin}{what}{word}{end}" for begin in starts for word in ("_file", ""))
+    return next(filter(os.path.lexists, map(matrix.with_name, names)), None)

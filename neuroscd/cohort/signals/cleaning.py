@@ -1,12 +1,17 @@
 """Clean regional signals with nilearn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from neuroscd.cohort.pipelines.fmriprep import STRATEGIES, strategy_confounds
+from neuroscd.cohort.pipelines.fmriprep import (
+    NON_STEADY,
+    STRATEGIES,
+    non_steady,
+    strategy_confounds,
+)
 from neuroscd.errors import InputError
 from neuroscd.files.confounds import (
     choose_columns,
@@ -17,6 +22,8 @@ from neuroscd.files.messages import option
 from neuroscd.load_options import Options
 
 _LEAST_FREEDOM = 5
+# Shares of the median region's level, or of its spread where the signals have no level.
+_FAINT_LEVEL, _FAINT_SPREAD = 1 / 3, 1 / 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,14 @@ class Nuisance:
     kept: np.ndarray
     regressors: pd.DataFrame | None = None
     mean_fd: float | None = None
+    # The sorts of volumes that were left out without the user's asking.
+    censored: tuple[str, ...] = ()
+
+    def without(self, volumes: np.ndarray, what: str) -> "Nuisance":
+        """Leave out these volumes too."""
+        if not volumes.any():
+            return self
+        return replace(self, kept=self.kept & ~volumes, censored=(*self.censored, what))
 
 
 def load_nuisance(path: Path | None, n_volumes: int, options: Options) -> Nuisance:
@@ -39,7 +54,8 @@ def load_nuisance(path: Path | None, n_volumes: int, options: Options) -> Nuisan
             f"{path} has {len(table)} rows, but its scan has {n_volumes} volumes. "
             "Give a row for each volume."
         )
-    motion = displacement(table)
+    motion, early = displacement(table), non_steady(table)
+    kept &= ~early
     if options.fd_threshold is not None:
         if motion is None:
             raise InputError(f"{path} has no framewise_displacement for {option('fd_threshold')}.")
@@ -65,7 +81,28 @@ def load_nuisance(path: Path | None, n_volumes: int, options: Options) -> Nuisan
                 f"{path}: the confound {finite.idxmin()!r} has missing or non-numeric values. "
                 f"Fill them in, or choose others with {option('confound_columns')}."
             )
-    return Nuisance(kept, regressors, None if motion is None else float(np.nanmean(motion)))
+    mean_fd = None if motion is None else float(np.nanmean(motion))
+    return Nuisance(kept, regressors, mean_fd).without(early, NON_STEADY)
+
+
+def blank_volumes(signals: np.ndarray) -> np.ndarray:
+    """Mark the volumes that are missing in every region, or zero, as AFNI leaves censored ones."""
+    blank = (np.isnan(signals) | (signals == 0)).all(axis=1)
+    # Without any signal it is the regions that are at fault.
+    return np.asarray(blank) & ~blank.all()
+
+
+def find_faint(signals: np.ndarray) -> np.ndarray:
+    """Mark the regions that are not dead, but whose signal has nearly dropped out."""
+    alive = ~find_dead(signals)
+    faint = np.zeros(len(alive), dtype=bool)
+    if alive.any():
+        level, spread = signals[:, alive].mean(axis=0), signals[:, alive].std(axis=0)
+        if np.median(level) > 10 * np.median(spread):
+            faint[alive] = level < _FAINT_LEVEL * np.median(level)
+        else:
+            faint[alive] = spread < _FAINT_SPREAD * np.median(spread)
+    return faint
 
 
 def find_dead(signals: np.ndarray) -> np.ndarray:

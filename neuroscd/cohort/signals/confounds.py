@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from pathlib import Path
 
+from neuroscd.cohort import pipelines
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.file_names import Identity, identify
 from neuroscd.cohort.participants.ids import id_key, session_key
@@ -42,6 +43,8 @@ def pair_confounds(
         named, inside = expand([Path(path).expanduser() for path in options.confounds])
         tables = [path for path in inside if _is_table(path) and path not in scans]
         pool = named + ([path for path in tables if _looks_like_confounds(path)] or tables)
+    elif all(map(pipelines.is_denoised, scans)) and not _asks_for_tables(options):
+        pool = []
     else:
         beside = [path for folder in {scan.parent for scan in scans} for path in folder.iterdir()]
         pool = [
@@ -98,7 +101,9 @@ def settle_cleaning(
     if denoise is None:
         preprocessed = images and any(map(fmriprep.is_preprocessed, scans))
         if tables:
-            denoise = "simple" if _from_fmriprep(tables) else "columns"
+            # Regressing motion out of AROMA's images would put back what it removed.
+            strategy = "ica_aroma" if all(map(fmriprep.is_aroma, scans)) else "simple"
+            denoise = strategy if _from_fmriprep(tables) else "columns"
         else:
             denoise = "simple" if preprocessed else "none"
     options = replace(options, denoise=denoise)
@@ -126,7 +131,12 @@ def settle_cleaning(
 
 def needs_confounds(options: Options) -> bool:
     """Tell whether a scan without a confound file would be treated unlike the others."""
-    return options.denoise != "none" or any(getattr(options, name) for name in _NEED_TABLES)
+    return options.denoise is None or _asks_for_tables(options)
+
+
+def _asks_for_tables(options: Options) -> bool:
+    named = options.denoise not in (None, "none")
+    return named or any(getattr(options, name) for name in _NEED_TABLES)
 
 
 def _from_fmriprep(tables: list[Path]) -> bool:

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from neuroscd.cohort.arrays.matrices import inspect_matrix
+from neuroscd.cohort.arrays.scales import are_few
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas.matching import (
     Nodes,
@@ -18,20 +20,21 @@ from neuroscd.cohort.records import Recipe
 from neuroscd.cohort.stages.values import (
     Alignment,
     Found,
+    Held,
     Plan,
     Row,
+    Scan,
 )
 from neuroscd.errors import InputError
+from neuroscd.files.graphs import all_nodes, with_nodes
 from neuroscd.files.messages import count, listing
-
-# Beyond this share of misfits, nobody can say which size is the right one.
-_MOST_MISFITS = 0.2
 
 
 def align(
     rows: list[Row], found: Found, plan: Plan, recipe: Recipe | None, journal: Journal
 ) -> Alignment:
     """Return the rows with each scan's `index` set, and without the scans of other nodes."""
+    rows = _with_isolated_nodes(rows, recipe)
     scans = [scan for row in rows for scan in row.scans]
     if not scans:
         raise journal.nothing_left()
@@ -44,7 +47,7 @@ def align(
     places = {nodes: _place(nodes, goal, journal) for nodes in kinds}
     misfits = [scan for scan in scans if isinstance(places[scan.nodes], str)]
     fatal = isinstance(found.data, Stack) or recipe is not None
-    if misfits and (fatal or len(misfits) > _MOST_MISFITS * len(scans)):
+    if misfits and (fatal or not are_few(len(misfits), len(scans))):
         sizes = Counter(scan.nodes.n for scan in scans)
         told = listing(f"{n} nodes in {count(number, 'scan')}" for n, number in sizes.most_common())
         unequal = f" The sizes are unequal: {told}." if len(sizes) > 1 else ""
@@ -62,6 +65,30 @@ def align(
                 fitting.append(replace(scan, index=place))
         aligned.append(Row(row.entry, fitting))
     return replace(goal, rows=aligned)
+
+
+def _with_isolated_nodes(rows: list[Row], recipe: Recipe | None) -> list[Row]:
+    """Give each edge list the nodes that only the others name, with no edges."""
+    named = [s.nodes.labels or () for row in rows for s in row.scans if s.nodes.omits_isolated]
+    if not named:
+        return rows
+    tally = Counter(label for labels in named for label in labels)
+    # A list with many nodes that nobody else has is of another parcellation.
+    usual = [own for own in named if are_few(sum(tally[label] == 1 for label in own), len(own))]
+    nodes = all_nodes(usual if len(named) > 2 and usual else named)
+    if recipe and recipe.node_labels and set(nodes) <= set(recipe.node_labels):
+        nodes = recipe.node_labels
+
+    def widened(scan: Scan) -> Scan:
+        labels = scan.nodes.labels
+        if not (scan.nodes.omits_isolated and labels and set(labels) < set(nodes)):
+            return scan
+        values = with_nodes(scan.values.get(), labels, nodes)
+        facts = replace(scan.facts, dead=inspect_matrix(values, scan.name).dead)
+        wide = replace(scan.nodes, n=len(nodes), labels=tuple(nodes))
+        return replace(scan, nodes=wide, facts=facts, values=Held(values))
+
+    return [Row(row.entry, [widened(scan) for scan in row.scans]) for row in rows]
 
 
 def _first_alignment(usual: Nodes, plan: Plan, journal: Journal) -> Alignment:
@@ -100,6 +127,13 @@ def _place(nodes: Nodes, alignment: Alignment, journal: Journal) -> np.ndarray |
     if _is_reordered(index):
         by = "numbers" if evidence == "position" else evidence
         journal.note(f"Nodes were put in the atlas's order by their {by}.")
-    if extra := nodes.n - int((index >= 0).sum()):
+    extra = nodes.n - int((index >= 0).sum())
+    if extra and nodes.labels and (index < 0).any():
+        unknown = np.delete(np.array(nodes.labels), index[index >= 0])
+        journal.warn(
+            f"Some data have nodes that the atlas lacks ({listing(unknown, 4)}), which were left "
+            f"out, and lack the atlas's nodes {listing(alignment.atlas.numbers[index < 0], 4)}."
+        )
+    elif extra:
         journal.note(f"Left out as not in the atlas: {count(extra, 'node')} of the data.")
     return index

@@ -4,7 +4,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from neuroscd.cohort.arrays.fisher import decide_fisher, fisher_transform, repeat_fisher
+from neuroscd.cohort.arrays.fisher import (
+    are_correlations,
+    decide_fisher,
+    fisher_transform,
+    repeat_fisher,
+)
 from neuroscd.cohort.arrays.matrices import tidy_matrix, working_dtype
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.journal import Journal
@@ -18,7 +23,8 @@ _SAME_REGION = 0.9999
 
 def combine(kept: Kept, found: Found, plan: Plan, request: Request, journal: Journal) -> Combined:
     """Return the connectomes, which are written one by one."""
-    scales = [(scan.name, scan.facts.scale) for scan in kept.scans]
+    scales = [scan.seen for scan in kept.scans]
+    correlations = are_correlations(scales)
     if request.recipe is None:
         transform, scale = decide_fisher(scales, request.fisher_z, journal)
     else:
@@ -38,7 +44,9 @@ def combine(kept: Kept, found: Found, plan: Plan, request: Request, journal: Jou
             if ready is None:
                 connectomes[position] = matrix
             total += matrix
-    return Combined(connectomes, transform, scale, total / len(kept.rows), dict(twins))
+    return Combined(
+        connectomes, transform, scale, total / len(kept.rows), dict(twins), correlations
+    )
 
 
 def _empty_stack(kept: Kept, n: int) -> np.ndarray:

@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
+from neuroscd.cohort.arrays.scales import strangers
 from neuroscd.cohort.dead_regions import apply_dead_rule, with_needed_nodes
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.journal import COSTLY, KEEP_MOVERS, Journal
 from neuroscd.cohort.participants.table import Table, motion_column
-from neuroscd.cohort.records import Coverage, Recipe
+from neuroscd.cohort.records import Coverage
 from neuroscd.cohort.stages.values import (
     Alignment,
     Kept,
     Plan,
+    Request,
     Row,
 )
 from neuroscd.files.messages import count, listing, option
@@ -19,12 +21,13 @@ from neuroscd.load_options import Options
 
 
 def exclude(
-    alignment: Alignment, table: Table | None, plan: Plan, recipe: Recipe | None, journal: Journal
+    alignment: Alignment, table: Table | None, plan: Plan, request: Request, journal: Journal
 ) -> Kept:
     """Return the rows and the nodes that are left."""
     options, atlas, wanted = plan.options, alignment.atlas, alignment.wanted
-    fixed = recipe is not None
-    rows = [_without_poor_runs(row, wanted, options, fixed, journal) for row in alignment.rows]
+    fixed = request.recipe is not None
+    rows = _of_one_kind(alignment.rows, request.fisher_z, journal)
+    rows = [_without_poor_runs(row, wanted, options, fixed, journal) for row in rows]
     rows, motion_checked = _screen_motion(rows, table, options, fixed, journal)
     rows = _with_scans(rows, journal)
     labels = [row.entry.label for row in rows]
@@ -33,6 +36,9 @@ def exclude(
         subjects, nodes = with_needed_nodes(dead & wanted, labels, atlas, journal), wanted
     else:
         subjects, nodes = apply_dead_rule(dead, wanted, labels, atlas, options, journal)
+    lost, everyone = len(alignment.rows) - int(subjects.sum()), len(alignment.rows)
+    if lost > COSTLY * everyone and journal.remedies:
+        journal.warn(f"Exclusions cost {lost} of {everyone} subjects. {' '.join(journal.remedies)}")
     return Kept(
         [row for row, kept in zip(rows, subjects, strict=True) if kept],
         nodes,
@@ -44,6 +50,15 @@ def exclude(
             if own.any()
         },
     )
+
+
+def _of_one_kind(rows: list[Row], fisher_z: bool | str, journal: Journal) -> list[Row]:
+    scans = [scan for row in rows for scan in row.scans]
+    odd = strangers([scan.seen for scan in scans], fisher_z)
+    for at, reason in odd.items():
+        journal.drop_scan(scans[at].name, reason)
+    gone = {id(scans[at]) for at in odd}
+    return [Row(row.entry, [scan for scan in row.scans if id(scan) not in gone]) for row in rows]
 
 
 def _without_poor_runs(
@@ -66,7 +81,10 @@ def _screen_motion(
     rows: list[Row], table: Table | None, options: Options, fixed: bool, journal: Journal
 ) -> tuple[list[Row], bool]:
     """Tell whether motion was screened. A limit that was asked for falls back on the table."""
-    if any(scan.mean_fd is not None for row in rows for scan in row.scans):
+    unknown = [scan.name for row in rows for scan in row.scans if scan.mean_fd is None]
+    if len(unknown) < sum(len(row.scans) for row in rows):
+        if unknown and math.isfinite(options.max_mean_fd):
+            journal.warn(f"No motion is on record for {listing(unknown, 4)}, so none was screened.")
         return rows, True
     if not (fixed or "max_mean_fd" in options.given) or math.isinf(options.max_mean_fd):
         return rows, False
@@ -77,9 +95,10 @@ def _screen_motion(
         return rows, False
     still = []
     for row in rows:
-        if (value := table.frame[column].iloc[row.entry.row]) > options.max_mean_fd:
+        if (value := table.frame[column].iloc[row.entry.rows].mean()) > options.max_mean_fd:
             reason = f"{column} is {value:.3g} mm, over the {options.max_mean_fd:g} of "
             journal.exclude("subject", row.entry.label, reason + option("max_mean_fd"))
+            journal.offer(KEEP_MOVERS)
         else:
             still.append(row)
     return still, True
@@ -91,6 +110,11 @@ def _with_scans(rows: list[Row], journal: Journal) -> list[Row]:
     for row in rows:
         if not row.scans:
             journal.exclude("subject", row.entry.label, "no usable scan")
-    if failed := [name for kind, name, _ in journal.excluded if kind == "scan"]:
-        journal.warn(f"{count(len(failed), 'scan')} could not be used: {listing(failed, 4)}.")
+    if failed := {name: reason for kind, name, reason in journal.excluded if kind == "scan"}:
+        n_failed = sum(kind == "scan" for kind, *_ in journal.excluded)
+        why = next(iter(failed.values())).removesuffix(".")
+        journal.warn(
+            f"{count(n_failed, 'scan')} could not be used: {listing(failed, 4)}. "
+            f"{'Reason' if n_failed == 1 else 'For the first'}: {why}."
+        )
     return [row for row in rows if row.scans]

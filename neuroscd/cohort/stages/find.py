@@ -12,8 +12,9 @@ from neuroscd import load_options
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.stacks import Stack, as_stack
 from neuroscd.cohort.atlas import load_atlas
-from neuroscd.cohort.discovery import Files, find_files
+from neuroscd.cohort.discovery import Files, compare_entities, find_files, shared_entities
 from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.participants.named_files import files_of_rows
 from neuroscd.cohort.participants.table import Table, load_participants
 from neuroscd.cohort.pipelines import fmriprep
 from neuroscd.cohort.stages.values import (
@@ -54,11 +55,14 @@ def find(source: Any, request: Request, journal: Journal) -> Found:
         stack = as_stack(held, name, _rows(table), options, journal)
         return Found(stack or Stack(Contents([held]), 0, name), table, atlas)
 
-    files = _files(paths, request, journal)
     folder = paths[0] if len(paths) == 1 and paths[0].is_dir() else None
     if folder and atlas is None and (folder / "nodes.tsv").is_file():
-        atlas = load_atlas(folder / "nodes.tsv")
+        atlas = load_atlas(folder / "nodes.tsv", encoding=options.encoding)
         journal.note("The atlas is the folder's nodes.tsv.")
+    if options.file_column:
+        table = _table(request, folder, journal)
+        return Found(_named_files(paths, table, request, journal), table, atlas)
+    files = _files(paths, request, journal)
     lone = files.paths[0] if len(files.paths) == 1 and not is_image(files.paths[0]) else None
     contents = pipelines.read_contents(lone, options) if lone else None
     # New scans are not dropped for lacking a row in a table that nobody asked for.
@@ -74,20 +78,33 @@ def find(source: Any, request: Request, journal: Journal) -> Found:
     return Found(files, table, atlas)
 
 
+def _named_files(
+    paths: list[Path], table: Table | None, request: Request, journal: Journal
+) -> Files:
+    if table is None:
+        raise InputError(f"{option('file_column')} needs a table. Give {option('participants')}.")
+    choosers = set(load_options.FILES) - {"file_column", "combine_sessions"}
+    request.options.refuse(choosers, "files that the table names")
+    files, others = files_of_rows(paths, table, journal)
+    entities = shared_entities(list(files.values()), journal)
+    found = Files(list(files.values()), others, [], entities, False, list(files))
+    _check_like_training(found, request, journal)
+    return found
+
+
+def _check_like_training(found: Files, request: Request, journal: Journal) -> None:
+    if request.recipe is not None:
+        chosen = request.options.wanted_entities()
+        compare_entities(found.entities, request.recipe.entities, chosen, journal)
+
+
 def _files(paths: list[Path], request: Request, journal: Journal) -> Files:
     options = request.options
     own = [request.participants, request.atlas_source, options.atlas_labels, *options.confounds]
     ignored = [Path(item).expanduser() for item in own if isinstance(item, str | os.PathLike)]
     trained = request.recipe.entities if request.recipe else {}
     found = find_files(paths, options, ignored, trained, journal)
-    for key, values in found.entities.items():
-        if key in trained and not set(values) <= set(trained[key]):
-            change = (
-                f"{key}-{'+'.join(values)}, and the training ones of {key}-{'+'.join(trained[key])}"
-            )
-            if key in ("seg", "atlas") and key not in options.wanted_entities():
-                raise InputError(f"The files are of {change}. Give the same nodes.")
-            journal.warn(f"The files are of {change}.")
+    _check_like_training(found, request, journal)
     saved = [path for path in found.paths if path.suffix == ".npz" and is_archive(path)]
     atlas_name = request.atlas.name if request.atlas else None
     files = [path for path in found.paths if path.name != atlas_name and path not in saved]

@@ -1,6 +1,7 @@
 """Make the cohort: its table, its checks, and the recipe of its making."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from neuroscd.cohort.stages.values import (
     Scan,
 )
 from neuroscd.errors import InputError
-from neuroscd.files.messages import count, listing
+from neuroscd.files.messages import count, listing, option
 
 
 def finish(
@@ -50,6 +51,7 @@ def finish(
         participants = participants.drop(columns="session", errors="ignore")
     quality = with_table(_quality(kept, combined, atlas), participants, journal)
     _tell_duplicates(quality, journal)
+    _tell_faint(quality, journal)
     assumed = plan.kind != "images" and alignment.evidence != "coordinates"
     if atlas.name == POWER and assumed and request.recipe is None:
         check_power_order(combined.mean, atlas, journal)
@@ -74,6 +76,8 @@ def finish(
         run_weights=None if not weights else "volumes" if all(weights) else "equal",
         entities={} if isinstance(found.data, Stack) else found.data.entities,
         numbered_rows=roster.numbered_rows,
+        correlations=combined.correlations,
+        censored=list(dict.fromkeys(what for scan in scans for what in scan.censored)),
     )
     _tell_treatment(recipe, scans, journal)
     return Cohort(
@@ -92,7 +96,7 @@ def finish(
 def _participants(
     rows: list[Row], table: Table | None, volumes: np.ndarray, journal: Journal
 ) -> pd.DataFrame:
-    frame = frame_of([row.entry for row in rows], table)
+    frame = frame_of([row.entry for row in rows], table, journal)
     motion = [row.mean_fd for row in rows]
     if not np.isnan(motion).all():
         if "mean_fd" in frame:
@@ -106,6 +110,12 @@ def _participants(
 
 def _quality(kept: Kept, combined: Combined, atlas: Atlas) -> Quality:
     labels = [row.entry.label for row in kept.rows]
+    faint = [
+        np.any([np.isin(scan.index[kept.nodes], scan.faint) for scan in row.scans], axis=0)
+        if any(scan.faint for scan in row.scans)
+        else np.False_
+        for row in kept.rows
+    ]
     return Quality(
         kept.coverage,
         [[labels[row] for row in same] for same in duplicate_groups(combined.connectomes)],
@@ -114,6 +124,11 @@ def _quality(kept: Kept, combined: Combined, atlas: Atlas) -> Quality:
             for pair, who in sorted(combined.twins.items())
         ],
         kept.dead_regions,
+        faint_regions={
+            who: atlas.numbers[own].tolist()
+            for who, own in zip(labels, faint, strict=True)
+            if own.any()
+        },
     )
 
 
@@ -151,9 +166,23 @@ def _tell_duplicates(quality: Quality, journal: Journal) -> None:
         journal.warn(f"Duplicated regions (r = 1) in {count(len(who), 'subject')}: nodes {pairs}.")
 
 
+def _tell_faint(quality: Quality, journal: Journal) -> None:
+    tally = Counter(node for nodes in quality.faint_regions.values() for node in nodes)
+    if tally:
+        which = listing(f"{node} (in {count(n, 'subject')})" for node, n in tally.most_common())
+        journal.warn(
+            f"The signal has nearly dropped out in the nodes {which}, so their edges may be noise. "
+            f"They were kept; {option('drop_nodes')} leaves them out."
+        )
+
+
 def _tell_treatment(recipe: Recipe, scans: list[Scan], journal: Journal) -> None:
     notes = list(dict.fromkeys(note for scan in scans for note in scan.notes))
     journal.note(*notes[:8], *([f"And {len(notes) - 8} more such notes."] if notes[8:] else []))
+    for text in dict.fromkeys(text for scan in scans for text in scan.warnings):
+        journal.warn(text)
+    if recipe.censored:
+        journal.note(f"Left out of the correlations: {'; '.join(recipe.censored)}.")
     if recipe.kind != "matrices":
         steps = "; ".join(describe.cleaning_steps(recipe)) or "none"
         plain = recipe.kind == "images" and recipe.treatment.denoise == "none"

@@ -1,54 +1,154 @@
 """Say whose each file, or each matrix of a stack, is."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 
 from neuroscd import load_options
+from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.stacks import Stack
+from neuroscd.cohort.discovery import Files
 from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.participants import file_names, stack_ids
+from neuroscd.cohort.participants.counted import are_an_order, match_counted
 from neuroscd.cohort.participants.entries import Entry
-from neuroscd.cohort.participants.ids import id_key, plain_id
-from neuroscd.cohort.participants.pairing import match_files, match_in_order, match_labelled
-from neuroscd.cohort.participants.table import ID_COLUMNS, Table, load_participants
+from neuroscd.cohort.participants.ids import id_key
+from neuroscd.cohort.participants.named_files import entries_of_rows
+from neuroscd.cohort.participants.pairing import (
+    known_keys,
+    match_identities,
+    match_in_order,
+    match_labelled,
+)
+from neuroscd.cohort.participants.runs import check_different_people, distinct_runs
+from neuroscd.cohort.participants.table import SESSION_COLUMNS, Table, load_participants
 from neuroscd.cohort.stages.values import Found, Roster
+from neuroscd.files.messages import listing, option
+from neuroscd.files.names import stem_of
 from neuroscd.files.tables import find_column
 from neuroscd.load_options import Options
+
+_PAIRS_SHOWN = 4
 
 
 def identify(found: Found, options: Options, journal: Journal) -> Roster:
     """Return the rows of the future cohort."""
     if isinstance(found.data, Stack):
         entries, table = _of_stack(found.data, found.table, options, journal)
-        return Roster(entries, table, numbered_rows=None if table.has_ids else len(table.frame))
-    if found.table is None:
+        roster = Roster(entries, table, numbered_rows=None if table.has_ids else len(table.frame))
+        names = [f"matrix {item + 1}" for item in range(len(found.data))]
+    else:
+        roster = _of_files(found.data, found.table, options, journal)
+        names = _short_names(found.data)
+    if found.table is not None or not isinstance(found.data, Stack):
+        pairs = (f"{names[item]} is {e.label}" for e in roster.entries for item in e.items)
+        journal.note(f"Who is who: {listing(pairs, _PAIRS_SHOWN)}.")
+    return roster
+
+
+def _short_names(files: Files) -> list[str]:
+    for depth in range(1, 5):
+        names = ["/".join(path.parts[-depth:]) for path in files.paths]
+        if len(set(names)) == len(names):
+            break
+    return names
+
+
+def _of_files(files: Files, table: Table | None, options: Options, journal: Journal) -> Roster:
+    paths = files.paths
+    if table is None:
         options.refuse([*load_options.TABLE, "select"], "data without a participants table")
-        for subject in found.data.lacking:
+        for subject in files.lacking:
             journal.exclude("subject", subject, "no file of the chosen task, space or session")
-    entries, identities = match_files(found.data.paths, found.table, options, journal)
-    return Roster(entries, found.table, identities)
+    elif files.rows:
+        entries = entries_of_rows(files.rows, table, options.combine_sessions)
+        journal.note(f"Each row of {table.name} has the file that {options.file_column!r} names.")
+        return Roster(entries, table, file_names.identify(paths, None))
+
+    counts = [one for path in paths if (one := pipelines.count(stem_of(path)))]
+    counted = len(counts) == len(paths) and not options.id_pattern and are_an_order(counts, table)
+    known = known_keys(table) if table and not counted else None
+    identities = file_names.identify(paths, known, options.id_pattern)
+    if counted:
+        identities = [
+            replace(who, key=id_key(one.label), spelled=one.label)
+            for who, one in zip(identities, counts, strict=True)
+        ]
+    if counted and table:
+        whose = [replace(w, session=None) if options.combine_sessions else w for w in identities]
+        entries = match_counted(counts, whose, table, journal)
+    else:
+        names = [path.name for path in paths]
+        entries = match_identities(identities, names, table, options, journal)
+    if table is None and not options.id_pattern:
+        check_different_people(list(dict.fromkeys(entry.id for entry in entries)), journal)
+    entries = [distinct_runs(entry, paths, identities, options, journal) for entry in entries]
+    _tell_sessions(identities, options, journal)
+    return Roster(entries, table, identities)
+
+
+def _tell_sessions(
+    identities: Sequence[file_names.Identity], options: Options, journal: Journal
+) -> None:
+    sessions = sorted({who.session for who in identities if who.session and who.key})
+    if len(sessions) > 1 and options.combine_sessions:
+        journal.note(f"The sessions {listing(sessions)} were combined within each participant.")
+    elif len(sessions) > 1:
+        journal.note(
+            f"The sessions {listing(sessions)} are separate rows of one person. "
+            f"{option('session')} chooses some; {option('combine_sessions', True)} averages them."
+        )
 
 
 def _of_stack(
     stack: Stack, table: Table | None, options: Options, journal: Journal
 ) -> tuple[list[Entry], Table]:
     """Return the stack's rows: by its own IDs if it has any, and else in the table's order."""
-    vectors = {
-        name: values
-        for name, values in stack.block.vectors.items()
-        if len(values) == len(stack) and list(values) != stack.block.node_labels
+    block, name = stack.block, stack.name
+    beside = {key: v for key, v in block.vectors.items() if list(v) != block.node_labels}
+    vectors = {key: values for key, values in beside.items() if len(values) == len(stack)}
+    unreadable = block.unreadable | {
+        key: f"a list of {len(values)} for {len(stack)} subjects"
+        for key, values in beside.items()
+        if stack_ids.is_id_name(key) and len(values) not in (len(stack), *stack[0].values.shape)
     }
-    own = pd.DataFrame(vectors, index=range(len(stack)))
-    if stack.labels is not None:
-        own["participant_id"] = stack.labels
-    id_column = find_column(own.columns, ID_COLUMNS)
+    if stack.labels is not None and not stack.is_counted:
+        taken = any(map(stack_ids.is_id_name, vectors))
+        vectors["row_names" if taken else "participant_id"] = np.array(stack.labels)
     if table is None:
         options.refuse([] if vectors else load_options.TABLE, "data without a participants table")
-        table = load_participants(own, options, journal, stack.name)
-        if id_column is None:
+        own_table = pd.DataFrame(vectors, index=range(len(stack)))
+        table = load_participants(own_table, options, journal, name)
+        if not table.has_ids:
+            stack_ids.tell_unreadable(unreadable, name, False, journal)
             journal.note("Each matrix was taken as another person, numbered from 1.")
-    elif id_column is not None and table.has_ids:
-        labels = [plain_id(label) for label in own[id_column]]
-        if list(map(id_key, labels)) != list(map(id_key, table.frame["participant_id"])):
-            return match_labelled(labels, [None] * len(labels), table, options, journal), table
-    else:
-        journal.note(f"The subjects were taken to be in the order of the rows of {table.name}.")
-    return match_in_order(len(stack), stack.name, table, journal), table
+        return match_in_order(len(stack), name, table, journal), table
+
+    own = {key: stack_ids.texts_of(values) for key, values in vectors.items()}
+    if stack.labels is not None and stack.is_counted:
+        own[""] = stack.labels
+    if not table.has_ids:
+        table = stack_ids.with_matching_ids(table, own, journal)
+    variable = None
+    if table.has_ids:
+        variable = stack_ids.find_ids(own, table, options.id_column, name, journal)
+    if not variable:
+        stack_ids.tell_unreadable(unreadable, name, True, journal)
+    if variable is None:
+        unused = [key for key in own if stack_ids.is_id_name(key)]
+        lacking = (
+            f", which has no column that matches its IDs ({listing(own[unused[0]], 3)})"
+            if unused
+            else ""
+        )
+        tell = journal.warn if unused else journal.note
+        tell(f"The subjects were taken to be in the order of the rows of {table.name}{lacking}.")
+        return match_in_order(len(stack), name, table, journal), table
+    labels, column = own[variable], find_column(own, SESSION_COLUMNS)
+    sessions = [text or None for text in own[column]] if column else [None] * len(labels)
+    in_order = list(map(id_key, labels)) == list(map(id_key, table.frame["participant_id"]))
+    if in_order and not (column and "session" in table.frame):
+        return match_in_order(len(stack), name, table, journal), table
+    return match_labelled(labels, sessions, table, options, journal), table

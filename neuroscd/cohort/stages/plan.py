@@ -11,6 +11,7 @@ from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.layout import Layout, decide_layout, form_of
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas import Atlas, load_atlas
+from neuroscd.cohort.discovery import is_adult_mni
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.records import Kind
 from neuroscd.cohort.signals.confounds import pair_confounds, settle_cleaning
@@ -18,8 +19,8 @@ from neuroscd.cohort.stages.values import Found, Plan, Request, Roster
 from neuroscd.errors import InputError
 from neuroscd.files.cache import default_folder
 from neuroscd.files.limits import check_array
-from neuroscd.files.messages import option
-from neuroscd.files.names import is_image
+from neuroscd.files.messages import listing, option
+from neuroscd.files.names import entities_of, is_image
 from neuroscd.files.regions import Regions
 from neuroscd.load_options import Options
 
@@ -33,7 +34,10 @@ def plan(found: Found, roster: Roster, request: Request, journal: Journal) -> Pl
         return _for_stack(data, roster, atlas, request, journal)
     items = [item for entry in roster.entries for item in entry.items]
     used = [data.paths[item] for item in items]
-    layout = None if is_image(used[0]) else _layout_of(used, atlas, request.options, journal)
+    arrays = [path for path in used if not is_image(path)]
+    layout = None
+    if 2 * len(arrays) > len(used):
+        layout = _layout_of(arrays, atlas, request.options, journal)
     kind, options = _settle_kind(layout, request, journal)
     pairs: list[list[Path]] = [[] for _ in data.paths]
     if kind == "images" or options.confounds:
@@ -44,6 +48,7 @@ def plan(found: Found, roster: Roster, request: Request, journal: Journal) -> Pl
         options = settle_cleaning(options, used, [pairs[item] for item in items], kind == "images")
     if kind != "images":
         return Plan(kind, options, atlas, layout, confounds=pairs)
+    _check_space(used, atlas, options, journal)
     if atlas is None:
         atlas = load_atlas("power264")
         journal.note(f"With no {option('atlas')}, Power-264 was used.")
@@ -122,6 +127,25 @@ def _settle_kind(layout: Layout | None, request: Request, journal: Journal) -> t
         cleaning = (*load_options.CONFOUNDS, "detrend", "high_pass", "low_pass")
         options = replace(options, **{name: getattr(plain, name) for name in cleaning})
     return kind, options
+
+
+def _check_space(
+    images: list[Path], atlas: Atlas | None, options: Options, journal: Journal
+) -> None:
+    spaces = {entities_of(path).get("space") for path in images}
+    if not (others := sorted(space for space in spaces if space and not is_adult_mni(space))):
+        return
+    fact = f"The images are in the space {listing(others)}, whose coordinates are not adult MNI's"
+    if atlas is None and options.space is None:
+        raise InputError(
+            f"{fact}, so Power-264 would miss its regions. Give an {option('atlas')} made for that "
+            "space, or have the pipeline write MNI152NLin2009cAsym too."
+        )
+    # Only the atlases that come by name have a citation, and all of them are of adults.
+    if atlas is None or atlas.citation:
+        journal.warn(f"{fact}, so the atlas's spheres may miss their regions.")
+    elif options.space is None:
+        journal.warn(f"{fact}. If the atlas is in that space too, say so with {option('space')}.")
 
 
 def _regions(atlas: Atlas, options: Options, journal: Journal) -> Regions:

@@ -12,7 +12,7 @@ from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.entries import Entry
 from neuroscd.cohort.signals.confounds import needs_confounds
 from neuroscd.cohort.stages.scan import read_scan, scan_of_contents
-from neuroscd.cohort.stages.values import Found, Held, Plan, Request, Roster, Row, Scan
+from neuroscd.cohort.stages.values import Failure, Found, Held, Plan, Request, Roster, Row, Scan
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.parallel import run_tasks, single_thread
@@ -35,8 +35,9 @@ def read(found: Found, roster: Roster, plan: Plan, request: Request, journal: Jo
         scans = []
         for item in entry.items:
             result, name = results[item], files[item].name if unique else str(files[item])
-            if isinstance(result, str):
-                journal.drop_scan(name, result.replace(str(files[item].absolute()), name))
+            if isinstance(result, Failure):
+                journal.drop_scan(name, result.reason.replace(str(files[item].absolute()), name))
+                journal.offer(result.remedy)
             else:
                 scans.append(replace(result, name=name))
         rows.append(Row(entry, scans))
@@ -47,15 +48,16 @@ def read(found: Found, roster: Roster, plan: Plan, request: Request, journal: Jo
 
 def _read_files(
     files: list[Path], items: list[int], plan: Plan, request: Request
-) -> dict[int, Scan | str]:
-    results: dict[int, Scan | str] = {}
+) -> dict[int, Scan | Failure]:
+    results: dict[int, Scan | Failure] = {}
     tasks: dict[int, tuple[Path, Path | None]] = {}
     for item in items:
         tables = plan.confounds[item]
         if len(tables) > 1:
-            results[item] = f"it has several confound files: {listing(p.name for p in tables)}"
+            names = listing(path.name for path in tables)
+            results[item] = Failure(f"it has several confound files: {names}")
         elif not tables and plan.kind != "matrices" and needs_confounds(plan.options):
-            results[item] = "its confound file is missing"
+            results[item] = Failure("its confound file is missing")
         else:
             tasks[item] = files[item].absolute(), tables[0].absolute() if tables else None
     progress = "Reading scans" if request.verbose and len(tasks) > 1 else None

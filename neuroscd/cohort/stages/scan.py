@@ -1,5 +1,6 @@
 """The work on one scan: read it, check it, clean it, and say why if it cannot be used."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,10 +10,18 @@ from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.layout import Layout, form_of
 from neuroscd.cohort.arrays.matrices import Facts, inspect_matrix
 from neuroscd.cohort.atlas.matching import Nodes, nodes_of, rows_as_columns
+from neuroscd.cohort.journal import KEEP_MOVERS, OverLimitError
 from neuroscd.cohort.pipelines.base import DataFile, Motion
-from neuroscd.cohort.signals.cleaning import Nuisance, clean_signals, find_dead, load_nuisance
+from neuroscd.cohort.signals.cleaning import (
+    Nuisance,
+    blank_volumes,
+    clean_signals,
+    find_dead,
+    find_faint,
+    load_nuisance,
+)
 from neuroscd.cohort.signals.connectivity import pearson
-from neuroscd.cohort.stages.values import Held, Plan, Scan
+from neuroscd.cohort.stages.values import Failure, Held, Plan, Scan
 from neuroscd.errors import InputError
 from neuroscd.files.cache import cached_signals
 from neuroscd.files.contents import Contents
@@ -22,7 +31,7 @@ from neuroscd.files.messages import option, shape_text
 from neuroscd.load_options import Options
 
 
-def read_scan(plan: Plan, task: tuple[Path, Path | None]) -> Scan | str:
+def read_scan(plan: Plan, task: tuple[Path, Path | None]) -> Scan | Failure:
     """Return the scan of a file and its confounds, or the reason why there is none."""
     path, confounds = task
     try:
@@ -30,21 +39,23 @@ def read_scan(plan: Plan, task: tuple[Path, Path | None]) -> Scan | str:
             return _of_image(DataFile(path), confounds, plan)
         contents = pipelines.read_contents(path, plan.options)
         return scan_of_contents(contents, str(path), plan, DataFile(path), confounds)
+    except OverLimitError as error:
+        return Failure(str(error), error.remedy)
     except InputError as error:
-        return str(error)
+        return Failure(str(error))
 
 
 def _of_image(file: DataFile, confounds: Path | None, plan: Plan) -> Scan:
     path, regions, options = file.path, plan.regions, plan.options
     assert regions is not None
     image = open_image(path)
-    nuisance = load_nuisance(confounds, image.shape[3], options)
-    _check_motion(nuisance.mean_fd, options)
-    signals = cached_signals(path, regions, plan.cache)
-    if mask := pipelines.brain_mask(file):
-        signals = np.where(outside_mask(mask, image, regions), np.nan, signals)
+    nuisance, motion = load_nuisance(confounds, image.shape[3], options), pipelines.motion(file)
+    _check_motion(motion.mean_fd if nuisance.mean_fd is None else nuisance.mean_fd, options)
+    mask = pipelines.brain_mask(file)
+    outside = outside_mask(mask, image, regions) if mask else False
+    signals = np.where(outside, np.nan, cached_signals(path, regions, plan.cache))
     t_r = _repetition_time(file, header_t_r(image), options)
-    scan = _of_signals(signals, Nodes(signals.shape[1]), path.name, nuisance, t_r, options)
+    scan = _of_signals(signals, Nodes(signals.shape[1]), path.name, nuisance, motion, t_r, options)
     indicator, notes = regions.on_grid(image.shape[:3], image.affine).indicator, []
     if indicator.nnz > indicator.shape[1]:
         notes.append("Some spheres overlap, and the voxels they share count in each of them.")
@@ -72,13 +83,11 @@ def scan_of_contents(
             "Give one kind throughout."
         )
     motion = pipelines.motion(file) if file else Motion()
-    _check_motion(motion.mean_fd, plan.options)
     if form == "timeseries":
         scan = _of_series(contents, name, layout, plan.options, motion, file, confounds)
     else:
-        scan = _of_matrix(contents, name, layout, plan.options, motion)
-    mean_fd = motion.mean_fd if scan.mean_fd is None else scan.mean_fd
-    return replace(scan, mean_fd=mean_fd, notes=(*contents.notes, *scan.notes))
+        scan = _of_matrix(contents, name, layout, plan.options, motion, file)
+    return replace(scan, notes=(*contents.notes, *scan.notes))
 
 
 def _of_series(
@@ -98,39 +107,55 @@ def _of_series(
     if len(signals) > MAX_VOLUMES:
         raise InputError(f"{name} has {len(signals):,} volumes; the limit is {MAX_VOLUMES:,}.")
     nuisance = load_nuisance(confounds, len(signals), options)
-    _check_motion(nuisance.mean_fd, options)
-    kept, notes = nuisance.kept, []
-    if motion.kept is not None and len(motion.kept) == len(signals):
-        kept = kept & motion.kept
-        notes.append("Volumes marked in the _outliers.tsv files were left out.")
-    if (blank := np.isnan(signals).all(axis=1)).any():
-        kept = kept & ~blank
-        notes.append("Volumes that are missing in every region were left out.")
+    _check_motion(motion.mean_fd if nuisance.mean_fd is None else nuisance.mean_fd, options)
     t_r = _repetition_time(file, contents.t_r, options)
     was_array = contents.time_axis is None
-    scan = _of_signals(signals, nodes, name, replace(nuisance, kept=kept), t_r, options, was_array)
-    return _noting(scan, notes)
+    return _of_signals(signals, nodes, name, nuisance, motion, t_r, options, was_array)
 
 
 def _of_matrix(
-    contents: Contents, name: str, layout: Layout, options: Options, motion: Motion
+    contents: Contents,
+    name: str,
+    layout: Layout,
+    options: Options,
+    motion: Motion,
+    file: DataFile | None,
 ) -> Scan:
+    _check_motion(motion.mean_fd, options)
     stored = np.squeeze(contents.values)
     if layout.edges is not None:
         values, labels = layout.edges.unfold(stored), None
     else:
         values, labels = rows_as_columns(contents, stored, name)
     nodes = nodes_of(contents, len(values), labels, name)
-    scan = Scan(name, nodes, inspect_matrix(values, name, contents.is_fisher_z), Held(values))
-    if motion.kept is not None:
-        _check_volumes(int(motion.kept.sum()), len(motion.kept), options)
-        scan = replace(scan, n_volumes=int(motion.kept.sum()), n_acquired=len(motion.kept))
+    facts = inspect_matrix(values, name, contents.is_fisher_z)
+    n_volumes = motion.n_volumes
+    if n_volumes is None and file:
+        n_volumes = _volumes_behind(file, len(values), options)
+    if n_volumes is not None:
+        _check_volumes(n_volumes, motion.n_acquired or n_volumes, options)
+    n_acquired = motion.n_acquired or n_volumes
+    scan = Scan(name, nodes, facts, Held(values), n_volumes, motion.mean_fd, n_acquired)
     notes = []
     if layout.edges is None and values is not stored:
         notes.append("Rows were put in the order of the columns, by their labels.")
     if scan.facts.mirrored:
         notes.append("Matrices with only one triangle filled were mirrored.")
     return _noting(scan, notes)
+
+
+def _volumes_behind(matrix: DataFile, n_nodes: int, options: Options) -> int | None:
+    """Return a matrix's usable volumes, from its time series or from its sidecar."""
+    series = pipelines.series_of(matrix.path)
+    # Its absence, or damage to it, is no fault of the matrix.
+    with suppress(InputError):
+        if series and series.is_file():
+            contents = pipelines.read_contents(series, replace(options, variable=None))
+            signals = np.asarray(contents.values.T if contents.time_axis else contents.values)
+            if signals.shape[1:] == (n_nodes,):
+                return int((~blank_volumes(signals)).sum())
+    stated = matrix.number("NumberOfVolumes")
+    return int(stated) if stated and stated > 0 else None
 
 
 def _noting(scan: Scan, notes: list[str]) -> Scan:
@@ -142,14 +167,24 @@ def _of_signals(
     nodes: Nodes,
     name: str,
     nuisance: Nuisance,
+    motion: Motion,
     t_r: float | None,
     options: Options,
     was_array: bool = False,
 ) -> Scan:
+    doubts = []
+    if motion.kept is not None and len(motion.kept) == len(signals):
+        nuisance = nuisance.without(~motion.kept, motion.marked)
+    elif motion.kept is not None and len(motion.kept) > motion.kept.sum() < len(signals):
+        doubts.append(
+            f"Some scans have another length than their table of {motion.marked}, so those "
+            "volumes could not be left out. Check that they are gone."
+        )
+    nuisance = nuisance.without(blank_volumes(signals), "volumes without signal in any region")
     n_kept = int(nuisance.kept.sum())
     try:
         _check_volumes(n_kept, len(signals), options)
-    except InputError as error:
+    except OverLimitError as error:
         also = ""
         if was_array and n_kept == len(signals):
             also = " It is not square, so it was read as a time series and not as a matrix."
@@ -158,28 +193,42 @@ def _of_signals(
                 f" Also, {n_dead} of its {nodes.n} regions have no signal: they lie outside the "
                 "field of view or the brain."
             )
-        raise InputError(f"{error}{also}") from None
+        raise OverLimitError(f"{error}{also}", error.remedy) from None
     cleaned = clean_signals(signals, nuisance, t_r, options)
     values = cleaned if options.connectivity == "partial" else pearson(cleaned)
     used = () if nuisance.regressors is None else tuple(nuisance.regressors.columns)
-    facts = Facts(np.ptp(cleaned, axis=0) == 0, "r")
-    return Scan(name, nodes, facts, Held(values), n_kept, nuisance.mean_fd, len(signals), t_r, used)
+    return Scan(
+        name,
+        nodes,
+        Facts(np.ptp(cleaned, axis=0) == 0, "r", unit_diagonal=True),
+        Held(values),
+        n_kept,
+        motion.mean_fd if nuisance.mean_fd is None else nuisance.mean_fd,
+        motion.n_acquired or len(signals),
+        t_r,
+        used,
+        warnings=tuple(doubts),
+        censored=nuisance.censored,
+        faint=tuple(np.flatnonzero(find_faint(signals[nuisance.kept])).tolist()),
+    )
 
 
 def _check_volumes(n_kept: int, n_acquired: int, options: Options) -> None:
     if n_kept < options.min_volumes:
         left = f"{n_kept} of {n_acquired} volumes are left after scrubbing"
-        raise InputError(
+        raise OverLimitError(
             f"{left if n_kept < n_acquired else f'only {n_kept} volumes'}, fewer than the "
-            f"{options.min_volumes} of {option('min_volumes')}."
+            f"{options.min_volumes} of {option('min_volumes')}.",
+            f"A lower {option('min_volumes')} keeps shorter runs.",
         )
 
 
 def _check_motion(mean_fd: float | None, options: Options) -> None:
     if mean_fd is not None and mean_fd > options.max_mean_fd:
-        raise InputError(
+        raise OverLimitError(
             f"too much motion: mean framewise displacement is {mean_fd:.3g} mm, over the "
-            f"{options.max_mean_fd:g} of {option('max_mean_fd')}."
+            f"{options.max_mean_fd:g} of {option('max_mean_fd')}.",
+            KEEP_MOVERS,
         )
 
 

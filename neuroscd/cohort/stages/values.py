@@ -10,6 +10,7 @@ import numpy as np
 
 from neuroscd.cohort.arrays.layout import Layout
 from neuroscd.cohort.arrays.matrices import Facts
+from neuroscd.cohort.arrays.scales import Seen
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.atlas.matching import (
@@ -54,7 +55,7 @@ class Roster:
 
     entries: list[Entry]
     table: Table | None
-    # Whose each file is.
+    # Whose each file is by its name, by which its confounds are found.
     identities: list[Identity] = field(default_factory=list)
     # How many rows the source had, if their numbers are the only IDs.
     numbered_rows: int | None = None
@@ -107,13 +108,31 @@ class Scan:
     t_r: float | None = None
     confounds: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    # The sorts of volumes that were left out without the user's asking.
+    censored: tuple[str, ...] = ()
+    # The places in the file of the regions whose signal has nearly dropped out.
+    faint: tuple[int, ...] = ()
     # The file's place for each node of the atlas, or -1, once the scan is aligned.
     index: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
+
+    @property
+    def seen(self) -> Seen:
+        """What decides its scale."""
+        return Seen(self.name, self.facts, self.values.get)
 
     @property
     def dead(self) -> np.ndarray:
         """A mask of the atlas's nodes that are dead in the scan, or absent from its file."""
         return self.facts.dead[self.index] | (self.index < 0)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a scan cannot be used, and the option that would keep it, if there is one."""
+
+    reason: str
+    remedy: str = ""
 
 
 @dataclass(frozen=True)
@@ -176,3 +195,5 @@ class Combined:
     mean: np.ndarray
     # The subjects in whom each pair of kept nodes, by position, has one signal.
     twins: dict[tuple[int, int], list[str]]
+    # Whether every scan's matrix was a valid correlation matrix.
+    correlations: bool

@@ -1,0 +1,65 @@
+"""Files that a tool has numbered in the order in which it was given the subjects."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.participants.entries import Entry
+from neuroscd.cohort.participants.file_names import Identity
+from neuroscd.cohort.participants.ids import id_key
+from neuroscd.cohort.participants.pairing import match_in_order
+from neuroscd.cohort.participants.table import Table
+from neuroscd.cohort.pipelines.base import Count
+from neuroscd.errors import InputError
+from neuroscd.files.messages import count, option
+
+_AS_IDS = r"[Ss]ubject([0-9]+)"
+
+
+def are_an_order(counts: Sequence[Count], table: Table | None) -> bool:
+    """Tell a tool's own numbers from IDs that were put in their place."""
+    if table is None or not table.has_ids:
+        return True
+    known = set(map(id_key, table.frame["participant_id"]))
+    if all(id_key(one.label) in known for one in counts):
+        return False
+    beyond = min(one.position for one in counts) >= len(table.frame)
+    return not (beyond and any(id_key(one.number) in known for one in counts))
+
+
+def match_counted(
+    counts: Sequence[Count], identities: Sequence[Identity], table: Table, journal: Journal
+) -> list[Entry]:
+    """Give the tool's first subject the table's first row, and so on."""
+    last, n_rows = max(counts, key=lambda one: one.position), len(table.frame)
+    fact = f"{last.tool} numbers its subjects in the order in which it was given them"
+    remedy = (
+        f"Name each row's file in a column, and give that as {option('file_column')}. If the "
+        f"numbers are the IDs, say so with {option('id_pattern', _AS_IDS)}."
+    )
+    if last.position + 1 != n_rows or min(one.position for one in counts) < 0:
+        raise InputError(
+            f"{fact}, and its last is {last.label}, but {table.name} has {count(n_rows, 'row')}. "
+            f"Give a row for each of its {last.position + 1}, in that order, or else: {remedy}"
+        )
+    keys = list(map(id_key, table.frame["participant_id"]))
+    orders = [[id_key(row + first) for row in range(n_rows)] for first in (0, 1)]
+    if any(keys != order and sorted(keys) == sorted(order) for order in orders):
+        raise InputError(
+            f"{fact}. The IDs of {table.name} are such numbers too, but in another order, so it is "
+            f"not known which holds. Sort the table by ID, or else: {remedy}"
+        )
+    tell = journal.note if keys == orders[last.first] else journal.warn
+    tell(
+        f"{fact}, which was taken to be the order of the rows of {table.name}. Check the pairs in "
+        f"the summary; {option('file_column')} pairs them otherwise."
+    )
+    entries = []
+    for row in match_in_order(n_rows, "", table, journal):
+        items = [item for item, one in enumerate(counts) if one.position == row.row]
+        if not items:
+            journal.exclude("row", row.label, "no data for this row of the table")
+        for session in dict.fromkeys(identities[item].session for item in items):
+            own = tuple(item for item in items if identities[item].session == session)
+            entries.append(replace(row, session=session or row.session, items=own))
+    return entries

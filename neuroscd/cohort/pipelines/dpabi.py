@@ -1,0 +1,74 @@
+"""DPABI and DPARSF: each subject's ROISignals and ROICorrelation, as .mat and again as .txt."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, mean_of, only
+from neuroscd.files.confounds import read_confounds
+from neuroscd.files.contents import Contents
+from neuroscd.files.delimited import read_grid
+from neuroscd.files.names import stem_of
+from neuroscd.load_options import Options
+
+_FORMS = ("ROISignals", "ROICorrelation", "ROICorrelation_FisherZ")
+_NAME = re.compile(r"(ROISignals|ROICorrelation_FisherZ|ROICorrelation)_(.+)")
+
+
+class DPABI(Pipeline):
+    """Results/ROISignals_<steps>/ holds the data, and RealignParameter/<ID>/ the motion."""
+
+    rank = 30
+    companions: ClassVar = {
+        r"^ROI_(OrderKey|CenterOfMass)_": "a list of regions; give the signals that it belongs to"
+    }
+
+    def choose(self, files: list[Path], options: Options) -> Choice | None:
+        forms = {path: found[1] for path in files if (found := _NAME.fullmatch(stem_of(path)))}
+        for form in _FORMS[options.kind == "matrices" :]:
+            if own := {path for path in forms if forms[path] == form}:
+                twice = {path.with_suffix(".txt") for path in own if path.suffix == ".mat"}
+                return only([p for p in forms if p in own and p not in twice], files, f"the {form}")
+        return None
+
+    def session(self, path: Path) -> str | None:
+        results = path.absolute().parent.parent
+        if not _NAME.match(path.name) or not (found := _session_folder(results)):
+            return None
+        return found[2] or ("1" if results.with_name("S2_Results").is_dir() else None)
+
+    def amend(self, contents: Contents, path: Path) -> Contents:
+        if not (found := _NAME.fullmatch(stem_of(path))):
+            return contents
+        # A region outside a subject's mask gets no column, which only this key shows.
+        key = path.with_name(f"ROI_OrderKey_{found[2]}.tsv")
+        rows = read_grid(key).rows if os.path.lexists(key) else [[]]
+        labels = [row[1] for row in rows[1:] if row[1:]] if "Label in Mask" in rows[0] else []
+        return replace(
+            contents,
+            node_labels=labels if labels and all(labels) else contents.node_labels,
+            is_fisher_z=found[1].endswith("FisherZ"),
+            time_custom="strong",
+        )
+
+    def series_of(self, matrix: Path) -> Path | None:
+        found = _NAME.fullmatch(matrix.name)
+        return matrix.with_name(f"ROISignals_{found[2]}") if found else None
+
+    def motion(self, file: DataFile) -> Motion | None:
+        if not (found := _NAME.fullmatch(stem_of(file.path))):
+            return None
+        results, who = file.path.absolute().parent.parent, found[2]
+        if not (session := _session_folder(results)):
+            return None
+        path = results.parent / "RealignParameter" / who / f"{session[1] or ''}FD_Power_{who}.txt"
+        if not os.path.lexists(path):
+            return None
+        return Motion(mean_of(read_confounds(path).iloc[:, 0].to_numpy()))
+
+
+def _session_folder(folder: Path) -> re.Match[str] | None:
+    """The first session's folders have no prefix, and the second's have S2_."""
+    return re.fullmatch(r"(S(\d+)_)?Results", folder.name)
