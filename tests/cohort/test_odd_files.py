@@ -1,5 +1,7 @@
 """One odd file changes nothing for the others, and two readings that fit are both told."""
 
+import warnings
+
 import networkx
 import numpy as np
 import pandas as pd
@@ -70,10 +72,22 @@ def test_moderate_values_without_a_diagonal_may_be_z():
     assert "could be Fisher z already" in load_told(z)[1]
     np.testing.assert_allclose(load(z, fisher_z=False).connectomes, z)
     assert load(z, fisher_z=True).holds == "pearson_z"
-    np.testing.assert_allclose(load(STACK * (1 - np.eye(20))).connectomes, fisher(STACK))
+    singular = correlations(3, 70) * (1 - np.eye(70))
+    np.testing.assert_allclose(load(singular).connectomes, fisher(singular))
     trained = load(np.where(np.eye(10), np.inf, z))
     with pytest.warns(UserWarning, match="as the training ones came"):
         np.testing.assert_allclose(load_like(z, trained.recipe, verbose=False).connectomes, z)
+
+
+@pytest.mark.parametrize("strength", np.linspace(0.8, 1.6, 17))
+def test_fisher_z_is_never_transformed_again_in_silence(strength):
+    rng = np.random.default_rng(0)
+    runs = rng.normal(size=(20, 200, 10)) + strength * rng.normal(size=(20, 200, 1))
+    z = fisher([np.corrcoef(run.T) for run in runs])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cohort = load(z)
+    assert len(cohort) == 20
+    assert np.allclose(cohort.connectomes, z) or "Fisher z already" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("kind", ["tangent", "covariance", "precision"])

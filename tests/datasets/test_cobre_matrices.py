@@ -101,7 +101,7 @@ def test_bad_arguments(url, tmp_path):
         ({"n_subjects": 1}, "at least 2"),
         ({"n_subjects": 7, "url": url}, "there are 6 people"),
         ({"local": tmp_path / "absent"}, "no such file"),
-        ({"local": tmp_path / "page.rda"}, "not an R"),
+        ({"local": tmp_path / "page.rda"}, "a web page"),
         ({"data_dir": tmp_path / "page.rda", "url": url}, "cannot be used"),
     ]:
         with pytest.raises(InputError, match=message):

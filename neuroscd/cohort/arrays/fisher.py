@@ -38,7 +38,8 @@ def _tell_flawed(scales: Sequence[Seen], journal: Journal) -> None:
     if flawed := _named(scales, "bounded"):
         journal.warn(
             f"Taken as correlations like the rest, though not positive semi-definite: "
-            f"{listing(flawed, 4)}. Check that they were made in the same way."
+            f"{listing(flawed, 4)}. Check that they were made in the same way; if all are Fisher z "
+            f"already, give {option('fisher_z', False)}."
         )
 
 

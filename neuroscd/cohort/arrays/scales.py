@@ -90,7 +90,10 @@ def strangers(everyone: Sequence[Seen], fisher_z: bool | str) -> dict[int, str]:
             or (facts.scale == "bounded" and bool(marked) and not facts.unit_diagonal)
         )
     )
-    if len(valid) > len(rest) > 0 and surely_correlations([everyone[at] for at in valid]):
+    # Without a unit diagonal, matrices just beyond one may be the tail of a cohort of Fisher z.
+    tail = max(1.2, 1 + 4 * float(np.std([everyone[at].facts.peak for at in valid])))
+    apart = bool(marked) or all(everyone[at].facts.peak > tail for at in rest)
+    if len(valid) > len(rest) > 0 and apart and surely_correlations([everyone[at] for at in valid]):
         settle({"values that are no correlations": rest, "correlations": valid}, insist=False)
     elif not any(everyone[at].facts.unit_diagonal for at in rest) and len(marked) < len(rest):
         settle({"values that are no correlations": rest, "correlations": marked}, insist=False)

@@ -62,7 +62,8 @@ def _without_header(rows: list[list[str]], delimiter: str | None) -> pd.DataFram
     """Read the layouts that need no header: coordinates, names, and numbers with names."""
     if not rows:
         return None
-    table = pd.DataFrame(rows).fillna("")
+    width = max(map(len, rows))
+    table = pd.DataFrame([row + [""] * (width - len(row)) for row in rows])
     table = table.loc[:, (table != "").any()]
     if table.shape[1] == 3 and None not in map(parse_number, table.iloc[0]):
         return table.set_axis(list("xyz"), axis=1)

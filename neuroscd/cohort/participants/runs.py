@@ -109,7 +109,8 @@ def check_different_people(ids: Sequence[str], journal: Journal) -> None:
         if len(repeated) < 2 or 3 * len(shared) > 2 * n_files:
             continue
         who = next(iter(repeated))
-        fact = f"Several files begin with {who!r} or the like, and end in {listing(map(repr, shared), 4)}"
+        ends = listing(map(repr, shared), 4)
+        fact = f"Several files begin with {who!r} or the like, and end in {ends}"
         remedy = f"give the IDs with {option('participants')} or {option('id_pattern')}"
         if len({re.sub(r"\d", "", ending) for ending in repeated[who]}) > 1 and not any(
             _WORDED.search(ending) for ending in shared
