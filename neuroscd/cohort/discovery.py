@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from neuroscd.cohort import pipelines
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.cohort.pipelines.base import Choice, only
 from neuroscd.errors import InputError
 from neuroscd.files.discovery import expand
@@ -71,6 +71,7 @@ def find_files(
     files = matching(files, options.pattern, where)
     if not files:
         raise _no_data(everything, where)
+    everyone = _subjects(files)
     files = _one_form(files, options, {**preferred, **options.wanted_entities()}, journal)
     entities = {path: _with_folders(path) for path in files}
     files = _one_measurement(entities, options.wanted_entities(), preferred, journal)
@@ -79,7 +80,7 @@ def find_files(
     if unused := [path.name for path in named if path not in chosen]:
         journal.note(f"Named, but not read as data: {listing(unused, 4)}.")
     check_subjects(len(files), where)
-    lacking = {*_values(entities, entities, "sub")} - {*_values(entities, files, "sub"), _NO_ENTITY}
+    lacking = everyone - _subjects(files)
     return Files(
         files,
         [path for path in everything if path not in chosen],
@@ -150,12 +151,25 @@ def _no_data(files: list[Path], where: str) -> InputError:
     )
 
 
+def _subjects(files: list[Path]) -> set[str]:
+    return {label for path in files if (label := _with_folders(path).get("sub"))}
+
+
 def _one_form(
     files: list[Path], options: Options, wanted: Mapping[str, Sequence[str]], journal: Journal
 ) -> list[Path]:
     """Pipelines write one scan in several forms. An entity may ask for another than the usual."""
     files = [path for path in files if not is_dense(path)] or files
     choice = pipelines.choose(files, options)
+    if are_few(len(_subjects(choice.files)), len(_subjects(files))) and _subjects(choice.files):
+        # A form that only the odd subject has is not the cohort's.
+        chosen = set(choice.files)
+        rest = [path for path in files if path not in chosen]
+        other = pipelines.choose(rest, options)
+        if 2 * len(_subjects(other.files)) > len(_subjects(files)):
+            odd = listing((path.name for path in choice.files), 3)
+            journal.warn(f"Not read, since most subjects' data have another form: {odd}.")
+            files, choice = rest, other
     entities = {path: _with_folders(path) for path in files} if wanted else {}
     for key, allowed in wanted.items():
         lost = not _having(entities, choice.files, key, allowed)

@@ -14,6 +14,11 @@ KEEP_MOVERS = f"A higher {option('max_mean_fd')} keeps those who moved more."
 COSTLY = 1 / 20
 
 
+def are_few(part: int, whole: int) -> bool:
+    """Tell whether so many are exceptions, from which nothing follows for the others."""
+    return part <= max(1, whole / 5) and 2 * part < whole
+
+
 def exclusion_table(rows: Any = ()) -> pd.DataFrame:
     """Return (kind, id, reason) rows as a table."""
     return pd.DataFrame(list(rows), columns=["kind", "id", "reason"]).astype(str)
@@ -63,6 +68,12 @@ class Journal:
     def deselect(self, name: str, condition: str) -> None:
         """List a subject whom the user's selection leaves out."""
         self.exclude("subject", name, NOT_SELECTED + condition)
+
+    def drop_strays(self, names: list[str], kind: str, reason: str) -> None:
+        """List data that belong to no participant."""
+        for name in names:
+            self.exclude(kind, name, reason)
+        self.warn(f"Matching no participant, and left out: {listing(names)}.")
 
     def drop_scan(self, name: str, reason: str) -> None:
         """List a scan that cannot be used, or stop if every scan must be."""

@@ -18,7 +18,6 @@ from neuroscd.cohort.discovery import compare_entities
 from neuroscd.cohort.journal import Journal, exclusion_table
 from neuroscd.cohort.participants.counted import are_an_order, match_counted
 from neuroscd.cohort.participants.entries import Entry, entries_of, frame_of, person_groups
-from neuroscd.cohort.participants.file_names import Identity
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.cohort.participants.pairing import match_in_order, match_labelled
 from neuroscd.cohort.participants.selection import failed_conditions
@@ -146,8 +145,7 @@ def _match_again(
         return [replace(rows[int(entry.id) - 1], items=entry.items) for entry in own]
     counts = [one for who in ids if (one := pipelines.count(who))]
     if len(counts) == len(own) and are_an_order(counts, table):
-        whose = [Identity(None, entry.id, entry.session) for entry in own]
-        return match_counted(counts, whose, table, journal)
+        return match_counted(dict(enumerate(counts)), [e.session for e in own], table, journal)
     keys = list(map(id_key, ids))
     stacked = len(set(keys)) < len(keys) and not any(entry.session for entry in own)
     if stacked and keys == list(map(id_key, table.frame["participant_id"])):

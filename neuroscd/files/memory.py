@@ -18,6 +18,8 @@ def memory_contents(source: Any) -> Contents:
     if isinstance(source, dict):
         return Contents([_one(item) for item in source.values()], item_names=[*map(str, source)])
     if isinstance(source, np.ndarray | pd.Series) and source.dtype == object and source.ndim == 1:
+        if isinstance(source, pd.Series) and not isinstance(source.index, pd.RangeIndex):
+            return Contents([*map(_one, source)], item_names=[*map(str, source.index)])
         source = list(source)
     if isinstance(source, list | tuple) and not isinstance(source[0], int | float):
         items = [_one(item) for item in source]

@@ -51,6 +51,8 @@ def write_file(stem, form, k):
 def write_stack(folder, form, ids, rows, variable):
     if form == "dict":
         return dict(zip(ids, STACK[rows], strict=True))
+    if form == "pandas":
+        return pd.Series(list(STACK[rows]), ids)
     if form == "npz":
         np.savez(path := folder / "all.npz", fc=STACK[rows], **{variable: np.array(ids)})
     elif form == "stack.mat":
@@ -93,8 +95,8 @@ def random_study(folder, seed):
     expected = set(present) & set(listed["age"])
     if layout == "stack":
         ids = [pick(spell, "{}").format(numbers[k]) for k in present]
-        form = pick("dict", "npz", "stack.mat", "frame", "wide.csv")
-        variable = pick("participant_id", "ids", "code", "Nr")
+        form = pick("dict", "pandas", "npz", "stack.mat", "frame", "wide.csv")
+        variable = pick("participant_id", "ids", "code", "Nr", "names")
         return write_stack(folder, form, ids, present, variable), listed, {}, expected
     form = pick("npy", "csv", "mat", "series", "edgelist", "graphml")
     name = pick(
@@ -149,6 +151,33 @@ def test_a_tools_counter_is_an_order_now_and_for_a_saved_cohort(tmp_path):
             load(source, people(4)[::-1])
     by_id = load(tmp_path, people(4)[::-1], id_pattern="Subject([0-9]+)")
     np.testing.assert_allclose(by_id.connectomes, Z[:4][::-1])
+
+
+@pytest.mark.parametrize(
+    ("first", "ids"), [(0, [1, 2, 3, 4]), (1, [1, 2, 4, 5]), (0, [1, 2, 3, 4, 5])]
+)
+def test_an_unknown_tools_counter_does_not_pass_for_ids(tmp_path, first, ids):
+    for k in range(4):
+        np.save(tmp_path / f"subject{k + first:03d}.npy", STACK[k])
+    with pytest.raises(InputError, match=r"order.*file_column"):
+        load(tmp_path, pd.DataFrame({"id": ids}))
+    assert len(load_told(tmp_path, pd.DataFrame({"id": ids}), id_pattern=r"(\d+)")[0]) == 3
+
+
+def test_a_stray_file_does_not_turn_a_counter_into_ids(tmp_path):
+    for k, name in enumerate(["00000", "00001", "00002", "00001 copy"]):
+        np.savetxt(tmp_path / f"dr_stage1_subject{name}.txt", series(k, 60, N_NODES))
+    cohort, told = load_told(tmp_path, people(3))
+    np.testing.assert_allclose(cohort.connectomes, Z[:3])
+    assert "copy" in told
+
+
+def test_runs_of_different_kinds_are_not_averaged(tmp_path):
+    table = two_each(tmp_path, ("_run-1", "_run-2"))
+    for k in (1, 2):
+        np.save(tmp_path / f"P10{k}_run-2.npy", np.abs(STACK[k] - np.eye(N_NODES)) / 9)
+    with pytest.raises(InputError, match="different kinds of data"):
+        load(tmp_path, table)
 
 
 def test_ids_in_the_place_of_a_counter_are_ids(tmp_path):

@@ -51,6 +51,28 @@ def test_the_others_are_read_as_without_it(tmp_path, usual, odd, place):
     assert list(excluded(cohort, "scan")) == [f"sub-0{place}.mat"]
 
 
+@pytest.mark.parametrize("start", ["sub-0", "P"])
+def test_one_name_of_another_form_does_not_choose_the_files(tmp_path, start):
+    for k, matrix in enumerate(STACK[:6]):
+        np.savetxt(tmp_path / f"{start}{k}.txt", matrix)
+    np.savetxt(tmp_path / f"{start}9_timeseries.txt", smooth(0))
+    np.testing.assert_allclose(load_told(tmp_path)[0].connectomes, fisher(STACK[:6]))
+
+
+def test_several_files_that_lost_a_region_do_not_turn_the_cohort_round(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(6, 90, 20))
+    for k, run in enumerate(noise):
+        savemat(tmp_path / f"sub-0{k}.mat", {"data": run[:, : 20 - k % 2]})
+    with pytest.raises(InputError, match="orientation"):
+        load(tmp_path)
+
+
+def test_files_beside_a_folders_stack_are_named(tmp_path):
+    np.save(tmp_path / "matrices.npy", STACK)
+    np.save(tmp_path / "mean.npy", STACK[0])
+    assert "matrices.npy was read, and not mean.npy" in load(tmp_path).summary()
+
+
 def test_one_flawed_correlation_matrix_does_not_stop_the_transform():
     stack = STACK.copy()
     stack[3] = np.where(np.abs(stack[3]) > 0.4, stack[3], 0)

@@ -7,8 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from neuroscd.cohort.arrays.matrices import is_semidefinite
-from neuroscd.cohort.arrays.scales import are_few
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.errors import InputError
 from neuroscd.files.contents import is_symmetric
 from neuroscd.files.limits import check_nodes

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neuroscd.cohort.arrays.scales import Seen, are_few, surely_correlations
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.arrays.scales import Seen, surely_correlations
+from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.cohort.records import Recipe, Scale
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
@@ -35,6 +35,12 @@ def are_correlations(scales: Sequence[Seen]) -> bool:
 
 
 def _tell_flawed(scales: Sequence[Seen], journal: Journal) -> None:
+    blank = [one for one in scales if one.facts.scale == "r" and not one.facts.unit_diagonal]
+    if 0 < 2 * len(blank) < len(scales) and not surely_correlations(blank):
+        journal.warn(
+            f"Taken as correlations like the rest, though without their unit diagonal: "
+            f"{listing((one.name for one in blank), 4)}. Check that these are not Fisher z already."
+        )
     if flawed := _named(scales, "bounded"):
         journal.warn(
             f"Taken as correlations like the rest, though not positive semi-definite: "
@@ -70,6 +76,11 @@ def decide_fisher(
     if fisher_z is False or known_z:
         why = "the matrices are Fisher z already" if known_z else "as asked"
         journal.note(f"Fisher z was not applied: {why}.")
+        if known_z and (unmarked := _named(scales, "bounded", "other")):
+            journal.warn(
+                f"Nothing shows that {listing(unmarked, 3)} hold Fisher z, as {known_z[0]} does. "
+                f"If they are another kind of data, choose one with {option('pattern')}."
+            )
     elif valid:
         journal.warn(
             f"Fisher z was not applied: {len(valid)} of {len(scales)} matrices are valid "

@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from neuroscd.cohort.arrays.scales import are_few
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
 from neuroscd.files.messages import option
@@ -63,7 +62,10 @@ def _varies(blocks: list[Contents], axis: int) -> bool:
     """Tell whether an axis's length differs in more than the odd file."""
     lengths = Counter(block.values.shape[axis] for block in blocks)
     odd = len(blocks) - max(lengths.values())
-    return odd > 0 and not are_few(odd, len(blocks))
+    # Files that have lost a region or two differ as little, so that is no sign of a short scan.
+    shorter = max(lengths) < min(block.values.shape[1 - axis] for block in blocks)
+    slight = shorter and min(lengths) > 0.9 * max(lengths)
+    return odd > 0 and not are_few(odd, len(blocks)) and not slight
 
 
 def _without_blanks(values: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neuroscd.cohort.arrays.matrices import Facts, is_semidefinite, tidy_matrix
+from neuroscd.cohort.journal import are_few
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
 
@@ -21,11 +22,6 @@ class Seen:
     name: str
     facts: Facts
     values: Callable[[], np.ndarray]
-
-
-def are_few(part: int, whole: int) -> bool:
-    """Tell whether so many are exceptions, from which nothing follows for the others."""
-    return part <= max(1, whole / 5) and 2 * part < whole
 
 
 def surely_correlations(valid: Sequence[Seen]) -> bool:

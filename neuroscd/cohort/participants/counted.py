@@ -1,6 +1,8 @@
 """Files that a tool has numbered in the order in which it was given the subjects."""
 
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from neuroscd.cohort.journal import Journal
@@ -11,7 +13,7 @@ from neuroscd.cohort.participants.pairing import match_in_order
 from neuroscd.cohort.participants.table import Table
 from neuroscd.cohort.pipelines.base import Count
 from neuroscd.errors import InputError
-from neuroscd.files.messages import count, option
+from neuroscd.files.messages import count, listing, option
 
 _AS_IDS = r"[Ss]ubject([0-9]+)"
 
@@ -27,17 +29,42 @@ def are_an_order(counts: Sequence[Count], table: Table | None) -> bool:
     return not (beyond and any(id_key(one.number) in known for one in counts))
 
 
+def check_not_counted(identities: Sequence[Identity], table: Table) -> None:
+    """Refuse names of no known tool whose numbers fit the table better as an order than as IDs."""
+    strays = [who for who in identities if who.key is None]
+    names = {who.spelled for who in identities}
+    if not strays or len(strays) == len(identities) or any("sub-" in name for name in names):
+        return
+    parts = [re.split(r"(\d+)", name) for name in names]
+    usual = Counter(tuple(own[::2]) for own in parts).most_common(1)[0][0]
+    alike = [own for own in parts if tuple(own[::2]) == usual]
+    people = set(map(id_key, table.frame["participant_id"]))
+    for column in zip(*(own[1::2] for own in alike), strict=True):
+        numbers = sorted(set(map(int, column)))
+        if len(numbers) < 3 or numbers != list(range(numbers[0], numbers[-1] + 1)):
+            continue
+        unknown = [number for number in numbers if id_key(number) not in people]
+        fits = numbers[0] <= 1 and len(numbers) == len(people)
+        if 0 < len(unknown) < len(numbers) and (fits or unknown[0] == 0):
+            raise InputError(
+                f"The files are numbered from {numbers[0]} to {numbers[-1]}, but {table.name} has "
+                f"no ID {listing(unknown, 3)}. If the numbers only give an order, name each row's "
+                f"file in {option('file_column')}; if they are IDs, say where with "
+                f"{option('id_pattern')}."
+            )
+
+
 def match_counted(
-    counts: Sequence[Count], identities: Sequence[Identity], table: Table, journal: Journal
+    counts: Mapping[int, Count], sessions: Sequence[str | None], table: Table, journal: Journal
 ) -> list[Entry]:
-    """Give the tool's first subject the table's first row, and so on."""
-    last, n_rows = max(counts, key=lambda one: one.position), len(table.frame)
+    """Give the tool's first subject the table's first row, and so on. `counts` are by item."""
+    last, n_rows = max(counts.values(), key=lambda one: one.position), len(table.frame)
     fact = f"{last.tool} numbers its subjects in the order in which it was given them"
     remedy = (
         f"Name each row's file in a column, and give that as {option('file_column')}. If the "
         f"numbers are the IDs, say so with {option('id_pattern', _AS_IDS)}."
     )
-    if last.position + 1 != n_rows or min(one.position for one in counts) < 0:
+    if last.position + 1 != n_rows or min(one.position for one in counts.values()) < 0:
         raise InputError(
             f"{fact}, and its last is {last.label}, but {table.name} has {count(n_rows, 'row')}. "
             f"Give a row for each of its {last.position + 1}, in that order, or else: {remedy}"
@@ -56,10 +83,10 @@ def match_counted(
     )
     entries = []
     for row in match_in_order(n_rows, "", table, journal):
-        items = [item for item, one in enumerate(counts) if one.position == row.row]
+        items = [item for item, one in counts.items() if one.position == row.row]
         if not items:
             journal.exclude("row", row.label, "no data for this row of the table")
-        for session in dict.fromkeys(identities[item].session for item in items):
-            own = tuple(item for item in items if identities[item].session == session)
+        for session in dict.fromkeys(sessions[item] for item in items):
+            own = tuple(item for item in items if sessions[item] == session)
             entries.append(replace(row, session=session or row.session, items=own))
     return entries

@@ -103,10 +103,10 @@ def match_identities(
     if table is not None:
         matched, lost = _find_rows(entries, table, journal)
         strays += [names[item] for entry in lost for item in entry.items]
-    for name in strays:
-        journal.exclude(kind, name, f"no row in {table.name}" if table else "no ID in its name")
     if strays:
-        journal.warn(f"Matching no participant, and left out: {listing(strays)}.")
+        journal.drop_strays(
+            strays, kind, f"no row in {table.name}" if table else "no ID in its name"
+        )
     if not matched:
         raise InputError(
             f"No selected participant has data. Check {option('select')} and the sessions."

@@ -1,7 +1,7 @@
 """Whether several files of one person are runs, which may be averaged."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -31,6 +31,7 @@ _NOT_RUNS = re.compile(
     re.IGNORECASE,
 )
 _MOST_RUNS = 20
+_CODE = re.compile(r"(?<![^\W_])(?:[A-Za-z]+\d{2,}|\d{4,})(?![^\W_])")
 # One person's runs may differ in these BIDS entities.
 _ACQUISITION = re.compile(r"(?<![a-z])(acq|ce|dir|task)-[^_]+")
 
@@ -98,7 +99,16 @@ def _not_runs(paths: list[Path], entry: Entry, files: list[Path]) -> InputError:
 
 
 def check_different_people(ids: Sequence[str], journal: Journal) -> None:
-    """Without a table, look for names that are a few IDs with the same few endings."""
+    """Without a table, look for names that hold one ID between different words or numbers."""
+    codes = Counter(code for text in ids for code in set(_CODE.findall(text)))
+    twice = [code for code, n in codes.items() if 1 < n <= len(ids) / 3]
+    if 2 * sum(codes[code] for code in twice) > len(ids) and not any(
+        text.startswith(twice[0]) for text in ids
+    ):
+        journal.warn(
+            f"Several files have {twice[0]!r} or the like in their names, and each was taken as "
+            f"another person. If it is an ID, choose one kind with {option('pattern')}."
+        )
     for pattern in (r"(.*?\d[^\W_]*)[\W_]*(.*)", r"(.*\d.*)[\W_]+(\d{1,2})"):
         endings = defaultdict(set)
         for found in filter(None, (re.fullmatch(pattern, text) for text in ids)):

@@ -7,7 +7,10 @@ from typing import ClassVar
 from neuroscd.cohort.pipelines.base import Choice, Count, Pipeline, only
 from neuroscd.load_options import Options
 
-_COUNTED = re.compile(r"((?:results|nifti)?(?:ROI|DATA)_Subject(\d{3,}))(_(Condition|Session)\d|$)")
+# The second form is the start of its names alone, which is the ID that a saved cohort has.
+_COUNTED = re.compile(
+    r"((?:\w+_)?Subject(\d{3,}))_(?:Condition|Session)\d{3}|(\w*(?:ROI|DATA)_Subject(\d{3,}))$"
+)
 
 
 class Conn(Pipeline):
@@ -27,4 +30,4 @@ class Conn(Pipeline):
 
     def count(self, stem: str) -> Count | None:
         found = _COUNTED.match(stem)
-        return Count("CONN", found[1], int(found[2]), first=1) if found else None
+        return found and Count("CONN", found[1] or found[3], int(found[2] or found[4]), first=1)

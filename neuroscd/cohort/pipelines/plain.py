@@ -19,6 +19,8 @@ class Plain(Pipeline):
         kind = options.kind
         series = [p for p in files if re.search(r"_timeseries\.|\.ptseries\.nii$", p.name)]
         matrices = [p for p in files if re.search(r"_(relmat|conmat)\.|\.pconn\.nii$", p.name)]
+        if len(series + matrices) == 1 and len(files) > 4 and not files[0].name.startswith("sub-"):
+            series = matrices = []  # One such name among many is a chance likeness.
         if matrices and (kind == "matrices" or (kind is None and not series)):
             return only(matrices, files, "the matrices")
         if series and kind in (None, "timeseries"):

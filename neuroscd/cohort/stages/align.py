@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from neuroscd.cohort.arrays.matrices import inspect_matrix
-from neuroscd.cohort.arrays.scales import are_few
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas.matching import (
     Nodes,
@@ -15,7 +14,7 @@ from neuroscd.cohort.atlas.matching import (
     positions_to_drop,
     usual_nodes,
 )
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.cohort.records import Recipe
 from neuroscd.cohort.stages.values import (
     Alignment,

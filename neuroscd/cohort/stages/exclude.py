@@ -16,6 +16,7 @@ from neuroscd.cohort.stages.values import (
     Request,
     Row,
 )
+from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.load_options import Options
 
@@ -58,7 +59,16 @@ def _of_one_kind(rows: list[Row], fisher_z: bool | str, journal: Journal) -> lis
     for at, reason in odd.items():
         journal.drop_scan(scans[at].name, reason)
     gone = {id(scans[at]) for at in odd}
-    return [Row(row.entry, [scan for scan in row.scans if id(scan) not in gone]) for row in rows]
+    rows = [Row(row.entry, [scan for scan in row.scans if id(scan) not in gone]) for row in rows]
+    for row in rows:
+        live = [scan for scan in row.scans if scan.facts.peak > 0]
+        kinds = {(scan.facts.scale == "z", scan.facts.unit_diagonal): scan.name for scan in live}
+        if len(kinds) > 1:
+            raise InputError(
+                f"{listing(kinds.values())} both belong to {row.entry.label}, but their diagonals "
+                f"show different kinds of data. Choose one with {option('pattern')}."
+            )
+    return rows
 
 
 def _without_poor_runs(

@@ -24,7 +24,7 @@ from neuroscd.cohort.stages.values import (
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
 from neuroscd.files.memory import memory_contents
-from neuroscd.files.messages import option
+from neuroscd.files.messages import listing, option
 from neuroscd.files.names import is_image
 from neuroscd.storage import is_archive
 
@@ -111,6 +111,9 @@ def _files(paths: list[Path], request: Request, journal: Journal) -> Files:
     if saved and not files:
         raise InputError(f"{saved[0]} was saved by neuroscd. Give it alone as the source.")
     stacks = [path for path in files if path.name in _STACK_NAMES and path.parent in paths]
+    if len(stacks) == 1 and len(files) > 1:
+        others = listing((path.name for path in files if path not in stacks), 3)
+        journal.note(f"{stacks[0].name} was read, and not {others}.")
     files = stacks if len(stacks) == 1 else files or found.paths
     if options.denoise == "ica_aroma" and not all(map(fmriprep.is_aroma, files)):
         raise InputError(

@@ -12,7 +12,7 @@ from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.discovery import Files
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants import file_names, stack_ids
-from neuroscd.cohort.participants.counted import are_an_order, match_counted
+from neuroscd.cohort.participants.counted import are_an_order, check_not_counted, match_counted
 from neuroscd.cohort.participants.entries import Entry
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.cohort.participants.named_files import entries_of_rows
@@ -67,20 +67,27 @@ def _of_files(files: Files, table: Table | None, options: Options, journal: Jour
         journal.note(f"Each row of {table.name} has the file that {options.file_column!r} names.")
         return Roster(entries, table, file_names.identify(paths, None))
 
-    counts = [one for path in paths if (one := pipelines.count(stem_of(path)))]
-    counted = len(counts) == len(paths) and not options.id_pattern and are_an_order(counts, table)
-    known = known_keys(table) if table and not counted else None
-    identities = file_names.identify(paths, known, options.id_pattern)
-    if counted:
+    names = [path.name for path in paths]
+    counts = {at: one for at, path in enumerate(paths) if (one := pipelines.count(stem_of(path)))}
+    if counts and not options.id_pattern and are_an_order([*counts.values()], table):
         identities = [
             replace(who, key=id_key(one.label), spelled=one.label)
-            for who, one in zip(identities, counts, strict=True)
+            if (one := counts.get(at))
+            else replace(who, key=None)
+            for at, who in enumerate(file_names.identify(paths, None))
         ]
-    if counted and table:
-        whose = [replace(w, session=None) if options.combine_sessions else w for w in identities]
-        entries = match_counted(counts, whose, table, journal)
+        if table is None:
+            entries = match_identities(identities, names, None, options, journal)
+        else:
+            sessions = [None if options.combine_sessions else who.session for who in identities]
+            entries = match_counted(counts, sessions, table, journal)
+            if strays := [name for at, name in enumerate(names) if at not in counts]:
+                journal.drop_strays(strays, "file", "no number of a subject in its name")
     else:
-        names = [path.name for path in paths]
+        known = known_keys(table) if table else None
+        identities = file_names.identify(paths, known, options.id_pattern)
+        if table and not options.id_pattern:
+            check_not_counted(identities, table)
         entries = match_identities(identities, names, table, options, journal)
     if table is None and not options.id_pattern:
         check_different_people(list(dict.fromkeys(entry.id for entry in entries)), journal)
@@ -102,12 +109,21 @@ def _tell_sessions(
         )
 
 
+def _names_nodes(values: np.ndarray, stack: Stack, table: Table | None) -> bool:
+    """A variable called names or labels may be of the nodes, or of the subjects."""
+    if list(values) != stack.block.node_labels or len(values) not in stack[0].values.shape:
+        return False
+    if table is None or all(str(value).isdecimal() for value in values):
+        return True
+    return not set(map(id_key, values)) & set(map(id_key, table.frame["participant_id"]))
+
+
 def _of_stack(
     stack: Stack, table: Table | None, options: Options, journal: Journal
 ) -> tuple[list[Entry], Table]:
     """Return the stack's rows: by its own IDs if it has any, and else in the table's order."""
     block, name = stack.block, stack.name
-    beside = {key: v for key, v in block.vectors.items() if list(v) != block.node_labels}
+    beside = {key: v for key, v in block.vectors.items() if not _names_nodes(v, stack, table)}
     vectors = {key: values for key, values in beside.items() if len(values) == len(stack)}
     unreadable = block.unreadable | {
         key: f"a list of {len(values)} for {len(stack)} subjects"
