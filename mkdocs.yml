@@ -29,6 +29,7 @@ nav:
   - index.md
   - tutorials.md
   - inputs.md
+  - pipelines.md
   - atlases.md
   - commands.md
   - settings.md

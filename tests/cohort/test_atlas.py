@@ -119,3 +119,11 @@ def test_systems_are_spelled_as_most_nodes_spell_them(tmp_path):
     for encoding in ("gbk", "utf-8"):
         (tmp_path / "nodes.csv").write_text("\n".join(["system", *words]), encoding)
         assert load_atlas(tmp_path / "nodes.csv", encoding="gbk").systems.tolist() == words
+
+
+def test_a_row_of_units_and_a_missing_name_are_forgiven(tmp_path):
+    rows = ["node;name;x;y;z", ";;mm;mm;mm", "1;PCC;0,5;1;2", "2;;3;4;5", "3;V1;6;7;8"]
+    (tmp_path / "nodes.csv").write_text("\n".join(rows))
+    with pytest.warns(UserWarning, match="skipped line 2"):
+        atlas = load_atlas(tmp_path / "nodes.csv")
+    assert atlas.names == ["PCC", "2", "V1"] and atlas.coords[0].tolist() == [0.5, 1, 2]

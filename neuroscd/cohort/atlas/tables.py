@@ -1,15 +1,18 @@
 """Tables with a row for each node, as people and tools save them."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from neuroscd.catching import caught_warnings
 from neuroscd.cohort.atlas.atlas import Atlas
-from neuroscd.errors import InputError
+from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.files.delimited import read_bytes, read_grid, tidy_text
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import listing, reading
@@ -47,15 +50,35 @@ def read_node_table(path: Path, encoding: str | None) -> pd.DataFrame:
     if content.decode("utf-8", "ignore").encode() == content and 0 not in content:
         encoding = None
     known = (*_NUMBER, *_NAME, *_SYSTEM, *(axes[0] for axes in _AXES))
-    grid = read_grid(path, encoding)
+    with caught_warnings() as caught:  # which read_table would give again
+        grid = read_grid(path, encoding)
     rows = [row for row in grid.rows if any(row)]
     keys = set(map(column_key, known))
     heads = [row for row in rows[:30] if parse_number(row[0]) is None and row[0] != "#No."]
     if not any(column_key(cell) in keys for row in heads for cell in row):
         body = [row for row in rows if not is_comment(row[0])]
         if (table := _without_header(body, grid.delimiter)) is not None:
+            for category, message in caught:
+                warnings.warn(message, category, stacklevel=2)
             return table
-    return read_table(path, known, encoding)[0]
+    return _without_remarks(read_table(path, known, encoding)[0], path)
+
+
+def _without_remarks(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Where the nodes have numbers or coordinates, a row without any is of units or a remark."""
+    numeric = table.map(lambda text: parse_number(text.replace(",", ".")) is not None)
+    counted = [find_column(table.columns, [name]) for name in (*_NUMBER, *(a[0] for a in _AXES))]
+    remarks = ~numeric.any(axis=1)
+    if not any(name and 2 * numeric[name].sum() > len(table) for name in counted):
+        return table
+    if remarks.any():
+        warnings.warn(
+            f"{path.name}: skipped line {listing(table.index[remarks])}, with no node's number or "
+            "coordinates.",
+            NeuroscdWarning,
+            stacklevel=2,
+        )
+    return table[~remarks]
 
 
 def _without_header(rows: list[list[str]], delimiter: str | None) -> pd.DataFrame | None:
@@ -116,12 +139,17 @@ def _whole_numbers(texts: list[str]) -> list[int] | None:
     return whole if len(set(whole)) == len(texts) else None
 
 
+def _are_names(texts: list[str]) -> bool:
+    filled = [text for text in texts if text]
+    return 2 * len(filled) > len(texts) and not _whole_numbers(filled)
+
+
 def atlas_of_table(table: pd.DataFrame, name: str, of_image: bool = False) -> Atlas:
     """Return the atlas that a table describes. For a label image, 0 is the background."""
     table = table.rename(columns=str)
     check_nodes(len(table), f"The atlas {name}")
     numbers = next(filter(None, map(_whole_numbers, _texts(table, _NUMBER))), None)
-    names = next((t for t in _texts(table, _NAME) if all(t) and not _whole_numbers(t)), None)
+    names = next((t for t in _texts(table, _NAME) if _are_names(t)), None)
     if numbers is not None and 0 in numbers:
         at = numbers.index(0)
         if of_image or (names and names[at].casefold() in ("background", "unknown")):
@@ -147,7 +175,7 @@ def atlas_of_table(table: pd.DataFrame, name: str, of_image: bool = False) -> At
     numbers = numbers or list(range(1, len(table) + 1))
     return Atlas(
         name,
-        names or [str(number) for number in numbers],
+        [text or str(number) for text, number in zip(names or repeat(""), numbers, strict=False)],
         np.array(numbers),
         coords,
         None if systems is None else np.array(systems),
