@@ -14,7 +14,7 @@ from neuroscd import (
     CommunityRegressorCV,
     evaluate,
 )
-from neuroscd.report.wording import MODEL_NAMES
+from neuroscd.naming import MODEL_NAMES
 
 SMALL = {"repeats": 2}
 CASES = [

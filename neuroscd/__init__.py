@@ -17,12 +17,13 @@ if TYPE_CHECKING:
         CommunityRegressorCV,
         CovariateRemover,
         WithCovariates,
+        log_connectomes,
     )
     from neuroscd.evaluation import cell_tests, evaluate, stability
     from neuroscd.report import write_report
-    from neuroscd.study import load_model, predict_scans, run_study, save_model
+    from neuroscd.study import load_model, load_study, predict_scans, run_study, save_model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Atlas",
@@ -43,6 +44,8 @@ __all__ = [
     "load_atlas",
     "load_cohort",
     "load_model",
+    "load_study",
+    "log_connectomes",
     "plotting",
     "predict_scans",
     "run_study",

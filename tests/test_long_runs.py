@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 from benchmarks.null_cohorts import null_cohort
 from neuroscd import CommunityClassifier, InputError, NeuroscdWarning, evaluate, stability
-from neuroscd.evaluation import nested
+from neuroscd.evaluation import nested, permutation
 from neuroscd.parallel import on_cluster, run_tasks
 
 ESTIMATOR = CommunityClassifier(3, ridge=0.1, n_steps=3)
@@ -54,7 +54,8 @@ def cluster():
 @pytest.fixture
 def fits(monkeypatch):
     calls, original = [], nested.predict_fold
-    monkeypatch.setattr(nested, "predict_fold", lambda *args: calls.append(1) or original(*args))
+    for module in nested, permutation:
+        monkeypatch.setattr(module, "predict_fold", lambda *a: calls.append(1) or original(*a))
     return calls
 
 
@@ -112,7 +113,7 @@ def die_midway(folder):
             os.kill(os.getpid(), signal.SIGKILL)
         return original(*args)
 
-    nested.predict_fold = fatal
+    nested.predict_fold = permutation.predict_fold = fatal
     analyse(checkpoint=folder)
 
 

@@ -10,20 +10,16 @@ from joblib import cpu_count
 from sklearn.metrics import adjusted_rand_score
 
 import neuroscd
+from neuroscd.arguments import check_choice
 from neuroscd.cli.input_options import input_options, predict_options
+from neuroscd.cli.study_options import given, study_options
 from neuroscd.errors import InputError
 from neuroscd.parallel import on_cluster
+from neuroscd.solvers.search import solver_names
 from neuroscd.study.tables import write_table
 
 _MOST_DEFAULT_JOBS = 8
-_SETTINGS = (
-    *("n_communities", "solver", "init", "anchor_strength", "lasso", "ridge", "rho"),
-    *("rho_selection", "min_community_size", "class_weight"),
-)
-_STUDY = (
-    *("problem", "positive", "covariates", "groups", "site", "folds", "repeats"),
-    *("leave_site_out", "permutations", "splits", "random_state"),
-)
+_DEMO_SUBJECTS = 120
 
 
 def run_command(args: Namespace, words: list[str]) -> None:
@@ -37,14 +33,11 @@ def run_command(args: Namespace, words: list[str]) -> None:
         "connectomes": _connectomes,
         "fit": _fit,
         "predict": _predict,
+        "validate": _validate,
         "report": _report,
     }
     with on_cluster(args.scheduler):
         command[args.command](args, {"n_jobs": n_jobs, "verbose": not args.quiet})
-
-
-def _given(args: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
 def _source(args: Namespace) -> Any:
@@ -76,7 +69,10 @@ def _connectomes(args: Namespace, running: dict[str, Any]) -> None:
 
 
 def _fit(args: Namespace, running: dict[str, Any]) -> None:
-    cohort, settings = _load(args, running), _given(args, _SETTINGS)
+    options = study_options(args)
+    for solver in args.solver or ():  # before the scans are read, which can take hours
+        check_choice("--solver", solver, ("auto", *solver_names()))
+    cohort, settings = _load(args, running), options["settings"]
     if args.init == "atlas":
         if cohort.atlas.systems is None:
             raise InputError(
@@ -85,15 +81,16 @@ def _fit(args: Namespace, running: dict[str, Any]) -> None:
         settings["init"] = cohort.atlas.systems
         settings.setdefault("n_communities", len(set(cohort.atlas.systems)))
     study = neuroscd.run_study(
-        cohort,
-        args.target,
-        args.output,
-        settings=settings,
-        command=args.line,
-        **_given(args, _STUDY),
-        **running,
+        cohort, args.target, args.output, command=args.line, **options, **running
     )
     _finish(study, args, running)
+
+
+def _validate(args: Namespace, running: dict[str, Any]) -> None:
+    options = given(args, ("target", "site", "groups", "permutations", "random_state"))
+    options |= predict_options(args) | running
+    study = neuroscd.load_study(args.folder)
+    _finish(study.validate(_source(args), args.output, command=args.line, **options), args, running)
 
 
 def _finish(study: Any, args: Namespace, running: dict[str, Any]) -> None:
@@ -114,9 +111,10 @@ def _report(args: Namespace, running: dict[str, Any]) -> None:
 
 def _demo(args: Namespace, running: dict[str, Any]) -> None:
     scans = neuroscd.datasets.write_scans(
-        Path(args.output) / "synthetic_scans", random_state=args.seed
+        Path(args.output) / "synthetic_scans", _DEMO_SUBJECTS, random_state=args.seed
     )
     cohort = neuroscd.load_cohort(scans.source, scans.participants, cache=False, **running)
+    cohort.synthetic = True
     cohort.notes.insert(
         0, "Synthetic data, with planted communities that cut across the Power systems."
     )
@@ -125,7 +123,7 @@ def _demo(args: Namespace, running: dict[str, Any]) -> None:
         cohort,
         "diagnosis",
         args.output,
-        settings={"n_communities": n_planted, "solver": ["spectral", "admm"]},
+        settings={"n_communities": n_planted},
         splits=10,
         random_state=args.seed,
         command=args.line,

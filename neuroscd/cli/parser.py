@@ -1,9 +1,10 @@
-"""The arguments of the five commands."""
+"""The arguments of the commands."""
 
 import argparse
 
 from neuroscd import __version__
 from neuroscd.cli.input_options import add_input_options, add_predict_options
+from neuroscd.cli.study_options import add_study_options
 
 _SOURCE = (
     "an fMRIPrep folder; a folder or list of images, time series or matrices; a stack; or a saved "
@@ -48,27 +49,33 @@ def build_parser() -> argparse.ArgumentParser:
 
     fit = command(
         "fit",
-        "find communities, validate them and write a report",
+        "find communities, evaluate them and write a report",
         "SOURCE -o DIR --participants TABLE --target COLUMN",
     )
     fit.add_argument("source", nargs="+", metavar="SOURCE", help=_SOURCE)
     fit.add_argument(
         "-o", "--output", required=True, metavar="DIR", help="the folder to write, or to resume in"
     )
-    _add_study_options(fit)
+    add_study_options(fit)
     add_input_options(fit)
 
     predict = command(
         "predict", "apply a fitted model to new scans", "DIR SOURCE -o predictions.tsv"
     )
+    validate = command(
+        "validate",
+        "score a finished study on other people",
+        "DIR SOURCE -o OUT --participants TABLE",
+    )
     report = command("report", "draw the figures and the report of a fit again", "DIR")
-    for reader in predict, report:
+    for reader in predict, validate, report:
         reader.add_argument("folder", metavar="DIR", help="what `neuroscd fit` wrote")
     predict.add_argument("source", nargs="+", metavar="SOURCE", help=_SOURCE)
     predict.add_argument("-o", "--output", required=True, metavar="FILE", help="the TSV to write")
     add_predict_options(predict)
+    _add_validate_options(validate)
 
-    for each in demo, connectomes, fit, predict, report:
+    for each in demo, connectomes, fit, predict, validate, report:
         add = each.add_argument_group("running").add_argument
         add(
             "--jobs",
@@ -85,94 +92,12 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_study_options(parser: argparse.ArgumentParser) -> None:
+def _add_validate_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", nargs="+", metavar="SOURCE", help=_SOURCE)
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="the folder to write")
     add = parser.add_argument_group("the question").add_argument
-    add("--target", required=True, metavar="COLUMN", help="the outcome to predict")
-    add(
-        "--problem",
-        choices=("classification", "regression"),
-        help="default: text or two values are classes",
-    )
-    add("--positive", metavar="CLASS", help="the positive one of two classes")
-    add(
-        "--covariates",
-        nargs="+",
-        action="extend",
-        metavar="COLUMN",
-        help="remove their effects from the edges",
-    )
-    add(
-        "--groups",
-        metavar="COLUMN",
-        help="rows that stay together, such as families (a person's scans always do)",
-    )
-    add(
-        "--site",
-        metavar="COLUMN",
-        help="permute labels only within it; add it to --covariates to remove it too",
-    )
-
-    add = parser.add_argument_group(
-        "the model (several values are compared by cross-validation)"
-    ).add_argument
-    add("--communities", dest="n_communities", nargs="+", type=int, metavar="K", help="default: 14")
-    add(
-        "--solver",
-        nargs="+",
-        choices=("auto", "spectral", "admm", "sampler"),
-        help="default: auto, which tries all",
-    )
-    add(
-        "--init",
-        choices=("spectral", "unsupervised", "atlas"),
-        help="ADMM's start and the sampler's anchor",
-    )
-    add(
-        "--anchor-strength",
-        type=float,
-        metavar="X",
-        help="how closely the sampler keeps to it (default: 1)",
-    )
-    for name in ("lasso", "ridge", "rho"):
-        add(
-            f"--{name}",
-            nargs="+",
-            type=float,
-            metavar="X",
-            help="default: a grid scaled to the data",
-        )
-    add(
-        "--rho-selection",
-        choices=("score", "objective"),
-        help="default: held-out score; the paper: objective",
-    )
-    add(
-        "--min-community-size",
-        type=int,
-        metavar="N",
-        help="default: a third of the mean size",
-    )
-    add("--class-weight", choices=("balanced",), help="give each class the same total weight")
-
-    add = parser.add_argument_group("validation").add_argument
-    add("--folds", type=int, metavar="N", help="default: 10, or what the smallest class allows")
-    add(
-        "--repeats",
-        type=int,
-        metavar="N",
-        help="differently shuffled cross-validations (default: 1)",
-    )
-    add("--leave-site-out", action="store_true", default=None, help="test on each --site in turn")
-    add(
-        "--permutations",
-        type=int,
-        metavar="N",
-        help="each repeats the cross-validation (default: 0)",
-    )
-    add(
-        "--splits",
-        type=int,
-        metavar="N",
-        help="pairs of halves for stability; 0 skips it (default: 20)",
-    )
+    for name in ("target", "site", "groups"):
+        add(f"--{name}", metavar="COLUMN", help="default: the study's column")
+    add("--permutations", type=int, metavar="N", help="default: 999")
     add("--seed", dest="random_state", type=int, metavar="N", help="default: 0")
+    add_predict_options(parser)

@@ -87,7 +87,14 @@ def make_cohort(
     notes = ["Synthetic data: Fisher z of the Pearson correlations of simulated signals."]
     recipe = plain_recipe(study.atlas) | {"scale": "z", "fisher_z": "auto"}
     cohort = Cohort(
-        connectomes, study.participants, groups, study.atlas, notes=notes, recipe=recipe
+        connectomes,
+        study.participants,
+        groups,
+        study.atlas,
+        notes=notes,
+        recipe=recipe,
+        volumes=np.full(n_subjects, N_VOLUMES),
+        synthetic=True,
     )
     return SyntheticCohort(cohort, study.labels)
 

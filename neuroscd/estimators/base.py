@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from inspect import signature
 from typing import Any, Self
 
 import numpy as np
@@ -9,23 +10,29 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from neuroscd.arguments import draw_seed
+from neuroscd.arguments import check_choice, draw_seed
 from neuroscd.errors import InputError, NeuroscdWarning
-from neuroscd.estimators.covariates import adjusted, determines, unbundle
+from neuroscd.estimators.cohorts import check_nodes, columns_of, is_cohort, people_of, read_target
+from neuroscd.estimators.covariates import adjusted, unbundle
+from neuroscd.estimators.design import determines, level_names
 from neuroscd.estimators.inputs import check_groups, check_weights, read_networks
+from neuroscd.estimators.log_connectome import EDGE_TRANSFORMS, take_log
 from neuroscd.estimators.sample import Sample
 from neuroscd.parallel import single_thread
-from neuroscd.solvers.losses import Logistic, Multinomial, Response
+from neuroscd.solvers.losses import Response, probabilities
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import edge_ends, to_matrices
+
+_ADDED_ATTRIBUTES = ("atlas_", "edge_scale_", "covariate_coef_")
 
 
 class NetworkModel(BaseEstimator, ABC):
     """Predicts by `intercept_` plus the sum of a network times `coef_`."""
 
     random_state: Any
+    edge_transform: str | None
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's arguments unchanged, as scikit-learn asks."""
@@ -52,15 +59,28 @@ class NetworkModel(BaseEstimator, ABC):
         return self
 
     def _read_sample(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Sample:
-        connectomes, table = unbundle(X)
-        networks = read_networks(self, connectomes, fitting=True)
-        y = _check_target(y, len(networks))
-        weights = self._weigh(y, check_weights(sample_weight, len(y)))
-        rows = np.flatnonzero(weights)
-        response = self._response(y[rows], weights[rows])
+        check_choice("edge_transform", self.edge_transform, EDGE_TRANSFORMS)
+        source, table = unbundle(X)
+        networks = read_networks(self, source, fitting=True)
+        weights = check_weights(sample_weight, len(networks))
+        people, rows = check_groups(groups, len(networks)), np.arange(len(networks))
+        self.class_names_: tuple[str, ...] = ()
+        self.atlas_: Any = None
+        self.edge_scale_: str | None = None
+        if is_cohort(source):
+            self.atlas_, (rows, y) = source.atlas, read_target(source, y)
+            if has_fit_parameter(self, "groups"):
+                people[rows] = people_of(source, rows, people[rows])
+        y = _check_target(y, len(rows))
+        weights = self._weigh(y, weights[rows])
+        rows, y, weights = (values[weights > 0] for values in (rows, y, weights))
+        response, kept = self._response(y, weights), np.isin(np.arange(len(networks)), rows)
+        networks = networks.subset(rows)
+        if self.edge_transform is not None:
+            networks = take_log(networks, source)
+            self.edge_scale_ = networks.logged_from
         table = None if table is None else table.iloc[rows]
-        groups = check_groups(groups, len(y))[rows]
-        sample = Sample(networks.subset(rows), response, groups, table, weights > 0)
+        sample = Sample(networks, response, people[rows], table, kept, getattr(X, "curved", ()), X)
         if sample.effects and determines(sample.effects.design.encode(table), response.target):
             warnings.warn(
                 "The covariates determine the target in the training subjects, so removing them "
@@ -73,14 +93,22 @@ class NetworkModel(BaseEstimator, ABC):
     def _keep_coefficients(self, coef: np.ndarray, intercept: np.ndarray, n_nodes: int) -> None:
         """Store (classes, edges) coefficients, without the class axis if it has one entry."""
         matrices = to_matrices(coef, n_nodes)
+        self.covariate_coef_: np.ndarray | None = None
         self.coef_ = matrices if len(coef) > 1 else matrices[0]
         self.intercept_ = intercept if len(coef) > 1 else float(intercept[0])
 
     def _read_new(self, X: Any) -> Networks:
         check_is_fitted(self, "coef_")
-        connectomes, table = unbundle(X)
-        networks = read_networks(self, connectomes, fitting=False)
-        return adjusted(self.covariate_effects_, networks, table)
+        source, table = unbundle(X)
+        if is_cohort(source) and self.atlas_ is not None:
+            check_nodes(self.atlas_, source.atlas)
+        networks = read_networks(self, source, fitting=False)
+        if self.edge_scale_ is not None:
+            networks = take_log(networks, source, self.edge_scale_)
+        effects = self.covariate_effects_
+        if is_cohort(X) and effects is not None:
+            table = columns_of(X, list(effects.design.levels))
+        return adjusted(effects, networks, table)
 
     def _predictor(self, X: Any) -> np.ndarray:
         """Return the (classes, subjects) linear predictor."""
@@ -88,7 +116,26 @@ class NetworkModel(BaseEstimator, ABC):
             networks = self._read_new(X)
             first, second = edge_ends(networks.n_nodes)
             coef = np.atleast_2d(self.coef_[..., first, second])
-            return networks.inner(coef) + np.reshape(self.intercept_, (-1, 1))
+            eta = networks.inner(coef) + np.reshape(self.intercept_, (-1, 1))
+            if self.covariate_coef_ is not None and self.covariate_effects_ is not None:
+                table = X.participants if is_cohort(X) else X.covariates
+                eta += self.covariate_coef_ @ self.covariate_effects_.design.encode(table).T
+            return eta
+
+    def _scored(self, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:
+        """Return the arguments of `score` without a cohort's subjects who lack the target."""
+        if not is_cohort(source := unbundle(X)[0]):
+            return X, y, weights
+        rows, y = read_target(source, y)
+        if len(rows) < len(source):
+            X, weights = X[rows], None if weights is None else np.asarray(weights)[rows]
+        return X, y, weights
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A model that was pickled by an earlier release lacks what has been added since.
+        defaults = {name: p.default for name, p in signature(type(self)).parameters.items()}
+        fitted = dict.fromkeys(_ADDED_ATTRIBUTES) if "coef_" in state else {}
+        super().__setstate__(defaults | fitted | state)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "covariate_effects_")
@@ -133,8 +180,55 @@ class Regression(RegressorMixin, NetworkModel):
         return eta[0]
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return the predicted outcome of each subject."""
+        """Predict the outcome.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            Networks of the same nodes as in `fit`, not yet transformed.
+
+        Returns
+        -------
+        ndarray of shape (subjects,)
+            Each subject's predicted value.
+        """
         return self._from_predictor(self._predictor(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Score the predictions. On the training subjects this is far too optimistic.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            As in `predict`.
+        y : array-like or str
+            The true values, or a Cohort's column.
+        sample_weight : array of shape (subjects,), optional
+            Each subject's weight.
+
+        Returns
+        -------
+        float
+            R².
+        """
+        return super().score(*self._scored(X, y, sample_weight))
+
+
+def weigh_classes(class_weight: Any, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the subjects' weights times those of their classes."""
+    if class_weight is None:
+        return weights
+    classes, codes = np.unique(y, return_inverse=True)
+    if class_weight == "balanced":
+        totals = np.bincount(codes, weights)[codes]
+        return np.divide(weights, totals, out=np.zeros(len(y)), where=totals > 0)
+    if not isinstance(class_weight, dict) or set(class_weight) - set(classes):
+        raise InputError(
+            f"class_weight is {class_weight!r}. Give 'balanced', or a dict whose keys are "
+            f"among the classes {classes.tolist()}."
+        )
+    by_class = np.array([class_weight.get(name, 1.0) for name in classes])
+    return check_weights(weights * by_class[codes], len(y))
 
 
 class Classification(ClassifierMixin, NetworkModel):
@@ -144,19 +238,7 @@ class Classification(ClassifierMixin, NetworkModel):
 
     def _weigh(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
         check_classification_targets(y)
-        if self.class_weight is None:
-            return weights
-        classes, codes = np.unique(y, return_inverse=True)
-        if self.class_weight == "balanced":
-            totals = np.bincount(codes, weights)[codes]
-            return np.divide(weights, totals, out=np.zeros(len(y)), where=totals > 0)
-        if not isinstance(self.class_weight, dict) or set(self.class_weight) - set(classes):
-            raise InputError(
-                f"class_weight is {self.class_weight!r}. Give 'balanced', or a dict whose keys are "
-                f"among the classes {classes.tolist()}."
-            )
-        by_class = np.array([self.class_weight.get(name, 1.0) for name in classes])
-        return check_weights(weights * by_class[codes], len(y))
+        return weigh_classes(self.class_weight, y, weights)
 
     def _response(self, y: np.ndarray, weights: np.ndarray) -> Response:
         self.classes_, codes = np.unique(y, return_inverse=True)
@@ -171,19 +253,84 @@ class Classification(ClassifierMixin, NetworkModel):
         return self.classes_[(eta[0] > 0).astype(int) if len(eta) == 1 else eta.argmax(axis=0)]
 
     def decision_function(self, X: Any) -> np.ndarray:
-        """Return the log-odds of `classes_[1]`, or with more classes a score for each."""
+        """Return the linear predictor.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            As in `predict`.
+
+        Returns
+        -------
+        ndarray of shape (subjects,) or (subjects, classes)
+            The log-odds of `classes_[1]`, or with more classes a score for each.
+        """
         eta = self._predictor(X)
         return eta[0] if len(eta) == 1 else eta.T
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Return the (subjects, classes) probabilities, in the order of `classes_`."""
-        eta = self._predictor(X)
-        return (
-            Logistic().mean(np.vstack([-eta, eta])).T
-            if len(eta) == 1
-            else Multinomial().mean(eta).T
-        )
+        """Predict each class's probability.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            As in `predict`.
+
+        Returns
+        -------
+        ndarray of shape (subjects, classes)
+            In the order of `classes_`.
+        """
+        return probabilities(self._predictor(X))
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return the most probable class of each subject."""
+        """Predict the class.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            Networks of the same nodes as in `fit`, not yet transformed.
+
+        Returns
+        -------
+        ndarray of shape (subjects,)
+            Each subject's most probable class.
+        """
+        names = list(getattr(self, "class_names_", None) or ())
+        numbered = names and all(name.lstrip("-").replace(".", "", 1).isdigit() for name in names)
+        if numbered and names != [str(code) for code in self.classes_]:
+            meaning = ", ".join(f"{code} for the table's {name}" for code, name in enumerate(names))
+            warnings.warn(
+                f"A study's model predicts its own class numbers: {meaning}. For the table's "
+                "labels, use load_study(folder).predict.",
+                NeuroscdWarning,
+                stacklevel=2,
+            )
         return self._from_predictor(self._predictor(X))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Score the predictions. On the training subjects this is far too optimistic.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            As in `predict`.
+        y : array-like or str
+            The true classes, or a Cohort's column.
+        sample_weight : array of shape (subjects,), optional
+            Each subject's weight.
+
+        Returns
+        -------
+        float
+            The share of subjects whose class is predicted rightly.
+        """
+        X, truth, weights = self._scored(X, y, sample_weight)
+        if isinstance(y, str) and getattr(self, "class_names_", None):
+            # A study's model numbers the classes, and the cohort's column names them.
+            numbers = {name: code for code, name in enumerate(self.class_names_)}
+            right = self._from_predictor(self._predictor(X)) == [
+                numbers.get(name, -1) for name in level_names(truth.tolist())
+            ]
+            return float(np.average(right, weights=weights))
+        return super().score(X, truth, weights)

@@ -20,9 +20,10 @@ from neuroscd.estimators.base import NetworkModel
 from neuroscd.estimators.inputs import check_labels
 from neuroscd.estimators.sample import Sample
 from neuroscd.naming import community_letters
-from neuroscd.solvers.fixed import BlockFit, Penalty
+from neuroscd.solvers.fixed import BlockFit, CellModel, Penalty
+from neuroscd.solvers.interface import Search
 from neuroscd.solvers.partitions import cell_numbers, cell_of_edges
-from neuroscd.solvers.search import SOLVERS, Search, find_partition
+from neuroscd.solvers.search import SOLVERS, find_partition, solver_names
 
 _DISPUTED_SHARE = 0.1
 # The Hessian of a fit holds the square of this many numbers: 3 GB.
@@ -31,7 +32,7 @@ _MAX_COEFFICIENTS = 20_000
 
 def make_search(params: dict[str, Any], n_nodes: int) -> Search:
     """Check the parameters of a plain estimator, and return the search that they describe."""
-    solver = check_choice("solver", params["solver"], SOLVERS)
+    solver = check_choice("solver", params["solver"], solver_names())
     n_communities = check_count("n_communities", params["n_communities"])
     min_size = check_count("min_community_size", params["min_community_size"])
     init = "spectral" if params["init"] is None else params["init"]
@@ -53,9 +54,6 @@ def make_search(params: dict[str, Any], n_nodes: int) -> Search:
             f"{n_communities} communities of min_community_size={min_size} need more than the "
             f"{n_nodes} nodes. Lower one of the two."
         )
-    penalty = make_penalty(params)
-    if params["search_ridge"] is not None:
-        penalty = Penalty(0.0, check_number("search_ridge", params["search_ridge"]))
     rhos = [] if params["rho"] is None else one_or_several("rho", params["rho"])
     n_sweeps = params["n_sweeps"]
     if n_sweeps is None:
@@ -66,19 +64,42 @@ def make_search(params: dict[str, Any], n_nodes: int) -> Search:
         init=init,
         standardize=bool(check_choice("standardize", params["standardize"], (True, False))),
         min_size=min_size,
-        # Only ADMM sees the penalty, so the other searches are equal, and run once, along a grid.
-        penalty=penalty if solver == "admm" else Penalty(0.0, 0.0),
+        penalty=_search_penalty(params, solver),
         rhos=tuple(check_positive("rho", rho) for rho in rhos),
         n_steps=check_count("n_steps", params["n_steps"]),
         anchor_strength=check_number("anchor_strength", params["anchor_strength"]),
         n_chains=check_count("n_chains", params["n_chains"]),
         n_sweeps=check_count("n_sweeps", n_sweeps, 2),
+        balance=check_number("balance", params["balance"], 0, 1),
     )
 
 
-def make_penalty(params: dict[str, Any]) -> Penalty:
-    """Return the checked penalties of a plain estimator's objective."""
-    return Penalty(check_number("lasso", params["lasso"]), check_number("ridge", params["ridge"]))
+def is_automatic(ridge: Any) -> bool:
+    """Tell whether a ridge is to be scaled to the partition that is found."""
+    return isinstance(ridge, str) and ridge == "auto"
+
+
+def make_penalty(params: dict[str, Any], model: CellModel) -> Penalty:
+    """Return the checked penalties of a plain estimator's objective, for one partition."""
+    ridge = model.automatic_ridge() if is_automatic(params["ridge"]) else params["ridge"]
+    return Penalty(check_number("lasso", params["lasso"]), check_number("ridge", ridge))
+
+
+def _search_penalty(params: dict[str, Any], solver: str) -> Penalty:
+    automatic = is_automatic(params["ridge"])
+    penalty = Penalty(
+        check_number("lasso", params["lasso"]),
+        0.0 if automatic else check_number("ridge", params["ridge"]),
+    )
+    if params["search_ridge"] is not None:
+        penalty = Penalty(0.0, check_number("search_ridge", params["search_ridge"]))
+    elif automatic and SOLVERS[solver].penalised:
+        raise InputError(
+            f"ridge='auto' follows from a partition, and solver={solver!r} needs its ridge to find "
+            "one. Give a number, or search_ridge too."
+        )
+    # Searches that do not see the penalty are then equal along a grid, and run once.
+    return penalty if SOLVERS[solver].penalised else Penalty(0.0, 0.0)
 
 
 def _check_start(sizes: np.ndarray, n_communities: int, min_size: int) -> None:
@@ -97,20 +118,33 @@ def _check_start(sizes: np.ndarray, n_communities: int, min_size: int) -> None:
 class BlockModel(TransformerMixin, NetworkModel):
     """A model whose coefficients are constant on the cells of a partition."""
 
+    combine_covariates: bool
+
     def _fit_blocks(self, sample: Sample, params: dict[str, Any], seed: int) -> None:
         """Search and refit as the plain estimator with these parameters does."""
-        problem, penalty = sample.problem, make_penalty(params)
+        problem = sample.problem
         search = make_search(params, problem.networks.n_nodes)
         max_iter = check_count("max_iter", params["max_iter"])
         check_size(search, len(problem.response.target))
         found = find_partition(problem, search, seed)
-        fit = problem.cell_model(found.labels).fit(penalty, max_steps=max_iter)
+        model, slopes = problem.cell_model(found.labels), None
+        penalty = make_penalty(params, model)
+        combine = check_choice("combine_covariates", self.combine_covariates, (True, False))
+        if combine and sample.effects is not None:
+            columns = sample.effects.design.encode(sample.covariates)
+            fit, slopes = model.fit_beside(columns.T, penalty, max_iter)
+        else:
+            fit = model.fit(penalty, max_steps=max_iter)
         cell_coef = fit.coef[:, cell_numbers(search.n_communities)]
         self.labels_ = fit.labels
         self.cell_coef_ = cell_coef if len(cell_coef) > 1 else cell_coef[0]
         self._keep_coefficients(
             fit.coef[:, cell_of_edges(fit.labels)], fit.intercept, len(fit.labels)
         )
+        self.covariate_coef_ = slopes
+        self.n_communities_, self.solver_ = search.n_communities, search.solver
+        self.lasso_, self.ridge_ = penalty
+        self.balance_ = search.balance if search.solver == "balanced" else None
         self.objective_, self.n_iter_, self.rho_ = fit.objective, fit.n_steps, found.rho
         self.posterior_ = None if found.posterior is None else found.posterior.probability
         if found.posterior is not None and found.posterior.disputed > _DISPUTED_SHARE:
@@ -123,14 +157,33 @@ class BlockModel(TransformerMixin, NetworkModel):
         _warn_about_fit(fit, penalty, sample)
 
     def transform(self, X: Any) -> np.ndarray:
-        """Return each subject's mean edge weight in each cell, 0 for a cell without edges.
+        """Return each subject's mean edge weight in each cell, as the model sees the edges.
 
-        Cells are in `numpy.triu_indices(K)` order, as `get_feature_names_out` names them.
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            As in `predict`.
+
+        Returns
+        -------
+        ndarray of shape (subjects, cells)
+            In `numpy.triu_indices(K)` order; 0 for a cell without edges.
         """
         return self._read_new(X).cell_means(self.labels_)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return the names of the cells: "A-A", "A-B" and so on."""
+        """Name the columns of `transform`.
+
+        Parameters
+        ----------
+        input_features : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        ndarray of str
+            The cells: "A-A", "A-B" and so on.
+        """
         check_is_fitted(self)
         letters = community_letters(self.labels_.max() + 1)
         cells = zip(*np.triu_indices(len(letters)), strict=True)

@@ -12,11 +12,14 @@ from neuroscd.arguments import (
     check_positive,
     one_or_several,
 )
+from neuroscd.estimators.block_model import is_automatic
 from neuroscd.estimators.inputs import check_labels
+from neuroscd.solvers.admm import default_rhos
 from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.problem import Problem
-from neuroscd.solvers.search import SOLVERS, default_rhos
+from neuroscd.solvers.search import solver_names
 
+DEFAULT_BALANCE = 0.8
 # Ridges are in units of Problem.ridge_unit, and lassos of Problem.lasso_unit.
 RIDGES = np.geomspace(1, 1e-6, 13)
 _LASSO_RANGE = 0.3, 0.003
@@ -25,6 +28,7 @@ _SEARCH_RIDGE = 1e-2
 _SEARCH_RHOS = np.array([3, 1])  # times the search's ridge
 _SEARCH_STEPS = 10
 _PLAIN_STEPS = 30
+_LISTS = ("n_communities", "solver", "balance", "lasso", "ridge")
 _COPIED = (
     "partition",
     "init",
@@ -37,10 +41,8 @@ _COPIED = (
 
 def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[str, Any]]]:
     """Return the candidates in families that differ only in their penalties, simplest first."""
-    by_score = (
-        check_choice("rho_selection", params["rho_selection"], ("score", "objective")) == "score"
-    )
-    penalties = _penalties(params, problem)
+    by_score = _by_score(params)
+    penalties, automatic = _penalties(params, problem), is_automatic(params["ridge"])
     sizes = sorted(
         check_count("n_communities", k)
         for k in one_or_several("n_communities", params["n_communities"])
@@ -50,10 +52,20 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
         sizes, solvers = sizes[:1], ["spectral"]
     standardize = params["standardize"]
     if standardize is None:
-        standardize = not by_score or _uneven(problem.variances)
+        # The balanced search never standardises, and is spared the edges' variances.
+        standardize = solvers != ["balanced"] and (not by_score or _uneven(problem.variances))
+    balances = sorted(
+        check_number("balance", b, 0, 1) for b in one_or_several("balance", params["balance"])
+    )
+    searched = [
+        (solver, balance)
+        for solver in solvers
+        for balance in (balances if solver == "balanced" else [DEFAULT_BALANCE])
+    ]
     families = []
-    for n_communities, solver in product(sizes, solvers):
+    for n_communities, (solver, balance) in product(sizes, searched):
         base = {name: params[name] for name in _COPIED} | {
+            "balance": balance,
             "n_communities": n_communities,
             "solver": solver,
             "standardize": standardize,
@@ -66,21 +78,39 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
             searches: list[list[dict[str, Any]]] = [[{}] * len(penalties)]
         elif not by_score:
             searches = [[{"rho": params["rho"]}] * len(penalties)]
-        elif params["lasso"] is not None and params["ridge"] is not None:
-            rhos = [_rhos(params, default_rhos(problem, penalty)) for penalty in penalties]
+        elif params["lasso"] is not None and params["ridge"] is not None and not automatic:
+            rhos = [_rhos(params, default_rhos(problem, Penalty(**p))) for p in penalties]
             searches = [[{"rho": rho} for rho in path] for path in zip(*rhos, strict=True)]
         else:
             searches = [
                 [s] * len(penalties) for s in _shared_searches(params, problem, n_communities)
             ]
         families += [
-            [
-                base | search | penalty._asdict()
-                for search, penalty in zip(own, penalties, strict=True)
-            ]
+            [base | search | penalty for search, penalty in zip(own, penalties, strict=True)]
             for own in searches
         ]
     return families
+
+
+def sole_candidate(params: dict[str, Any], n_nodes: int) -> dict[str, Any] | None:
+    """Return the one candidate of a balanced search with the automatic ridge, if there is one."""
+    lists = {name: one_or_several(name, params[name]) for name in _LISTS}
+    if any(len(values) > 1 for values in lists.values()) or params["partition"] is not None:
+        return None
+    sole = {name: values[0] for name, values in lists.items()}
+    if sole["solver"] != "balanced" or not is_automatic(sole["ridge"]):
+        return None
+    size, by_score = check_count("n_communities", sole["n_communities"]), _by_score(params)
+    floor = _floor(params, n_nodes, size, by_score)
+    return sole | {
+        "lasso": sole["lasso"] or 0.0,
+        "min_community_size": floor,
+        "max_iter": params["max_iter"],
+    }
+
+
+def _by_score(params: dict[str, Any]) -> bool:
+    return check_choice("rho_selection", params["rho_selection"], ("score", "objective")) == "score"
 
 
 def _uneven(variances: np.ndarray) -> bool:
@@ -98,31 +128,32 @@ def _floor(params: dict[str, Any], n_nodes: int, n_communities: int, by_score: b
     return floor
 
 
-def _penalties(params: dict[str, Any], problem: Problem) -> list[Penalty]:
+def _penalties(params: dict[str, Any], problem: Problem) -> list[dict[str, Any]]:
     """Return the penalties from the strongest down, the order in which warm starts help."""
-    lassos, ridges = (
-        None
-        if params[name] is None
-        else sorted(
-            (check_number(name, v) for v in one_or_several(name, params[name])), reverse=True
-        )
-        for name in ("lasso", "ridge")
-    )
+
+    def given(name: str) -> list[float]:
+        values = [] if params[name] is None else one_or_several(name, params[name])
+        return sorted((check_number(name, value) for value in values), reverse=True)
+
     n_lassos = check_count("n_lassos", params["n_lassos"])
+    if is_automatic(params["ridge"]):
+        return [{"lasso": lasso, "ridge": "auto"} for lasso in given("lasso") or [0.0]]
+    lassos, ridges = given("lasso"), given("ridge")
     own_lassos = (problem.lasso_unit * np.geomspace(*_LASSO_RANGE, n_lassos)).tolist()
     own_ridges = (problem.ridge_unit * RIDGES).tolist()
-    if lassos is None and ridges is None:
+    if lassos or ridges:
+        pairs = list(product(ridges or own_ridges, lassos or own_lassos))
+    else:
         light = _RIDGE_BESIDE_LASSO * problem.ridge_unit
-        return [Penalty(0.0, r) for r in own_ridges] + [
-            Penalty(lasso, light) for lasso in own_lassos
-        ]
-    return [Penalty(lasso, r) for r, lasso in product(ridges or own_ridges, lassos or own_lassos)]
+        pairs = [(ridge, 0.0) for ridge in own_ridges] + [(light, lasso) for lasso in own_lassos]
+    return [{"lasso": lasso, "ridge": ridge} for ridge, lasso in pairs]
 
 
 def _solvers(params: dict[str, Any], problem: Problem, by_score: bool) -> list[str]:
     asked = one_or_several("solver", params["solver"])
     if asked != ["auto"]:
-        return sorted((check_choice("solver", name, SOLVERS) for name in asked), key=SOLVERS.index)
+        names = solver_names()
+        return sorted((check_choice("solver", name, names) for name in asked), key=names.index)
     if not by_score or params["rho"] is not None:
         return ["admm"]
     # Algorithm 1 takes no start, and the sampler needs a copy of the edges to be quick.

@@ -8,40 +8,49 @@ from scipy.stats import rankdata
 from sklearn.base import clone
 
 from neuroscd.estimators.base import Classification, Regression
-from neuroscd.estimators.block_model import BlockModel, check_size, make_penalty, make_search
-from neuroscd.estimators.candidates import list_candidates
+from neuroscd.estimators.block_model import (
+    BlockModel,
+    check_size,
+    is_automatic,
+    make_penalty,
+    make_search,
+)
+from neuroscd.estimators.candidates import list_candidates, sole_candidate
 from neuroscd.estimators.community import CommunityClassifier, CommunityRegressor
 from neuroscd.estimators.folds import Fold
 from neuroscd.estimators.sample import Sample
 from neuroscd.estimators.scoring import fold_errors, score_folds, simplest_within_noise
 from neuroscd.estimators.shortcuts import share_searches, shorten_chains
 from neuroscd.parallel import run_tasks
-from neuroscd.solvers.fixed import Penalty
-from neuroscd.solvers.search import Search, find_partition
+from neuroscd.solvers.interface import Search
+from neuroscd.solvers.search import find_partition
 
 _TUNED = ("n_communities", "solver", "lasso", "ridge", "rho", "search_ridge")
+_NOT_TUNED = ("edge_transform", "combine_covariates", "diagonal", "class_weight", "random_state")
 _TOLERANCE = 1e-6
 # Of the candidates' range of scores. Near-perfect fits differ steadily, but by nothing that counts.
 _NEGLIGIBLE = 1e-3
 
 
 def _try_fold(
-    shared: tuple[Sample, list[tuple[Search, Penalty]], int], fold: Fold
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each candidate's held-out linear predictor and number of non-zero coefficients."""
+    shared: tuple[Sample, list[tuple[Search, dict[str, Any]]], int], fold: Fold
+) -> tuple[np.ndarray, ...]:
+    """Return each candidate's held-out linear predictor, non-zero coefficients and ridge."""
     sample, candidates, seed = shared
     problem, held_out = sample.split(fold)
-    predictors, counts = [], []
+    predictors, counts, ridges = [], [], []
     searched = fit = None
-    for search, penalty in candidates:
+    for search, params in candidates:
         if search != searched:
             labels = find_partition(problem, search, seed).labels
             model, sums = problem.cell_model(labels), held_out.cell_sums(labels)
             searched, fit = search, None
+        penalty = make_penalty(params, model)
         fit = model.fit(penalty, fit, _TOLERANCE)
+        ridges.append(penalty.ridge)
         predictors.append(fit.predictor(sums))
         counts.append(np.count_nonzero(fit.coef))
-    return np.array(predictors), np.array(counts)
+    return np.array(predictors), np.array(counts), np.array(ridges)
 
 
 class _CommunityCV(BlockModel):
@@ -67,9 +76,9 @@ class _CommunityCV(BlockModel):
         ]
         check_size(searches[-1], len(sample.response.target))
         folds = sample.folds(self.cv, seed)
-        shared = sample, list(zip(searches, map(make_penalty, candidates), strict=True)), seed
+        shared = sample, list(zip(searches, candidates, strict=True)), seed
         results = run_tasks(_try_fold, shared, folds, n_jobs=self.n_jobs)
-        predictors = [etas for etas, _ in results]
+        predictors, counts, ridges = map(list, zip(*results, strict=True))
         scores = score_folds(self, self.scoring, sample, folds, predictors)
         means = scores.mean(axis=1)
 
@@ -84,7 +93,9 @@ class _CommunityCV(BlockModel):
         tuned = [
             {name: params[name] for name in _TUNED}
             | {"solver": search.solver, "n_communities": search.n_communities}
-            for params, search in zip(candidates, searches, strict=True)
+            | ({"balance": search.balance} if search.solver == "balanced" else {})
+            | ({"ridge": float(ridge)} if is_automatic(params["ridge"]) else {})
+            for params, search, ridge in zip(candidates, searches, np.mean(ridges, 0), strict=True)
         ]
         self.cv_results_ = {
             "params": tuned,
@@ -94,14 +105,11 @@ class _CommunityCV(BlockModel):
             "std_test_score": scores.std(axis=1),
             "rank_test_score": rankdata(-means, method="min").astype(int),
             "mean_test_error": fold_errors(sample, folds, predictors).mean(axis=1),
-            "mean_n_nonzero": np.mean([counts for _, counts in results], axis=0),
+            "mean_n_nonzero": np.mean(counts, axis=0),
         }
         self._fit_blocks(sample, self.best_params_, seed)
-        chosen = tuned[self.best_index_]
-        self.n_communities_, self.solver_ = chosen["n_communities"], chosen["solver"]
-        self.lasso_, self.ridge_ = chosen["lasso"], chosen["ridge"]
-        if isinstance(chosen["rho"], float):
-            self.rho_ = chosen["rho"]
+        if isinstance(rho := self.best_params_["rho"], float):
+            self.rho_ = rho
 
 
 def settled(model: Any, brief: bool = False) -> Any:
@@ -111,13 +119,24 @@ def settled(model: Any, brief: bool = False) -> Any:
     """
     if not isinstance(model, _CommunityCV):
         return clone(model)
-    plain = CommunityClassifier if isinstance(model, Classification) else CommunityRegressor
-    kept = ("diagonal", "class_weight", "random_state")
-    params = model.best_params_ | {k: v for k, v in model.get_params().items() if k in kept}
+    params = dict(model.best_params_)
     if brief:
         search = shorten_chains(make_search(params, len(model.labels_)), len(model.labels_))
         params |= {"n_chains": search.n_chains, "n_sweeps": search.n_sweeps}
-    return plain(**params)
+    return _plain(model, params)
+
+
+def untuned(estimator: Any, n_nodes: int) -> Any:
+    """Return the plain estimator that a CV one equals if it has nothing to choose; else itself."""
+    if not isinstance(estimator, _CommunityCV):
+        return estimator
+    params = sole_candidate(estimator.get_params(), n_nodes)
+    return estimator if params is None else _plain(estimator, params)
+
+
+def _plain(model: _CommunityCV, params: dict[str, Any]) -> Any:
+    plain = CommunityClassifier if isinstance(model, Classification) else CommunityRegressor
+    return plain(**params, **{k: v for k, v in model.get_params().items() if k in _NOT_TUNED})
 
 
 class CommunityRegressorCV(Regression, _CommunityCV):
@@ -177,6 +196,9 @@ class CommunityRegressorCV(Regression, _CommunityCV):
         n_communities: Any = 14,
         *,
         solver: Any = "auto",
+        balance: Any = 0.8,
+        edge_transform: str | None = None,
+        combine_covariates: bool = False,
         partition: Any = None,
         init: Any = "spectral",
         lasso: Any = None,
@@ -211,6 +233,9 @@ class CommunityClassifierCV(Classification, _CommunityCV):
         n_communities: Any = 14,
         *,
         solver: Any = "auto",
+        balance: Any = 0.8,
+        edge_transform: str | None = None,
+        combine_covariates: bool = False,
         partition: Any = None,
         init: Any = "spectral",
         lasso: Any = None,

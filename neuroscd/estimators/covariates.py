@@ -1,7 +1,6 @@
-"""Covariates: how they travel with the networks, and how their linear effect is removed."""
+"""Covariates: how they travel with the networks, and how their effect is removed."""
 
-import warnings
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +9,9 @@ import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from neuroscd.errors import InputError, NeuroscdWarning
+from neuroscd.errors import InputError
+from neuroscd.estimators.cohorts import check_codes, columns_of, is_cohort
+from neuroscd.estimators.design import Design, is_numeric, least_squares
 from neuroscd.estimators.inputs import check_weights, read_networks
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import to_matrices
@@ -23,35 +24,61 @@ class WithCovariates:
 
     Parameters
     ----------
-    connectomes : array-like
+    connectomes : Cohort or array-like
         Anything that the estimators take as X.
-    covariates : DataFrame or array-like
-        A row for each subject. Numeric columns act linearly; text, boolean and categorical
-        columns have an effect for each level.
+    covariates : DataFrame, array-like or list of str
+        A row for each subject, or the names of a Cohort's columns. Numeric columns act linearly;
+        text, boolean and categorical columns have an effect for each level.
+    curved : list of str
+        Numeric columns whose effect may bend, such as age over a lifespan. Each gets a restricted
+        cubic spline of up to five knots, as the number of subjects allows.
+
+    Examples
+    --------
+    >>> from neuroscd import WithCovariates, datasets
+    >>> cohort = datasets.make_cohort(20, random_state=0).cohort
+    >>> WithCovariates(cohort, ["age", "sex"], curved=["age"])
+    WithCovariates(20 subjects; age, sex)
     """
 
-    def __init__(self, connectomes: Any, covariates: Any) -> None:
-        self.connectomes: Any = (
-            connectomes if isinstance(connectomes, Networks) else np.asarray(connectomes)
-        )
+    def __init__(self, connectomes: Any, covariates: Any, curved: Sequence[str] = ()) -> None:
+        as_given = isinstance(connectomes, Networks) or is_cohort(connectomes)
+        self.connectomes: Any = connectomes if as_given else np.asarray(connectomes)
+        if is_cohort(connectomes) and isinstance(covariates, str | list | tuple):
+            names = [covariates] if isinstance(covariates, str) else list(covariates)
+            if all(isinstance(name, str) for name in names):
+                covariates = columns_of(connectomes, names)
+                check_codes(connectomes, covariates)
         self.covariates = pd.DataFrame(covariates).rename(columns=str).infer_objects()
+        self.curved = (curved,) if isinstance(curved, str) else tuple(curved)
         if len(self.covariates) != len(self.connectomes):
             raise InputError(
                 f"There are {len(self.connectomes)} connectomes and {len(self.covariates)} rows of "
                 "covariates. Give one row a subject, in the same order."
             )
+        for name in self.curved:
+            if name not in self.covariates or not is_numeric(self.covariates[name]):
+                raise InputError(
+                    f"curved names {name!r}, which is no numeric covariate. Give some of "
+                    f"{[name for name, column in self.covariates.items() if is_numeric(column)]}."
+                )
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the connectomes."""
-        return self.connectomes.shape
+        return getattr(self.connectomes, "connectomes", self.connectomes).shape
 
     def __len__(self) -> int:
         return len(self.connectomes)
 
     def __getitem__(self, rows: Any) -> "WithCovariates":
         rows = rows[0] if isinstance(rows, tuple) else rows
-        return WithCovariates(self.connectomes[rows], self.covariates.iloc[rows])
+        whole = self.connectomes
+        part = whole.subset(rows) if isinstance(whole, Networks) else whole[rows]
+        return WithCovariates(part, self.covariates.iloc[rows], self.curved)
+
+    def __repr__(self) -> str:
+        return f"WithCovariates({len(self)} subjects; {', '.join(self.covariates)})"
 
 
 def unbundle(X: Any) -> tuple[Any, pd.DataFrame | None]:
@@ -59,86 +86,6 @@ def unbundle(X: Any) -> tuple[Any, pd.DataFrame | None]:
     if isinstance(X, WithCovariates):
         return X.connectomes, X.covariates if X.covariates.shape[1] else None
     return X, None
-
-
-def is_numeric(column: pd.Series) -> bool:
-    """Tell whether a column holds quantities, as opposed to levels."""
-    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
-
-
-@dataclass(frozen=True)
-class Design:
-    """The coding of covariates as standardised columns: `levels` is None for a numeric one."""
-
-    levels: dict[str, list[str] | None]
-    centre: np.ndarray
-    scale: np.ndarray
-
-    @classmethod
-    def learn(cls, table: pd.DataFrame, weights: np.ndarray | None = None) -> "Design":
-        """Return the coding of these subjects."""
-        levels = {
-            name: None if is_numeric(table[name]) else sorted(set(level_names(table[name])))
-            for name in table
-        }
-        raw = _raw_columns(table, levels)
-        centre = np.average(raw, axis=0, weights=weights)
-        # A constant column is scaled to nothing: its rounding errors are no covariate.
-        return cls(levels, centre, np.where(np.ptp(raw, axis=0) > 0, raw.std(axis=0), np.inf))
-
-    def encode(self, table: pd.DataFrame) -> np.ndarray:
-        """Return (subjects, columns). A level not seen before counts as the training average."""
-        for name, levels in self.levels.items():
-            if levels is not None and name in table:
-                unseen = sorted(set(level_names(table[name].dropna())) - set(levels))
-                if unseen:
-                    warnings.warn(
-                        f"Covariate {name!r} has levels that the training subjects lack. Nothing "
-                        f"is known of their effect, so those subjects are not adjusted for it.",
-                        NeuroscdWarning,
-                        stacklevel=2,
-                    )
-        return np.nan_to_num((_raw_columns(table, self.levels) - self.centre) / self.scale)
-
-
-def level_names(column: Iterable[Any]) -> list[str]:
-    """Return values as text, in which 1 and a spreadsheet's 1.0 are the same."""
-    return [str(int(v) if isinstance(v, float) and v.is_integer() else v) for v in column]
-
-
-def _raw_columns(table: pd.DataFrame, levels: dict[str, list[str] | None]) -> np.ndarray:
-    """Return numbers as they are and levels as indicators, which are NaN for an unknown level."""
-    columns = []
-    for name, known in levels.items():
-        if name not in table:
-            raise InputError(
-                f"Covariate {name!r} is missing; there are {list(table.columns)}. Give the "
-                "covariates that the model was fitted with."
-            )
-        column = table[name]
-        if (gaps := column.isna() | column.isin([np.inf, -np.inf])).any():
-            raise InputError(
-                f"Covariate {name!r} is missing or infinite for subject {gaps.idxmax()}. "
-                "Nothing is imputed: fill it in, or leave the subject out."
-            )
-        if known is None and not is_numeric(column):
-            raise InputError(
-                f"Covariate {name!r} was numeric in training and is not now. Give numbers."
-            )
-        if known is None:
-            columns.append(column.to_numpy(dtype=float)[:, None])
-        else:
-            hits = np.array(level_names(column))[:, None] == np.array(known)
-            columns.append(np.where(hits.any(axis=1, keepdims=True), hits, np.nan))
-    return np.hstack(columns)
-
-
-def determines(design: np.ndarray, target: np.ndarray) -> bool:
-    """Tell whether a (classes, subjects) target is a linear function of a centred design."""
-    centred = (target - target.mean(axis=1, keepdims=True)).T
-    design = design - design.mean(axis=0)
-    left = centred - design @ np.linalg.lstsq(design, centred, rcond=1e-8)[0]
-    return bool(np.vdot(left, left) < 1e-6 * np.vdot(centred, centred))
 
 
 @dataclass(frozen=True)
@@ -150,18 +97,21 @@ class CovariateEffects:
 
     @classmethod
     def learn(
-        cls, networks: Networks, table: pd.DataFrame, weights: np.ndarray
+        cls,
+        networks: Networks,
+        table: pd.DataFrame,
+        weights: np.ndarray,
+        curved: Sequence[str] = (),
     ) -> "CovariateEffects":
         """Fit the slopes on these subjects."""
-        design = Design.learn(table, weights)
-        columns, root = design.encode(table), np.sqrt(weights)
+        design, columns = Design.learn_and_encode(table, weights, curved)
         if np.linalg.matrix_rank(columns, rtol=1e-8) >= len(table) - 1:
             raise InputError(
                 f"The covariates {list(table.columns)} have as many levels as the {len(table)} "
                 "training subjects, so nothing of the edges would be left. Use fewer covariates, "
                 "and check that numeric ones hold no text."
             )
-        solver = np.linalg.pinv(columns * root[:, None], rtol=1e-8) * root
+        solver = least_squares(columns, weights)
         # Without one subject's values as origin, a constant edge would get rounding as its slope.
         origin = networks.flat[networks.rows[0], networks.columns]
         slopes = np.zeros((len(solver), len(origin)))
@@ -179,7 +129,7 @@ def shift_edges(networks: Networks, columns: np.ndarray, slopes: np.ndarray) -> 
     edges = np.empty((len(networks), len(networks.columns)), dtype=networks.flat.dtype)
     for part, block in networks.blocks():
         edges[part] = block + columns[part] @ slopes
-    return Networks(edges, np.arange(len(edges)), np.arange(edges.shape[1]), networks.n_nodes)
+    return networks.with_edges(edges)
 
 
 def adjusted(
@@ -203,12 +153,22 @@ class CovariateRemover(TransformerMixin, BaseEstimator):
 
     X is a `WithCovariates`, in `fit` and in `transform`. The output has the form of its
     connectomes. The community estimators take the same X and remove covariates themselves, in
-    their inner folds too; this transformer does it for any other step of a pipeline.
+    their inner folds too; this transformer does it for any other step of a pipeline. What it
+    leaves are no longer correlations, so do not put it before `edge_transform="matrix_log"`.
 
     Parameters
     ----------
     diagonal : "auto" or bool
         Whether vectorised connectomes hold the diagonal.
+
+    Attributes
+    ----------
+    n_nodes_ : int
+        The number of nodes.
+    n_features_in_ : int
+        The number of edges, or the width of the vectors.
+    covariate_effects_ : object
+        The coding of the covariates, and each edge's slopes.
     """
 
     def __init__(self, diagonal: bool | str = "auto") -> None:
@@ -217,23 +177,66 @@ class CovariateRemover(TransformerMixin, BaseEstimator):
     def fit(
         self, X: WithCovariates, y: Any = None, sample_weight: Any = None
     ) -> "CovariateRemover":
-        """Learn each edge's slopes. `y` is not used."""
+        """Learn each edge's slopes.
+
+        Parameters
+        ----------
+        X : WithCovariates
+            The training subjects.
+        y : ignored
+            Present for pipelines.
+        sample_weight : array of shape (subjects,), optional
+            Each subject's weight.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
         connectomes, table = unbundle(X)
         if table is None:
             raise InputError("X has no covariates. Give WithCovariates(connectomes, table) as X.")
         networks = read_networks(self, connectomes, fitting=True)
         weights = check_weights(sample_weight, len(networks))
-        self.covariate_effects_ = CovariateEffects.learn(networks, table, weights)
+        self.covariate_effects_ = CovariateEffects.learn(networks, table, weights, X.curved)
         return self
 
     def transform(self, X: WithCovariates) -> np.ndarray:
-        """Return the connectomes as they would be at the training subjects' mean covariates."""
+        """Return the connectomes as they would be at the training subjects' mean covariates.
+
+        Parameters
+        ----------
+        X : WithCovariates
+            Any subjects, with the covariates of `fit`.
+
+        Returns
+        -------
+        ndarray
+            Matrices or vectors, as they were given.
+        """
         check_is_fitted(self)
         connectomes, table = unbundle(X)
         networks = read_networks(self, connectomes, fitting=False)
         edges = adjusted(self.covariate_effects_, networks, table).flat
-        if connectomes.ndim == 3:
+        if len(X.shape) == 3:
             return to_matrices(edges, networks.n_nodes)
         vectors = networks.flat.copy()
         vectors[:, networks.columns] = edges
         return vectors
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names of the vectors' columns. Matrices cannot be made a table.
+
+        Parameters
+        ----------
+        input_features : list of str, optional
+            Names to pass on.
+
+        Returns
+        -------
+        ndarray of str
+            Those names, or "x0", "x1" and so on.
+        """
+        check_is_fitted(self)
+        own = [f"x{column}" for column in range(vars(self)["n_features_in_"])]
+        return np.array(own if input_features is None else input_features, dtype=object)

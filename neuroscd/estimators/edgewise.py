@@ -57,7 +57,9 @@ class _Edgewise(NetworkModel):
 class EdgeRegressor(Regression, _Edgewise):
     """The squared loss on all edges, with `penalty` "ridge" or "lasso"."""
 
-    def __init__(self, penalty: str = "ridge", *, random_state: Any = None) -> None:
+    def __init__(
+        self, penalty: str = "ridge", *, edge_transform: str | None = None, random_state: Any = None
+    ) -> None:
         self._keep_parameters(locals())
 
 
@@ -65,6 +67,11 @@ class EdgeClassifier(Classification, _Edgewise):
     """The logistic or multinomial loss on all edges, with `penalty` "ridge" or "lasso"."""
 
     def __init__(
-        self, penalty: str = "ridge", *, class_weight: Any = None, random_state: Any = None
+        self,
+        penalty: str = "ridge",
+        *,
+        edge_transform: str | None = None,
+        class_weight: Any = None,
+        random_state: Any = None,
     ) -> None:
         self._keep_parameters(locals())

@@ -4,7 +4,6 @@ scikit-learn's bagging does not serve: it takes no stack of matrices, splits gro
 tune every member again.
 """
 
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ import numpy as np
 from sklearn.base import clone, is_classifier
 
 from neuroscd.arguments import check_count
+from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.estimators.base import Classification, NetworkModel, Regression
 from neuroscd.estimators.block_model import BlockModel
@@ -20,6 +20,7 @@ from neuroscd.estimators.folds import count_folds, make_folds, most_folds
 from neuroscd.estimators.sample import Sample
 from neuroscd.parallel import run_tasks
 from neuroscd.solvers.partitions import coassignment, edge_ends
+from neuroscd.streams import Stream
 
 _PARTS = 5
 
@@ -28,7 +29,7 @@ def _fit_member(shared: tuple[Sample, Any, int], member: int) -> tuple[np.ndarra
     sample, estimator, seed = shared
     data = sample.y, sample.groups, sample.classify
     n_parts = min(_PARTS, most_folds(*data))
-    rng = np.random.default_rng([seed, 10, member // n_parts])
+    rng = Stream.ENSEMBLE.generator(seed, member // n_parts)
     rows, _ = make_folds(*data, n_parts, rng)[member % n_parts]
     problem = sample.problem.subset(rows)
     part = replace(
@@ -39,7 +40,7 @@ def _fit_member(shared: tuple[Sample, Any, int], member: int) -> tuple[np.ndarra
         covariates=None,
     )
     model = clone(estimator)
-    with warnings.catch_warnings(action="ignore"):  # no single member is reported
+    with caught_warnings():  # no single member is reported
         model._fit_sample(part, seed + member + 1)
     first, second = edge_ends(len(model.labels_))
     return (
@@ -73,6 +74,10 @@ class _Ensemble(NetworkModel):
             )
         if getattr(model, "class_weight", None) is not None:
             raise InputError("Give class_weight to the ensemble, not to its estimator.")
+        if model.edge_transform not in (None, self.edge_transform):
+            raise InputError("Give edge_transform to the ensemble, not only to its estimator.")
+        if model.combine_covariates:
+            raise InputError("An ensemble only removes covariates. Leave combine_covariates out.")
         if hasattr(model, "cv"):
             model.classes_ = getattr(self, "classes_", None)  # scorers ask for them
             model._fit_sample(sample, seed)
@@ -116,6 +121,7 @@ class CommunityEnsembleRegressor(Regression, _Ensemble):
         estimator: Any = None,
         *,
         n_estimators: int = 20,
+        edge_transform: str | None = None,
         diagonal: bool | str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
@@ -131,6 +137,7 @@ class CommunityEnsembleClassifier(Classification, _Ensemble):
         estimator: Any = None,
         *,
         n_estimators: int = 20,
+        edge_transform: str | None = None,
         diagonal: bool | str = "auto",
         class_weight: dict[Any, float] | str | None = None,
         n_jobs: int | None = None,

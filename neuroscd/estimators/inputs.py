@@ -1,6 +1,6 @@
 """Checks of what users pass to an estimator."""
 
-from math import isqrt
+import warnings
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,9 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from neuroscd.arguments import check_choice
-from neuroscd.errors import InputError
+from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.solvers.networks import Networks
+from neuroscd.triangles import largest_side, triangle_side
 
 _FLOATS = [np.float64, np.float32]
 # Of the largest entry: room for float32 and for text rounded to a few digits.
@@ -24,6 +25,7 @@ def read_networks(estimator: Any, X: Any, fitting: bool) -> Networks:
 
     When `fitting`, the estimator learns the layout; otherwise X must have the same nodes.
     """
+    X = getattr(X, "connectomes", X)  # of a Cohort
     if isinstance(X, list | tuple) and len(X) and np.ndim(X[0]) == 2:
         _check_equal_sizes(X)
         X = np.asarray(X)
@@ -108,16 +110,11 @@ def _read_vectors(estimator: Any, X: Any, fitting: bool) -> Networks:
     return unfold(vectors, estimator.diagonal if fits_with_diagonal else False)
 
 
-def triangle_side(width: int) -> int:
-    """Return the largest n with n (n + 1) / 2 at most `width`."""
-    return (isqrt(8 * width + 1) - 1) // 2
-
-
 def unfold(vectors: np.ndarray, diagonal: bool | str) -> Networks:
     """Wrap nilearn's vectors, finding out whether they hold the diagonal if that is "auto"."""
     width = vectors.shape[1]
-    side = triangle_side(width)
-    if side * (side + 1) // 2 != width:
+    side = largest_side(width)
+    if triangle_side(width) is None:
         raise InputError(
             f"X has {width} features, which is not a triangle of a square matrix: "
             f"{side + 1} nodes have {side * (side + 1) // 2} edges and {side + 2} have "
@@ -146,7 +143,24 @@ def _holds_diagonal(vectors: np.ndarray, side: int) -> bool:
                 f"X may be {side} nodes with a varying diagonal, as covariances have, or "
                 f"{side + 1} nodes without one. Say which with diagonal=True or diagonal=False."
             )
+    if side > 4 and not _lacks_diagonal(vectors, nodes * (nodes + 3) // 2):
+        warnings.warn(
+            f"X was read as {side + 1} nodes without a diagonal, but it fits {side} nodes with one "
+            "too, as nilearn's tangent and precision vectors have. Say which with diagonal=False "
+            "or diagonal=True.",
+            NeuroscdWarning,
+            stacklevel=2,
+        )
     return False
+
+
+def _lacks_diagonal(vectors: np.ndarray, places: np.ndarray) -> bool:
+    """Tell whether the vectors have a mean, in which the diagonal's places do not stand out."""
+    means = vectors.mean(axis=0, dtype=float)
+    noise = vectors[:50].var(axis=0, dtype=float).mean() / len(vectors)
+    others = np.delete(means, places)
+    apart = abs(np.median(means[places]) - np.median(others)) > 2 * others.std()
+    return bool(np.mean(means**2) > 2 * noise and not apart)
 
 
 def _check_magnitude(networks: Networks) -> None:
@@ -183,6 +197,14 @@ def check_groups(groups: Any, n_subjects: int) -> np.ndarray:
             f"groups has shape {np.shape(groups)}. Give one for each of the {n_subjects} subjects."
         )
     codes, _ = pd.factorize(np.asarray(groups, dtype=object))
+    values = np.asarray(groups)
+    if values.dtype.kind == "f" and np.any(values[codes >= 0] % 1):
+        warnings.warn(
+            "groups holds fractions, as weights do. The third argument of a CV estimator's fit "
+            "is groups: give weights by name, as sample_weight=.",
+            NeuroscdWarning,
+            stacklevel=2,
+        )
     if codes.min() < 0:
         raise InputError(f"The group of subject {codes.argmin()} is missing. Fill it in.")
     return codes

@@ -15,6 +15,7 @@ from neuroscd.estimators.folds import Fold, check_folds, count_folds, make_folds
 from neuroscd.solvers.losses import Response, Squared
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.problem import Problem
+from neuroscd.streams import Stream
 
 _INNER_FOLDS = 5
 
@@ -23,7 +24,8 @@ _INNER_FOLDS = 5
 class Sample:
     """Networks before any adjustment, with their response, groups and covariates.
 
-    `kept` marks these subjects among the caller's rows, of which those of weight 0 are left out.
+    `kept` marks these subjects among the caller's rows, of which those of weight 0 or without a
+    target are left out. `source` is the caller's X, which a scorer may want to see.
     """
 
     networks: Networks
@@ -31,6 +33,8 @@ class Sample:
     groups: np.ndarray
     covariates: pd.DataFrame | None
     kept: np.ndarray
+    curved: tuple[str, ...] = ()
+    source: Any = None
 
     @property
     def classify(self) -> bool:
@@ -47,7 +51,9 @@ class Sample:
         """The covariates' effects in these subjects."""
         if self.covariates is None:
             return None
-        return CovariateEffects.learn(self.networks, self.covariates, self.response.weights)
+        return CovariateEffects.learn(
+            self.networks, self.covariates, self.response.weights, self.curved
+        )
 
     @cached_property
     def problem(self) -> Problem:
@@ -61,9 +67,21 @@ class Sample:
             return self.problem.subset(train), self.networks.subset(test)
         response, table = self.response.subset(train), self.covariates.iloc[train]
         networks = self.networks.subset(train)
-        effects = CovariateEffects.learn(networks, table, response.weights)
+        effects = CovariateEffects.learn(networks, table, response.weights, self.curved)
         held_out = effects.remove(self.networks.subset(test), self.covariates.iloc[test])
         return Problem(effects.remove(networks, table), response), held_out
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"source": None}  # workers need only the networks
+
+    def as_given(self, rows: np.ndarray) -> Any:
+        """Return some subjects in the form of the caller's X."""
+        chosen, X = np.flatnonzero(self.kept)[rows], self.source
+        if isinstance(X, Networks):
+            return X.subset(chosen)
+        if isinstance(X, list | tuple):
+            return [X[row] for row in chosen]
+        return X.iloc[chosen] if isinstance(X, pd.DataFrame) else X[chosen]
 
     def folds(self, cv: Any, seed: int) -> list[Fold]:
         """Return the folds of a number, a scikit-learn splitter, or a list of splits."""
@@ -71,7 +89,7 @@ class Sample:
             asked = None if cv is None else check_count("cv", cv, 2)
             data = self.y, self.groups, self.classify
             n_folds = count_folds(asked, _INNER_FOLDS, *data, "inner folds")
-            folds = make_folds(*data, n_folds, np.random.default_rng([seed, 3]))
+            folds = make_folds(*data, n_folds, Stream.INNER_FOLDS.generator(seed))
         else:
             # The caller's splits number all rows, those of weight 0 included.
             position = np.maximum(np.cumsum(self.kept) - 1, 0)

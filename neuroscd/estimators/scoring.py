@@ -25,13 +25,12 @@ def score_folds(
             losses = response.loss.value(response.target, etas) @ response.weights
             scores.append(-losses if sample.classify else -2 * losses)
             continue
-        # A scorer asks a model for predictions: this one is handed its own predictor as X.
-        stand_in = copy.copy(estimator)
-        stand_in._predictor = np.transpose
-        scorer = check_scoring(stand_in, scoring)
+        X = sample.as_given(test)
         y = estimator.classes_[sample.y[test]] if sample.classify else sample.y[test]
         weights = {"sample_weight": response.weights} if np.ptp(response.weights) else {}
-        scores.append([scorer(stand_in, eta.T, y, **weights) for eta in etas])
+        stand_ins = [_stand_in(estimator, X, eta) for eta in etas]
+        scorer = check_scoring(stand_ins[0], scoring)
+        scores.append([scorer(model, X, y, **weights) for model in stand_ins])
     table = np.transpose(scores)
     if not np.isfinite(table).all():
         raise InputError(
@@ -39,6 +38,22 @@ def score_folds(
             "one class. Use fewer folds, or the default scoring."
         )
     return table
+
+
+def _stand_in(estimator: Any, X: Any, eta: np.ndarray) -> Any:
+    """Return a model that answers a scorer with a candidate's predictions for the held-out X."""
+
+    def predictor(asked: Any) -> np.ndarray:
+        if asked is not X:
+            raise InputError(
+                "The scorer asks for predictions of other data than the X that it was given, which "
+                "the inner folds cannot make. Predict on X and then select, or use GridSearchCV."
+            )
+        return eta
+
+    model = copy.copy(estimator)
+    model._predictor = predictor
+    return model
 
 
 def fold_errors(sample: Sample, folds: list[Fold], predictors: list[np.ndarray]) -> np.ndarray:

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from neuroscd.solvers.search import Search
+from neuroscd.solvers.interface import Search
 
 SEARCHES_PER_PATH = 5
 # Sweeps of all chains together, times nodes ** 1.5: about 4,000 sweeps of 40 nodes, 230 of 264.

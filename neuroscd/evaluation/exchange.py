@@ -2,70 +2,137 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from neuroscd.errors import InputError
 from neuroscd.estimators.covariates import CovariateEffects, shift_edges
 from neuroscd.evaluation.outcome import Outcome
+from neuroscd.streams import Stream
+
+# With fewer arrangements of the target, no p-value can reach 0.05.
+_FEWEST_ARRANGEMENTS = 20
+_N_TRIALS = 100
 
 
 class Exchange:
     """Draws, for each row, the row whose target and covariates it takes.
 
-    Groups trade places as wholes, and only within a site. If the target and the covariates are
-    constant within groups, any two can trade. Otherwise only groups of equal size can, and a
-    group's rows are shuffled too, or a before-and-after design would never change.
+    Groups trade places as wholes, and only within a site. If the target is constant within groups,
+    any two can trade, and a group takes its donor's visits in turn. Otherwise only groups of equal
+    size can, and a group's rows are shuffled too, or a before-and-after design would never change.
     """
 
     def __init__(self, outcome: Outcome) -> None:
-        self.n_rows = len(outcome.y)
-        sites = (
-            np.zeros(self.n_rows, int) if outcome.sites is None else pd.factorize(outcome.sites)[0]
+        self.y, self.target = outcome.y, outcome.target
+        self.sites = (
+            np.zeros(len(self.y), int) if outcome.sites is None else pd.factorize(outcome.sites)[0]
         )
-        moved = pd.DataFrame({"y": outcome.y})
-        if outcome.covariates is not None:
-            moved = pd.concat(
-                [moved, outcome.covariates.reset_index(drop=True)], axis=1, ignore_index=True
-            )
-        constant = bool((moved.groupby(outcome.groups).nunique() <= 1).all(axis=None))
-        self.sites = sites
+        by_group = pd.Series(self.y).groupby(outcome.groups)
+        self.constant = bool((by_group.nunique() <= 1).all())
         self.pools: dict[tuple[int, ...], list[np.ndarray]] = defaultdict(list)
-        for rows in moved.groupby(outcome.groups).indices.values():
-            rows = rows[np.argsort(sites[rows], kind="stable")]
-            pattern = np.unique(sites[rows]) if constant else sites[rows]
+        for rows in by_group.indices.values():
+            rows = rows[np.argsort(self.sites[rows], kind="stable")]
+            pattern = np.unique(self.sites[rows]) if self.constant else self.sites[rows]
             self.pools[tuple(pattern)].append(rows)
-        self.constant = constant
+
+    @property
+    def restricted(self) -> bool:
+        """Whether some rows can never trade, so that chance may lie above its usual level."""
+        return len(self.pools) > 1
+
+    @cached_property
+    def can_move(self) -> bool:
+        """Whether any permutation changes the target."""
+        return self.movable_share() > 0
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return the donor of each row."""
-        donors = np.empty(self.n_rows, dtype=int)
-        for pool in self.pools.values():
+        donors = np.empty(len(self.y), dtype=int)
+        for pattern, pool in self.pools.items():
             receivers = np.concatenate(pool)
-            if self.constant:
-                firsts = rng.permutation([rows[0] for rows in pool])
-                donors[receivers] = np.repeat(firsts, [len(rows) for rows in pool])
-            else:
+            if not self.constant:
                 blocks = rng.permutation(np.array(pool))
                 order = np.argsort(self.sites[blocks] + rng.random(blocks.shape), axis=1)
                 donors[receivers] = np.take_along_axis(blocks, order, axis=1).ravel()
+                continue
+            order = rng.permutation(len(pool))
+            owners = np.repeat(np.arange(len(pool)), [len(rows) for rows in pool])
+            for site in pattern:
+                here = self.sites[receivers] == site
+                rows, owner = receivers[here], owners[here]
+                sizes = np.bincount(owner)
+                firsts, donor = np.cumsum(sizes) - sizes, order[owner]
+                visit = np.arange(len(rows)) - firsts[owner]
+                donors[rows] = rows[firsts[donor] + visit % sizes[donor]]
         return donors
+
+    def draws(self, stream: Stream, seed: int, count: int) -> list[np.ndarray]:
+        """Return so many permutations, each from a stream of its own."""
+        return [self.draw(stream.generator(seed, index)) for index in range(count)]
+
+    def check(self) -> None:
+        """Refuse a test in which no permutation would change the target."""
+        if not self.can_move:
+            raise InputError(
+                f"No permutation changes {self.target!r}: it is constant within each site, or no "
+                "two groups can trade places. Its effect cannot be told from theirs; drop the "
+                "permutations, or the site."
+            )
+
+    def movable_share(self) -> float:
+        """Return the share of rows whose target some permutation changes."""
+        movable = 0
+        for pool in self.pools.values():
+            rows = np.concatenate(pool)
+            by_site = pd.Series(self.y[rows]).groupby(self.sites[rows])
+            movable += int((by_site.transform("nunique") > 1).sum())
+        return movable / len(self.y)
+
+    def caution(self) -> str | None:
+        """Say so if the permutations can hardly move the target."""
+        share, rng = self.movable_share(), np.random.default_rng(0)
+        why = "Labels move only within a site, and a person's or a group's rows move together."
+        if not share:
+            return (
+                f"No permutation can change {self.target!r}, so there is no permutation test of "
+                f"prediction, of the cells or of stability. {why}"
+            )
+        arrangements = {self.y[self.draw(rng)].tobytes() for _ in range(_N_TRIALS)}
+        if len(arrangements) < _FEWEST_ARRANGEMENTS:
+            how = f"give only {len(arrangements)} arrangements of {self.target!r}"
+        elif share < 0.5:
+            how = f"can change {self.target!r} in only {share:.0%} of the rows"
+        else:
+            return None
+        return (
+            f"The permutations {how}, so the tests of prediction, of the cells and of stability "
+            f"can miss a real effect. {why}"
+        )
+
+
+def donated(outcome: Outcome, donors: np.ndarray) -> Outcome:
+    """Return the outcome in which each row has its donor's target and covariates, and no more."""
+    table = None if outcome.covariates is None else outcome.covariates.iloc[donors]
+    return replace(outcome, y=outcome.y[donors], covariates=table)
 
 
 def permuted(outcome: Outcome, donors: np.ndarray) -> Outcome:
-    """Return the outcome in which each row has its donor's target and covariates.
+    """Return the outcome under one permutation.
 
     This is Freedman and Lane's scheme with the edges as the response: a row keeps its residual
     edges, and takes the part that the covariates explain from its donor. So the covariates stay
     tied to both the target and the edges, and only the link beyond them is cut.
     """
-    table = outcome.covariates
+    table, moved = outcome.covariates, donated(outcome, donors)
     if table is None:
-        return replace(outcome, y=outcome.y[donors])
-    effects = CovariateEffects.learn(outcome.networks, table, np.ones(len(table)))
+        return moved
+    effects = CovariateEffects.learn(outcome.networks, table, np.ones(len(table)), outcome.curved)
     columns = effects.design.encode(table)
     networks = shift_edges(outcome.networks, columns[donors] - columns, effects.slopes)
-    return replace(outcome, networks=networks, y=outcome.y[donors], covariates=table.iloc[donors])
+    return replace(moved, networks=networks)
 
 
 def permutation_p(null: np.ndarray, observed: np.ndarray | float) -> np.ndarray:

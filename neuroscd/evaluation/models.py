@@ -1,11 +1,11 @@
 """The models of a comparison, and how any of them is fitted to an outcome."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
 from sklearn.dummy import DummyClassifier, DummyRegressor
-from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -15,16 +15,22 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
-from neuroscd.estimators.base import NetworkModel
-from neuroscd.estimators.block_model import BlockModel
-from neuroscd.estimators.covariates import CovariateRemover, Design, WithCovariates, level_names
+from neuroscd.estimators.base import NetworkModel, weigh_classes
+from neuroscd.estimators.block_model import BlockModel, is_automatic
+from neuroscd.estimators.community_cv import settled, untuned
+from neuroscd.estimators.covariates import CovariateRemover, WithCovariates
+from neuroscd.estimators.design import Design, level_names
 from neuroscd.estimators.edgewise import EdgeClassifier, EdgeRegressor
 from neuroscd.evaluation.outcome import Outcome
+from neuroscd.solvers.elastic_net import Solution
+from neuroscd.solvers.fixed import fit_covariates
+from neuroscd.solvers.losses import Response, probabilities
 from neuroscd.solvers.partitions import to_matrices
+from neuroscd.study_options import BASELINES
 
-BASELINES = ("atlas", "unsupervised", "edge_ridge", "edge_lasso", "covariates")
 # What the block baselines take over from a CV estimator, so that only the partition differs.
 _SHARED = ("n_communities", "lasso", "ridge", "n_lassos", "cv", "scoring", "min_community_size")
 
@@ -40,13 +46,13 @@ def problem_of(estimator: Any, problem: str | None) -> str | None:
 
 
 def prepare_estimator(estimator: Any, outcome: Outcome, seed: int) -> Any:
-    """Return an unfitted, seeded copy of the estimator, or the default one."""
-    if estimator is None:
-        estimator = CommunityClassifierCV() if outcome.classify else CommunityRegressorCV()
+    """Return an unfitted, seeded copy of the estimator, which predicts from the networks alone."""
     estimator = clone(estimator)
     for name, value in estimator.get_params().items():
         if name.endswith("random_state") and value is None:
             estimator.set_params(**{name: seed})
+        if name.endswith("combine_covariates"):
+            estimator.set_params(**{name: False})
         if name.endswith("class_weight") and isinstance(value, dict) and outcome.classes:
             # Models are fitted on class numbers; a key that is no class is left to be refused.
             numbers = {label: number for number, label in enumerate(outcome.classes)}
@@ -58,29 +64,76 @@ def prepare_estimator(estimator: Any, outcome: Outcome, seed: int) -> Any:
 def baseline_models(
     names: tuple[str, ...], estimator: Any, outcome: Outcome, systems: Any, seed: int
 ) -> dict[str, Any]:
-    """Return those of the named baselines that the data allow, and chance."""
+    """Return those of the named baselines that the data allow, and chance.
+
+    The covariates alone are always among them, since the added value is measured against them.
+    """
     given = estimator.get_params()
     tuned = isinstance(estimator, CommunityClassifierCV | CommunityRegressorCV)
     shared = {name: given[name] for name in (_SHARED if tuned else _SHARED[:1]) if name in given}
     shared.setdefault("n_communities", min(14, outcome.networks.n_nodes))
+    if is_automatic(shared.get("ridge")):  # it is made for a partition that has seen the target
+        del shared["ridge"]
     if given.get("partition") is not None:
         shared["n_communities"] = len(set(given["partition"]))
-    common: dict[str, Any] = {"random_state": seed}
-    blocks, edges, simple, chance = CommunityRegressorCV, EdgeRegressor, Ridge(), DummyRegressor()
+    logged = any(value for name, value in given.items() if name.endswith("edge_transform"))
+    common: dict[str, Any] = {
+        "random_state": seed,
+        "edge_transform": "matrix_log" if logged else None,
+    }
+    blocks, edges, chance = CommunityRegressorCV, EdgeRegressor, DummyRegressor()
     if outcome.classify:
         common["class_weight"] = given.get("class_weight")
         blocks, edges, chance = CommunityClassifierCV, EdgeClassifier, DummyClassifier()
-        simple = LogisticRegression(max_iter=1000, class_weight=common["class_weight"])
     models = {
         "atlas": None if systems is None else blocks(partition=systems, **shared, **common),
         "unsupervised": blocks(solver="unsupervised", **shared, **common),
         "edge_ridge": edges("ridge", **common),
         "edge_lasso": edges("lasso", **common),
-        "covariates": None if outcome.covariates is None else simple,
+        "covariates": None if outcome.covariates is None else CovariatesAlone.like(estimator),
     }
-    return {
-        name: models[name] for name in BASELINES if name in names and models[name] is not None
-    } | {"chance": chance}
+    wanted = [name for name in BASELINES if name in (*names, "covariates")]
+    return {name: models[name] for name in wanted if models[name] is not None} | {"chance": chance}
+
+
+@dataclass(frozen=True)
+class CovariatesAlone:
+    """The combined model without its cells."""
+
+    class_weight: Any
+    design: Design | None = None
+    solution: Solution | None = None
+
+    @classmethod
+    def like(cls, estimator: Any) -> "CovariatesAlone":
+        """Return the unfitted model that weighs the classes as the estimator does."""
+        return cls(getattr(estimator, "class_weight", None))
+
+    def fit(self, outcome: Outcome) -> "CovariatesAlone":
+        """Return a fitted copy."""
+        response = weighted_response(outcome.y, outcome.classify, self.class_weight)
+        design, columns = Design.learn_and_encode(
+            outcome.covariates, response.weights, outcome.curved
+        )
+        return replace(self, design=design, solution=fit_covariates(columns.T, response))
+
+    def predict(self, outcome: Outcome) -> np.ndarray:
+        """Return values or probabilities."""
+        assert self.design is not None and self.solution is not None
+        eta = self.solution.predictor(self.design.encode(outcome.covariates).T)
+        return as_prediction(eta, outcome.classify)
+
+
+def weighted_response(y: np.ndarray, classify: bool, class_weight: Any) -> Response:
+    """Return the response that an estimator with these class weights fits."""
+    if not classify:
+        return Response.of_values(y)
+    return Response.of_classes(y, weigh_classes(class_weight, y, np.ones(len(y))))
+
+
+def as_prediction(eta: np.ndarray, classify: bool) -> np.ndarray:
+    """Return a (classes, subjects) linear predictor as values, or (subjects, classes) shares."""
+    return probabilities(eta) if classify else eta[0]
 
 
 def as_input(outcome: Outcome, estimator: Any) -> Any:
@@ -88,7 +141,9 @@ def as_input(outcome: Outcome, estimator: Any) -> Any:
     X: Any = outcome.networks
     if not isinstance(estimator, NetworkModel):
         X = np.concatenate([to_matrices(block, X.n_nodes) for _, block in X.blocks()])
-    return X if outcome.covariates is None else WithCovariates(X, outcome.covariates)
+    return (
+        X if outcome.covariates is None else WithCovariates(X, outcome.covariates, outcome.curved)
+    )
 
 
 def fit_model(estimator: Any, outcome: Outcome) -> Any:
@@ -124,26 +179,60 @@ def fit_communities(estimator: Any, outcome: Outcome, n_jobs: int | None) -> Any
 
 
 def predict_fold(name: str, estimator: Any, train: Outcome, test: Outcome) -> dict[str, Any]:
-    """Fit a model, and return its held-out probabilities or values, its size and its settings."""
+    """Fit a model, and return its held-out probabilities or values, its size and its settings.
+
+    With covariates, the supervised model gives those of the `combined` one too.
+    """
+    if name == "covariates":
+        alone = estimator.fit(train)
+        size = int(np.count_nonzero(alone.solution.coef))
+        return {"prediction": alone.predict(test), "n_coefficients": size}
     if name == "chance":
-        model, X = clone(estimator).fit(train.y, train.y), test.y
-    elif name == "covariates":
-        design = Design.learn(train.covariates)
-        model = clone(estimator).fit(design.encode(train.covariates), train.y)
-        X = design.encode(test.covariates)
-    else:
-        model = fit_model(estimator, train)
-        X = as_input(test, model)
+        model = clone(estimator).fit(train.y, train.y)
+        predict = model.predict_proba if train.classify else model.predict
+        return {"prediction": predict(test.y), "n_coefficients": 0}
+    model = fit_model(untuned(estimator, train.networks.n_nodes), train)
     last = model.steps[-1][1] if isinstance(model, Pipeline) else model
-    return {
-        "prediction": model.predict_proba(X) if train.classify else model.predict(X),
-        "n_coefficients": 0 if name == "chance" else _count_coefficients(last),
+    result: dict[str, Any] = {
+        "prediction": _predict(model, test),
+        "n_coefficients": _count_coefficients(last),
         "settings": {
             setting: getattr(last, f"{setting}_")
-            for setting in ("solver", "n_communities", "lasso", "ridge", "rho")
+            for setting in ("solver", "n_communities", "lasso", "ridge", "rho", "balance")
             if hasattr(last, f"{setting}_")
         },
     }
+    if name == "supervised" and train.covariates is not None:
+        if isinstance(model, BlockModel):
+            both = refit(model, train, combine=True)
+            size = _count_coefficients(both) or 0
+            result["combined"] = _predict(both, test)
+            result["n_combined"] = size + int(np.count_nonzero(both.covariate_coef_))
+        else:
+            alone = CovariatesAlone.like(estimator).fit(train).predict(test)
+            result["combined"] = _pool(result["prediction"], alone, _predict(model, train))
+            result["n_combined"] = None
+    return result
+
+
+def refit(model: Any, outcome: Outcome, combine: bool) -> Any:
+    """Fit a model's partition again with its penalties, with or without the covariates' part."""
+    fixed = settled(model).set_params(partition=model.labels_, combine_covariates=combine)
+    with caught_warnings():  # the first fit has given them
+        return fit_model(fixed, outcome)
+
+
+def _predict(model: Any, outcome: Outcome) -> np.ndarray:
+    return (model.predict_proba if outcome.classify else model.predict)(as_input(outcome, model))
+
+
+def _pool(networks: np.ndarray, covariates: np.ndarray, in_training: np.ndarray) -> np.ndarray:
+    """Join the predictions of any other model with the covariates', as independent evidence."""
+    usual = in_training.mean(axis=0)
+    if networks.ndim == 1:
+        return covariates + networks - usual
+    odds = np.maximum(covariates * networks / usual, 1e-300)
+    return odds / odds.sum(axis=1, keepdims=True)
 
 
 def _count_coefficients(model: Any) -> int | None:

@@ -1,6 +1,5 @@
 """From a cohort and the names of its columns to the arrays that are analysed."""
 
-import difflib
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from neuroscd.arguments import check_choice
 from neuroscd.errors import InputError, NeuroscdWarning
-from neuroscd.estimators.covariates import Design, determines, is_numeric, level_names
-from neuroscd.estimators.inputs import check_groups, read_matrices
+from neuroscd.estimators.cohorts import check_codes, columns_of, complete_rows, people_of
+from neuroscd.estimators.design import Design, determines, is_numeric, level_names
+from neuroscd.estimators.inputs import read_matrices
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.networks import Networks
 
@@ -25,7 +23,10 @@ _MAX_CLASSES = 20
 
 @dataclass(frozen=True)
 class Outcome:
-    """The subjects of an analysis. `y` numbers the `classes`, of which the second is positive."""
+    """The subjects of an analysis. `y` numbers the `classes`, of which the second is positive.
+
+    `networks` are as the models see them, and the `curved` covariates have splines.
+    """
 
     networks: Networks
     target: str
@@ -34,6 +35,16 @@ class Outcome:
     covariates: pd.DataFrame | None
     groups: np.ndarray
     sites: np.ndarray | None
+    curved: tuple[str, ...] = ()
+
+    @property
+    def n_classes(self) -> int:
+        """The number of classes; 0 in a regression."""
+        return len(self.classes or ())
+
+    def without_networks(self) -> "Outcome":
+        """Return the outcome with no edges, for workers that have them in another form."""
+        return replace(self, networks=self.networks.with_edges(np.empty((len(self.y), 0))))
 
     @property
     def classify(self) -> bool:
@@ -76,7 +87,9 @@ class Outcome:
                 lines.append(f"The positive class is {self.classes[1]!r}.")
         if self.covariates is not None:
             kinds = (
-                f"{name} ({'numeric' if is_numeric(column) else f'{column.nunique()} levels'})"
+                f"{name} ({column.nunique()} levels)"
+                if not is_numeric(column)
+                else f"{name} (numeric{', with a spline' * (name in self.curved)})"
                 for name, column in self.covariates.items()
             )
             lines.append(f"Covariates: {', '.join(kinds)}.")
@@ -99,25 +112,19 @@ def read_outcome(
     """Return the subjects who have every named column, and a table of those who do not."""
     if not hasattr(cohort, "participants"):
         raise InputError(f"cohort is a {type(cohort).__name__}. Give the result of load_cohort.")
-    table = cohort.participants.reset_index(drop=True)
     names = (
         [covariates]
         if isinstance(covariates, str)
         else list(covariates if covariates is not None else ())
     )
     used = [target, *names, *(name for name in (groups, site) if name is not None)]
-    for name in used:
-        _check_column(table, name)
+    table = columns_of(cohort, used)
     if target in names:
         raise InputError(f"{target!r} is both the target and a covariate. Drop it as a covariate.")
-    gaps = table[list(dict.fromkeys(used))].replace([np.inf, -np.inf], np.nan).isna()
-    rows = np.flatnonzero(~gaps.any(axis=1))
-    excluded = _list_gaps(table, gaps)
-    table, quality = table.iloc[rows], getattr(cohort, "quality", {})
-    _check_codes(table[list(dict.fromkeys([target, *names]))], quality)
+    rows, excluded = complete_rows(cohort, table)
+    table = table.iloc[rows]
+    check_codes(cohort, table[list(dict.fromkeys([target, *names]))])
     y, classes = _read_target(table[target], problem, positive)
-    people = check_groups(np.asarray(cohort.groups)[rows], len(rows))
-    people = _join_duplicates(people, table, quality)
     # A site is a category even if it is written as a number.
     held = table[list(dict.fromkeys(names))].astype({site: "category"} if site in names else {})
     outcome = Outcome(
@@ -126,67 +133,12 @@ def read_outcome(
         y,
         classes,
         held if names else None,
-        people if groups is None else _join(people, check_groups(table[groups], len(rows))),
+        people_of(cohort, rows, None if groups is None else table[groups]),
         None if site is None else np.array(level_names(table[site])),
     )
     if outcome.covariates is not None:
         _check_covariates(outcome, outcome.covariates)
     return outcome, excluded
-
-
-def _check_column(table: pd.DataFrame, name: Any) -> None:
-    if not isinstance(name, str):
-        raise InputError(f"Columns are given by name, not as a {type(name).__name__}.")
-    if name not in table:
-        columns = {str(column).casefold(): str(column) for column in table}
-        close = difflib.get_close_matches(name.casefold(), columns, 1)
-        hint = f"Did you mean {columns[close[0]]!r}? " if close else ""
-        if len(columns) == 1:
-            hint += "Give a table with participants= (--participants). "
-        raise InputError(
-            f"The participants table has no column {name!r}. {hint}"
-            f"Its columns are {', '.join(list(columns.values())[:40])}."
-        )
-
-
-def _check_codes(table: pd.DataFrame, quality: dict[str, Any]) -> None:
-    """Keep the usual codes for missing, such as -9999, from being analysed as numbers."""
-    for name, column in table.items():
-        for code in quality.get("suspicious_codes", {}).get(name, ()):
-            if not (column == code).any():
-                continue
-            message = (
-                f"Column {name!r} holds {code}, far from its other values. If that means missing, "
-                f"say so with missing_values= (--missing-values={code})"
-            )
-            if code <= -999:
-                raise InputError(f"{message}; if it is a true value, rescale the column.")
-            warnings.warn(f"{message}; it was used as a number.", NeuroscdWarning, stacklevel=4)
-
-
-def _list_gaps(table: pd.DataFrame, gaps: pd.DataFrame) -> pd.DataFrame:
-    incomplete = gaps[gaps.any(axis=1)]
-    reasons = [f"no value for {', '.join(gaps.columns[row])}" for row in incomplete.to_numpy()]
-    ids = (
-        table.get("participant_id", table.index.to_series())
-        .loc[incomplete.index]
-        .astype(str)
-        .tolist()
-    )
-    if len(incomplete) == len(table):
-        raise InputError(
-            f"No subject has all of {list(gaps.columns)}; the first has {reasons[0]}. "
-            "Fill the table in, or use other columns."
-        )
-    if ids:
-        listed = "; ".join(f"{id_}: {why}" for id_, why in zip(ids[:10], reasons, strict=False))
-        more = f"; and {len(ids) - 10} more" if len(ids) > 10 else ""
-        warnings.warn(
-            f"Left out {len(ids)} of {len(table)} rows ({listed}{more}).",
-            NeuroscdWarning,
-            stacklevel=4,
-        )
-    return pd.DataFrame({"kind": "subject", "id": ids, "reason": reasons})
 
 
 def _read_target(
@@ -232,31 +184,6 @@ def _read_target(
     return np.array([classes.index(name) for name in names]), tuple(classes)
 
 
-def _join(people: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Return the smallest groups that keep both each person and each given group whole."""
-    size = 2 * len(people)
-    links = coo_array((np.ones(len(people)), (people, len(people) + groups)), shape=(size, size))
-    return pd.factorize(connected_components(links, directed=False)[1][people])[0]
-
-
-def _join_duplicates(
-    people: np.ndarray, table: pd.DataFrame, quality: dict[str, Any]
-) -> np.ndarray:
-    """Treat people who share a scan as one, since it must not be on both sides of a split."""
-    joined = people
-    for scans in quality.get("duplicate_scans", ()):
-        ids = [label.partition(" (session ")[0] for label in scans]
-        shared = table["participant_id"].isin(ids).to_numpy()
-        joined = _join(joined, np.where(shared, shared.argmax(), np.arange(len(table))))
-    if joined.max() < people.max():
-        warnings.warn(
-            "Participants who have identical connectomes are kept together in every split.",
-            NeuroscdWarning,
-            stacklevel=4,
-        )
-    return joined
-
-
 def _check_covariates(outcome: Outcome, table: pd.DataFrame) -> None:
     if determines(Design.learn(table).encode(table), outcome.response.target):
         raise InputError(
@@ -269,7 +196,7 @@ def _check_covariates(outcome: Outcome, table: pd.DataFrame) -> None:
             if np.all(spans[:-1, 1] < spans[1:, 0]):
                 warnings.warn(
                     f"The covariate {name!r} determines the target {outcome.target!r} by a "
-                    "threshold. Its linear effect is removed; the networks cannot improve on it.",
+                    "threshold. Its effect is removed; the networks cannot improve on it.",
                     NeuroscdWarning,
                     stacklevel=4,
                 )

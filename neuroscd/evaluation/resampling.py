@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.metrics import adjusted_rand_score
 
 from neuroscd.arguments import check_count, draw_seed
+from neuroscd.catching import caught_warnings
+from neuroscd.errors import NeuroscdWarning
 from neuroscd.estimators.community_cv import settled
 from neuroscd.estimators.folds import count_folds, make_folds
 from neuroscd.evaluation.exchange import Exchange, permutation_p, permuted
@@ -18,12 +19,17 @@ from neuroscd.evaluation.models import fit_communities, fit_model
 from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run, start_run
 from neuroscd.parallel import single_thread
-from neuroscd.solvers.partitions import align, coassignment, overlaps
+from neuroscd.solvers.partitions import adjusted_rand, align, coassignment, overlaps
+from neuroscd.solvers.search import SOLVERS
 from neuroscd.solvers.spectral import consensus
 from neuroscd.storage import PathLike
+from neuroscd.streams import Stream
+from neuroscd.study_options import N_SPLITS
 
-N_SPLITS = 20
 N_PERMUTED = 20
+# The splits over which each permuted target is averaged, with a slow solver and with a fast one.
+_MATCHED_SPLITS = {False: 2, True: 5}
+_N_SHUFFLES = 99
 
 
 @dataclass(repr=False)
@@ -48,13 +54,19 @@ class Stability:
     agreement : array (splits,)
         The adjusted Rand index between the two halves of each split.
     permuted_agreement : array (permutations,)
-        The same for one split of each permuted target.
+        Its mean over the first `n_matched_splits` splits, for each permuted target.
     permuted_coassignment, permuted_consensus
         As above, from as many half-samples of one permuted target; None without permutations.
     p_value : float or None
-        (b + 1) / (m + 1), where b of the m permuted targets reach the mean of `agreement`.
+        Whether the target adds to the agreement: (b + 1) / (m + 1), where b of the m permuted
+        targets reach the real one's mean over the same number of splits.
     excluded : DataFrame
         The subjects left out for a missing value.
+    n_matched_splits : int
+        That number of splits.
+    unrelated_agreement : array (shuffles,) or None
+        The mean of `agreement` with one half's nodes shuffled: that of partitions of these sizes
+        that have nothing in common.
     """
 
     labels: np.ndarray
@@ -69,6 +81,13 @@ class Stability:
     permuted_consensus: np.ndarray | None
     p_value: float | None
     excluded: pd.DataFrame
+    n_matched_splits: int = 1
+    unrelated_agreement: np.ndarray | None = None
+
+    @property
+    def matched_agreement(self) -> float:
+        """The real target's mean agreement over as many splits as each permuted one has."""
+        return float(self.agreement[: self.n_matched_splits].mean())
 
     def __repr__(self) -> str:
         text = (
@@ -100,23 +119,52 @@ def stability(
     """Find the communities again in disjoint halves, for the target and for permuted ones.
 
     A CV estimator is tuned once, on all subjects; the halves repeat the search that it chose.
-    Other parameters are those of `evaluate`.
 
     Parameters
     ----------
+    cohort : Cohort
+        From `load_cohort`. Subjects who lack a named column are left out, with a warning.
+    target : str
+        The column of the outcome.
+    estimator : estimator, optional
+        A community estimator; by default that of `evaluate`.
+    covariates : list of str, optional
+        Columns whose effects are removed from the edges.
+    groups : str, optional
+        A column, such as the family, whose rows stay together. A person's scans always do.
+    site : str, optional
+        The column within which labels are permuted.
     splits : int
         The number of stratified splits into two halves. Groups stay whole.
     permutations : int
         The number of permuted targets, which show the stability that the networks' own structure
         gives to a meaningless target.
+    problem : {"classification", "regression"}, optional
+        By default text and two-valued targets are classes.
+    positive : str or number, optional
+        The positive one of two classes.
+    random_state : int
+        The seed of the halves and permutations, and of an estimator that has none.
+    n_jobs : int, optional
+        Workers. By default the enclosing `joblib.parallel_config` decides.
+    checkpoint : path, optional
+        A folder that keeps finished work, from which the same call resumes.
+    verbose : bool
+        Print what the target was taken to be, and show progress.
+
+    Returns
+    -------
+    Stability
+        The agreement between halves, and each node's and community's stability.
     """
     columns = target, covariates, groups, site, problem, positive
     run = start_run(
         cohort, *columns, estimator, draw_seed(random_state), n_jobs, checkpoint, verbose
     )
     check_count("splits", splits)
-    check_count("permutations", permutations, 0)
-    return resample(run, fit_communities(run.estimator, run.outcome, n_jobs), splits, permutations)
+    if check_count("permutations", permutations, 0) and (text := Exchange(run.outcome).caution()):
+        warnings.warn(text, NeuroscdWarning, stacklevel=2)
+    return resample(run, fit_communities(run.untuned, run.outcome, n_jobs), splits, permutations)
 
 
 def resample(run: Run, model: Any, n_splits: int, n_permuted: int) -> Stability:
@@ -124,19 +172,22 @@ def resample(run: Run, model: Any, n_splits: int, n_permuted: int) -> Stability:
     outcome, labels = run.outcome, model.labels_
     count_folds(2, 2, outcome.y, outcome.groups, outcome.classify, "halves")
     exchange = Exchange(outcome)
-    donors = [exchange.draw(np.random.default_rng([run.seed, 6, i])) for i in range(n_permuted)]
-    # The first permuted target gets as many splits as the real one, the others one each.
+    n_permuted = n_permuted if exchange.can_move else 0
+    donors = exchange.draws(Stream.STABILITY_PERMUTATIONS, run.seed, n_permuted)
+    n_matched = min(n_splits, _MATCHED_SPLITS[SOLVERS[model.solver_].fast])
+    # The first permuted target gets as many splits as the real one, for its co-assignment.
     tasks = [(order, split) for order in [None, *donors[:1]] for split in range(n_splits)]
-    tasks += [(order, n_splits + i) for i, order in enumerate(donors[1:])]
+    tasks += [(order, split) for order in donors[1:] for split in range(n_matched)]
     shared = outcome, settled(model, brief=True), run.seed
     pairs = np.array([part["labels"] for part in run.map(_halves_task, shared, tasks, "Stability")])
-    agreement = np.array([adjusted_rand_score(*pair) for pair in pairs])
-    null = np.append(agreement[n_splits : n_splits + 1], agreement[2 * n_splits :])
+    agreement = agreement_of(pairs)
+    null = np.append(agreement[n_splits : n_splits + n_matched], agreement[2 * n_splits :])
+    null = null.reshape(-1, n_matched).mean(axis=1)
 
     def summarise(first: int) -> tuple[np.ndarray, np.ndarray]:
         together = coassignment(np.concatenate(pairs[first : first + n_splits]))
         with single_thread():
-            rng = np.random.default_rng([run.seed, 7])
+            rng = Stream.CONSENSUS.generator(run.seed)
             return together, consensus(together, labels.max() + 1, 1, rng)
 
     together, summary = summarise(0)
@@ -153,8 +204,10 @@ def resample(run: Run, model: Any, n_splits: int, n_permuted: int) -> Stability:
         permuted_agreement=null,
         permuted_coassignment=null_together,
         permuted_consensus=null_summary,
-        p_value=float(permutation_p(null, agreement[:n_splits].mean())) if donors else None,
+        p_value=float(permutation_p(null, agreement[:n_matched].mean())) if donors else None,
         excluded=run.excluded,
+        n_matched_splits=n_matched,
+        unrelated_agreement=_unrelated(pairs[:n_splits], run.seed),
     )
 
 
@@ -167,14 +220,27 @@ def _halves_task(
     shared: tuple[Outcome, Any, int], task: tuple[np.ndarray | None, int]
 ) -> dict[str, Any]:
     (outcome, estimator, seed), (donors, split) = shared, task
-    if donors is not None:
-        outcome = permuted(outcome, donors)
-    rng = np.random.default_rng([seed, 8, split])
-    halves = make_folds(outcome.y, outcome.groups, outcome.classify, 2, rng)[0]
-    partitions = []
-    for rows in halves:
+    outcome = outcome if donors is None else permuted(outcome, donors)
+    return {"labels": halves(outcome, estimator, seed, split)}
+
+
+def halves(outcome: Outcome, estimator: Any, seed: int, split: int) -> np.ndarray:
+    """Return the (2, nodes) partitions of the two halves of one split."""
+    rng, partitions = Stream.HALVES.generator(seed, split), []
+    for rows in make_folds(outcome.y, outcome.groups, outcome.classify, 2, rng)[0]:
         # With one seed for both, shared k-means starts could pass for agreement.
         model = clone(estimator).set_params(random_state=int(rng.integers(2**31)))
-        with warnings.catch_warnings(action="ignore"):  # only the partition is used
+        with caught_warnings():  # only the partition is used
             partitions.append(fit_model(model, outcome.subset(rows)).labels_)
-    return {"labels": np.array(partitions)}
+    return np.array(partitions)
+
+
+def agreement_of(pairs: np.ndarray) -> np.ndarray:
+    """Return the adjusted Rand index of each of the (splits, 2, nodes) pairs."""
+    return np.array([adjusted_rand(*pair) for pair in pairs])
+
+
+def _unrelated(pairs: np.ndarray, seed: int) -> np.ndarray:
+    rng = Stream.UNRELATED_PARTITIONS.generator(seed)
+    orders = (rng.permutation(pairs.shape[2]) for _ in range(_N_SHUFFLES))
+    return np.array([np.mean([adjusted_rand(a, b[order]) for a, b in pairs]) for order in orders])

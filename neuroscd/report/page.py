@@ -73,7 +73,7 @@ def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> 
             ]
     citation, held = held.atlas.citation, replace(held, results=results)
     findings, is_study = Findings.of(held), held.kind == "study"
-    methods = methods_paragraph(results) if is_study else results["methods"]
+    methods = methods_paragraph(results)
     environment = Environment(
         loader=PackageLoader("neuroscd.report", "templates"),
         autoescape=True,

@@ -1,26 +1,16 @@
-"""The report's names for the models, its methods paragraph and its references."""
+"""The methods paragraph and its references, from what a study or a validation recorded."""
 
 from typing import Any
 
-from neuroscd.study.verdict import METRIC_NAMES, with_interval
+from neuroscd.naming import METRIC_NAMES, MODEL_NAMES
+from neuroscd.solvers.search import SOLVERS
+from neuroscd.study.verdict import number, with_interval
 
-MODEL_NAMES = {
-    "supervised": "Supervised communities",
-    "atlas": "Atlas systems",
-    "unsupervised": "Unsupervised communities",
-    "edge_ridge": "Ridge on all edges",
-    "edge_lasso": "Lasso on all edges",
-    "covariates": "Covariates alone",
-    "chance": "Chance",
-}
-_SOLVERS = {
-    "spectral": "spectral clustering of the edges' covariance with the target",
-    "admm": "ADMM",
-    "sampler": "anchored Markov chain sampling",
-    "unsupervised": "unsupervised spectral clustering",
-    "fixed": "a partition given in advance",
-}
 _REFERENCES = {
+    "Archakov and Hansen": (
+        "Archakov I, Hansen PR (2021). A new parametrization of correlation matrices. "
+        "Econometrica 89:1699-1715."
+    ),
     "Arroyo and Levina": (
         "Arroyo J, Levina E (2020). Simultaneous prediction and community detection for networks "
         "with application to neuroimaging. arXiv:2002.01645."
@@ -39,6 +29,7 @@ _REFERENCES = {
         "in Neuroinformatics 8:14."
     ),
 }
+_MAXIMUM = "the family-wise error controlled by the maximum statistic (Westfall and Young, 1993)"
 
 
 def _listed(items: Any, last: str = "and") -> str:
@@ -47,83 +38,191 @@ def _listed(items: Any, last: str = "and") -> str:
 
 
 def methods_paragraph(results: dict[str, Any]) -> str:
-    """Describe what was done, from what the study recorded."""
+    """Describe what was done."""
     sentences = ["The data were synthetic."] if results["synthetic"] else []
-    sentences += [results["data"]["methods"], *_model(results), *_validation(results)]
-    if (found := results["stability"]) is not None:
+    sentences.append(results["data"]["methods"])
+    if results["model"].get("edge_transform"):
         sentences.append(
-            f"With the chosen settings, the search was repeated in {len(found['by_split'])} "
-            "pairs of disjoint halves, whose partitions agreed at a mean adjusted Rand index of "
-            f"{found['agreement']:z.2f} ({found['permuted_agreement']:z.2f} for "
-            f"{len(found['by_permutation'])} permuted targets)."
+            "For every model, each correlation matrix R was replaced by the off-diagonal entries "
+            "of the matrix logarithm of 0.7 R + 0.3 I (after Archakov and Hansen, 2021)."
         )
-    if (tests := results["cell_tests"]) is not None:
-        sentences.append(
-            f"To test cells, another partition was learned from {tests['n_discovery']} scans and "
-            f"its {tests['n_cells']} cells were tested in the other {tests['n_tested']}, with "
-            f"{tests['n_permutations']:,} permutations and the family-wise error controlled by the "
-            "maximum statistic (Westfall and Young, 1993)."
-        )
-    return " ".join(sentences)
+    if results.get("kind") == "validation":
+        sentences += _carried_over(results)
+    else:
+        sentences += [*_model(results), *_tuning(results["model"]), *_cross_validation(results)]
+    return " ".join([*sentences, *_scores(results), *_stability(results), *_cells(results)])
+
+
+def _size(results: dict[str, Any]) -> str:
+    size = f"{results['n_subjects']} connectomes"
+    if results["n_groups"] < results["n_subjects"]:
+        size += f" (from {results['n_groups']} people or groups, each kept whole throughout)"
+    return size
+
+
+def _carried_over(results: dict[str, Any]) -> list[str]:
+    model = results["model"]
+    return [
+        f"A model of {model['n_communities']} communities (Arroyo and Levina, 2020), fitted "
+        f"earlier on {results['study']['n_subjects']} connectomes, was applied unchanged to "
+        f"{_size(results)} to predict {results['target']}, in neuroscd "
+        f"{results['versions']['neuroscd']}. So were its baselines: {_rivals(results)}. 95% "
+        "intervals describe the sampling of the new people."
+    ]
 
 
 def _model(results: dict[str, Any]) -> list[str]:
     model, classes = results["model"], results["classes"]
     loss = "linear" if classes is None else "logistic" if len(classes) == 2 else "multinomial"
-    size = f"{results['n_subjects']} connectomes"
-    if results["n_groups"] < results["n_subjects"]:
-        size += f" (from {results['n_groups']} people or groups, each kept whole in every split)"
+    penalty = "an elastic-net" if model["lasso"] else "a ridge" if model["ridge"] else "a"
+    method = "the block model" if model["solver"] == "fixed" else "supervised community detection"
     sentences = [
-        f"We predicted {results['target']} from {size} by supervised community detection (Arroyo "
-        f"and Levina, 2020) in neuroscd {results['versions']['neuroscd']}: an elastic-net {loss} "
-        "regression whose coefficients are constant between each two communities of nodes."
+        f"We predicted {results['target']} from {_size(results)} by {method} (Arroyo and Levina, "
+        f"2020) in neuroscd {results['versions']['neuroscd']}: {penalty} {loss} regression whose "
+        "coefficients are constant between each two communities of nodes."
     ]
+    if (weights := model.get("class_weight")) == "balanced":
+        sentences.append("Each class had the same total weight.")
+    elif weights:
+        listed = _listed(f"{weight:g} for {name}" for name, weight in weights.items())
+        sentences.append(f"The class weights were {listed}.")
     if results["covariates"]:
-        sentences.append(
-            f"The linear effects of {_listed(results['covariates'])} were estimated in each "
-            "training set and removed from every edge."
+        curved = results.get("curved_covariates")
+        kind = f"effects of {_listed(results['covariates'])}"
+        kind = (
+            f"{kind} ({_listed(curved)} as restricted cubic splines)"
+            if curved
+            else f"linear {kind}"
         )
-    tuned = ["the penalties"]
+        sentences.append(
+            f"The {kind} were estimated in each training set and removed from every edge."
+        )
+    if results.get("added_value"):
+        weak = ", but for a weak ridge that keeps their odds finite" * bool(classes)
+        sentences.append(
+            f"The combined model fitted the cells together with the covariates, unpenalised{weak}."
+        )
+    if model.get("balance") is not None:
+        sentences.append(
+            "The balanced search finds the partition whose cell means best fit both the edges' "
+            f"covariance with the target (weight {model['balance']:g}) and the mean network "
+            f"(weight {1 - model['balance']:g}); it is neuroscd's extension of the method."
+        )
+    if model["min_community_size"] > 1 and model["solver"] != "fixed":
+        sentences.append(f"Communities had at least {model['min_community_size']} nodes.")
+    return sentences
+
+
+def _tuning(model: dict[str, Any]) -> list[str]:
+    varied, tuned = set(model.get("tuned", ["lasso"])), []
+    if varied & {"lasso", "ridge"}:
+        tuned.append("the penalties")
     if len(model["n_communities_tried"]) > 1:
         tuned.append(f"the number of communities ({_listed(model['n_communities_tried'], 'or')})")
     if len(model["solvers_tried"]) > 1:
-        tuned.append(f"the search ({_listed((_SOLVERS[s] for s in model['solvers_tried']), 'or')})")
-    if model["min_community_size"] > 1 and model["solver"] != "fixed":
-        sentences.append(f"Communities had at least {model['min_community_size']} nodes.")
+        searches = (SOLVERS[name].description for name in model["solvers_tried"])
+        tuned.append(f"the search ({_listed(searches, 'or')})")
+    elif "balance" in varied:
+        tuned.append("the balance")
+    elif "rho" in varied and model["rho_selection"] == "score":
+        tuned.append("ADMM's step size")
+    sentences = ["No setting was tuned."]
+    if tuned:
+        sentences = [
+            f"We chose {_listed(tuned)} by {model['n_inner_folds']}-fold cross-validation within "
+            "the training data."
+        ]
+    if model.get("automatic_ridge"):
+        sentences.append("The ridge followed from the cells' variance by a fixed rule.")
     sentences.append(
-        f"We chose {_listed(tuned)} by {model['n_inner_folds']}-fold cross-validation within the "
-        f"training data. The final model has {model['n_communities']} communities, from "
-        f"{_SOLVERS[model['solver']]}, with lasso {model['lasso']:.3g} "
+        f"The final model has {model['n_communities']} communities, from "
+        f"{SOLVERS[model['solver']].description}, with lasso {model['lasso']:.3g} "
         f"and ridge {model['ridge']:.3g}."
     )
     return sentences
 
 
-def _validation(results: dict[str, Any]) -> list[str]:
-    options, metric = results["options"], results["metric"]
-    scheme = f"stratified {results['n_folds']}-fold cross-validation"
+def _rivals(results: dict[str, Any]) -> str:
+    return _listed(MODEL_NAMES[name].lower() for name in results["differences"])
+
+
+def _cross_validation(results: dict[str, Any]) -> list[str]:
+    options, model, n_folds = results["options"], results["model"], results["n_folds"]
+    scheme = f"stratified {n_folds}-fold cross-validation"
     if options["leave_site_out"]:
-        scheme = f"cross-validation, leaving out each of {results['n_folds']} sites in turn"
+        scheme = f"cross-validation, leaving out each of {n_folds} sites in turn"
     elif options["repeats"] > 1:
         scheme += f", repeated {options['repeats']} times"
-    rivals = (MODEL_NAMES[name].lower() for name in results["differences"])
-    sentences = [
-        f"Prediction was assessed by nested {scheme}, with the community search repeated in every "
-        f"training set, and compared on the same folds with {_listed(rivals)}. The held-out "
-        f"{METRIC_NAMES[metric]} was {with_interval(results['scores']['supervised'][metric])}; 95% "
-        "intervals allow for overlapping training sets (Nadeau and Bengio, 2003)."
+    nested = "nested " * bool(model.get("tuned", True))
+    search = ", with the community search repeated in every training set,"
+    source = " (Nadeau and Bengio, 2003)"
+    if results["format_version"] > 1 and n_folds < (5 if options["leave_site_out"] else 3):
+        source = ", by doubling the variance between people"
+    return [
+        f"Prediction was assessed by {nested}{scheme}{search * (model['solver'] != 'fixed')} and "
+        f"compared on the same folds with {_rivals(results)}. 95% intervals allow for overlapping "
+        f"training sets{source}."
     ]
+
+
+def _scores(results: dict[str, Any]) -> list[str]:
+    metric, scores, added = results["metric"], results["scores"], results.get("added_value")
+    name = f"held-out {METRIC_NAMES[metric]}"
+    sentences = [f"The {name} was {with_interval(scores['supervised'][metric])}."]
+    if added:
+        sentences = [
+            f"The {name} was {number(scores['covariates'][metric]['mean'])} for the covariates "
+            f"alone and {with_interval(scores['combined'][metric])} for the combined model, an "
+            f"added value of {with_interval(added[metric], '+')}."
+        ]
     if (test := results["permutation_test"]) is not None:
-        within = f" within {options['site']}" if options["site"] else ""
-        scheme = (
-            ", keeping the covariates' effects (Freedman and Lane, 1983)"
-            if results["covariates"]
-            else ""
-        )
+        site = results["options"]["site"]
+        how = f" within {site}" * bool(site)
+        if results["covariates"]:
+            how += ", keeping the covariates' effects (Freedman and Lane, 1983)"
+        what = "scoring" if results.get("kind") == "validation" else "whole procedure"
+        p_value = added[metric]["p"] if added else test["p_value"]
         sentences.append(
-            f"The whole procedure was repeated for {len(test['null_scores'])} permutations{within}"
-            f"{scheme}, giving p = {test['p_value']:.3g}."
+            f"The {what} was repeated for {len(test['null_scores'])} permutations{how}, giving "
+            f"p = {p_value:.3g}{' for the added value' * bool(added)}."
         )
+    return sentences
+
+
+def _stability(results: dict[str, Any]) -> list[str]:
+    found = results.get("stability")
+    if found is None or results["model"]["solver"] == "fixed":
+        return []
+    null = ""
+    if count := len(found["by_permutation"]):
+        null = f" ({found['permuted_agreement']:z.2f} for {count} permuted targets)"
+    return [
+        f"With the chosen settings, the search was repeated in {len(found['by_split'])} pairs of "
+        "disjoint halves, whose partitions agreed at a mean adjusted Rand index of "
+        f"{found['agreement']:z.2f}{null}."
+    ]
+
+
+def _cells(results: dict[str, Any]) -> list[str]:
+    sentences, tests = [], results.get("reported_cell_tests")
+    if tests is not None:
+        how = ", each of which repeated the search," * (tests["method"] == "search")
+        sentences.append(
+            f"The mean edge weight of each of the {tests['n_cells']} cells was tested in all "
+            f"{tests['n_tested']} scans, by {tests['n_permutations']:,} permutations{how} with "
+            f"{_MAXIMUM}."
+        )
+    elif (tests := results.get("cell_tests")) is not None:
+        sentences.append(
+            f"To test cells, another partition was learned from {tests['n_discovery']} scans and "
+            f"its {tests['n_cells']} cells were tested in the other {tests['n_tested']}, with "
+            f"{tests['n_permutations']:,} permutations and {_MAXIMUM}."
+        )
+    if tests is not None and results["format_version"] > 1:
+        within = " compared each person with themselves, and" * results["paired"]
+        names = results["effects_adjusted_for"]
+        adjusted = f", and was adjusted for {_listed(names)}" if names else ""
+        sentences.append(f"The statistic{within} allowed for unequal variances{adjusted}.")
     return sentences
 
 

@@ -6,11 +6,14 @@ import numpy as np
 
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.fixed import BlockFit, Penalty
+from neuroscd.solvers.interface import Found, Search
 from neuroscd.solvers.kmeans import kmeans
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.partitions import canonical, cell_numbers, edge_ends, edge_numbers
+from neuroscd.solvers.problem import Problem
 from neuroscd.solvers.proximal import ProximalSolver
-from neuroscd.solvers.spectral import leading_vectors, refine_vectors
+from neuroscd.solvers.spectral import first_partition, leading_vectors, refine_vectors
+from neuroscd.streams import Stream
 
 # Relative to the size of the coefficients, which the paper's absolute tolerance ignores.
 _TOLERANCE = 1e-3
@@ -22,6 +25,37 @@ _FEW_NODES = 80
 _SPARE_VECTORS = 8
 _POWER_STEPS = 2
 _FRESH_STARTS = 3
+
+
+def default_rhos(problem: Problem, penalty: Penalty) -> tuple[float, ...]:
+    """Return step sizes that follow the edges' variance, or the ridge where that is stronger."""
+    by_variance = problem.edge_variance * np.array([0.1, 0.3, 1, 3, 30])
+    by_ridge = penalty.ridge * np.array([1, 2, 3, 10, 100])
+    return tuple(np.maximum(by_variance, by_ridge).tolist())
+
+
+def find(problem: Problem, search: Search, seed: int) -> Found:
+    """Return the partition of lowest objective on any path, their common start included."""
+    first = first_partition(problem, search, search.init, seed)
+    start = best = problem.rough_fit(first, search.penalty)
+    best_rho = None
+    for rho in search.rhos or default_rhos(problem, search.penalty):
+        # Each path has its own stream, so it is the same whichever others are run.
+        rng = Stream.ADMM_PATH.generator(seed)
+        for labels in admm_path(
+            problem.edges,
+            problem.response,
+            start,
+            search.penalty,
+            rho,
+            search.n_steps,
+            search.min_size,
+            rng,
+        ):
+            fit = problem.rough_fit(labels, search.penalty)
+            if fit.objective < best.objective:
+                best, best_rho = fit, rho
+    return Found(best.labels, best_rho)
 
 
 def admm_path(

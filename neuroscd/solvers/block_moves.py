@@ -8,7 +8,6 @@ import numpy as np
 
 from neuroscd.compiled import kernel
 
-_MAX_PASSES = 50
 # Of a criterion that is at most 1: far above rounding, so that a node never moves back and forth.
 _LEAST_GAIN = 1e-10
 
@@ -36,7 +35,7 @@ def climb(
             cells[labels[node], row] += to_community[row, node]
     own, inverse, gains = np.empty(width), np.empty(width), np.empty(n_communities)
     last_move = 0
-    for clock in range(min(n_passes, _MAX_PASSES) * n_nodes):
+    for clock in range(n_passes * n_nodes):
         if clock > last_move + n_nodes:
             break
         node = clock % n_nodes

@@ -1,6 +1,6 @@
 """An elastic net on a few features, by proximal Newton steps.
 
-It minimises  mean loss + sum_j lasso_j |coef_j| + ridge / 2 * sum_j coef_j ** 2.
+It minimises  mean loss + sum_j lasso_j |coef_j| + sum_j ridge_j / 2 * coef_j ** 2.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,10 @@ class Solution:
     converged: bool
     n_steps: int
 
+    def predictor(self, features: np.ndarray) -> np.ndarray:
+        """Return the linear predictor of subjects with these (features, subjects) values."""
+        return self.coef @ features + self.intercept[:, None]
+
 
 class ElasticNet:
     """One (features, subjects) design and response, to be solved for any penalties."""
@@ -50,7 +54,7 @@ class ElasticNet:
     def solve(
         self,
         lasso: np.ndarray | float,
-        ridge: float,
+        ridge: np.ndarray | float,
         start: Solution | None = None,
         tolerance: float = 1e-12,
         max_steps: int = MAX_STEPS,

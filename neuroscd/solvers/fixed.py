@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from neuroscd.solvers.elastic_net import MAX_STEPS, ElasticNet, Solution
-from neuroscd.solvers.losses import Response
+from neuroscd.solvers.losses import Multinomial, Response, Squared
 from neuroscd.solvers.partitions import cell_pairs
+
+# The ratio of noise to signal that the automatic ridge assumes: as a Bayesian prior, that the
+# cells explain a quarter of the target. Weak and strong signals lose little by it.
+_NOISE_TO_SIGNAL = 3
 
 
 class Penalty(NamedTuple):
@@ -23,10 +27,6 @@ class BlockFit(Solution):
 
     labels: np.ndarray
 
-    def predictor(self, cell_sums: np.ndarray) -> np.ndarray:
-        """Return the linear predictor of subjects with these (cells, subjects) sums."""
-        return self.coef @ cell_sums + self.intercept[:, None]
-
 
 class CellModel:
     """One partition's cell sums and a response, to be fitted for any penalties."""
@@ -36,7 +36,22 @@ class CellModel:
         # A cell of m ordered pairs is penalised m times over. In units of sqrt(m) its ridge is
         # the plain one, and an empty cell is a feature of zeros, whose coefficient stays 0.
         self._root = np.sqrt(np.maximum(cell_pairs(labels), 1))
-        self._net = ElasticNet(cell_sums / self._root[:, None], response)
+        self._features, self._response = cell_sums / self._root[:, None], response
+        self._net = ElasticNet(self._features, response)
+
+    def automatic_ridge(self) -> float:
+        """Return a ridge scaled to the cells' variance, the subjects and the loss's curvature.
+
+        Leaving subjects out would choose too little, since the partition has seen them.
+        """
+        response, weights = self._response, self._response.weights
+        curvature = 1.0
+        if not isinstance(response.loss, Squared):
+            shares = response.target @ weights
+            directions = len(shares) - isinstance(response.loss, Multinomial)
+            curvature = shares @ (1 - shares) / directions
+        variance = (self._net.design[:-1] ** 2 @ weights).sum()
+        return float(_NOISE_TO_SIGNAL * curvature * variance * (weights @ weights)) or 1.0
 
     def fit(
         self,
@@ -50,11 +65,36 @@ class CellModel:
         found = self._net.solve(
             penalty.lasso * self._root, penalty.ridge, warm, tolerance, max_steps
         )
+        return self._block_fit(found)
+
+    def fit_beside(
+        self, covariates: np.ndarray, penalty: Penalty, max_steps: int = MAX_STEPS
+    ) -> tuple[BlockFit, np.ndarray]:
+        """Fit the cells together with standardised (columns, subjects) covariates.
+
+        Return the cells' fit, and the covariates' (classes, columns) coefficients.
+        """
+        # On the cells' scale the covariates keep the Hessian balanced.
+        unit, n_cells = self._net.unit, len(self._root)
+        lasso = np.append(penalty.lasso * self._root, np.zeros(len(covariates)))
+        ridge = np.full(len(lasso), _covariate_ridge(self._response) * unit**2)
+        ridge[:n_cells] = penalty.ridge
+        net = ElasticNet(np.vstack([self._features, unit * covariates]), self._response)
+        found = net.solve(lasso, ridge, max_steps=max_steps)
+        return self._block_fit(found), unit * found.coef[:, n_cells:]
+
+    def _block_fit(self, found: Solution) -> BlockFit:
+        coef = found.coef[:, : len(self._root)] / self._root
         return BlockFit(
-            found.coef / self._root,
-            found.intercept,
-            found.objective,
-            found.converged,
-            found.n_steps,
-            self.labels,
+            coef, found.intercept, found.objective, found.converged, found.n_steps, self.labels
         )
+
+
+def fit_covariates(covariates: np.ndarray, response: Response) -> Solution:
+    """Fit standardised (columns, subjects) covariates alone, as `CellModel.fit_beside` does."""
+    return ElasticNet(covariates, response).solve(0.0, _covariate_ridge(response))
+
+
+def _covariate_ridge(response: Response) -> float:
+    """Return 0, or for classes the ridge that keeps a site of one class from infinite odds."""
+    return 0.0 if isinstance(response.loss, Squared) else float(response.weights @ response.weights)

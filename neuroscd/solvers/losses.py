@@ -100,6 +100,11 @@ class Multinomial(Loss):
         return eta + growth + (step - growth).mean(axis=0)
 
 
+def probabilities(eta: np.ndarray) -> np.ndarray:
+    """Return the (subjects, classes) probabilities of a logistic or multinomial predictor."""
+    return expit(np.vstack([-eta, eta])).T if len(eta) == 1 else Multinomial().mean(eta).T
+
+
 def _log_growth(rate: np.ndarray) -> np.ndarray:
     """Return log(1 + rate), continued so that a probability never reaches zero."""
     return np.minimum(np.log1p(np.maximum(rate, -0.9)), rate)

@@ -13,12 +13,16 @@ _BLOCK_ENTRIES = 2**20
 
 @dataclass(frozen=True)
 class Networks:
-    """The `rows` of a (subjects, anything) float array whose `columns` are the edges."""
+    """The `rows` of a (subjects, anything) float array whose `columns` are the edges.
+
+    In log connectomes, `logged_from` says what they were made of: "r" or "z".
+    """
 
     flat: np.ndarray
     rows: np.ndarray
     columns: np.ndarray
     n_nodes: int
+    logged_from: str | None = None
 
     @classmethod
     def of_matrices(cls, matrices: np.ndarray) -> "Networks":
@@ -38,6 +42,11 @@ class Networks:
         columns = second * (second + (1 if diagonal else -1)) // 2 + first
         return cls(vectors, np.arange(len(vectors)), columns, n_nodes)
 
+    def with_edges(self, edges: np.ndarray) -> "Networks":
+        """Return networks of the same kind that have these (subjects, edges) values."""
+        rows, columns = map(np.arange, edges.shape)
+        return replace(self, flat=edges, rows=rows, columns=columns)
+
     def __len__(self) -> int:
         return len(self.rows)
 
@@ -46,7 +55,7 @@ class Networks:
         return replace(self, rows=self.rows[rows])
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield a few subjects at a time: their positions, and their edges in float64."""
+        """Yield a few subjects at a time: their positions, and a copy of their edges in float64."""
         step = max(1, _BLOCK_ENTRIES // self.flat.shape[1])
         for start in range(0, len(self), step):
             part = slice(start, start + step)

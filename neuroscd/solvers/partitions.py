@@ -67,6 +67,17 @@ def overlaps(labels: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.bincount(labels * columns + other, minlength=rows * columns).reshape(rows, columns)
 
 
+def adjusted_rand(labels: np.ndarray, other: np.ndarray) -> float:
+    """Return scikit-learn's `adjusted_rand_score`, without its slow checks."""
+    common = overlaps(labels, other)
+    both, first, second, pairs = (
+        float(np.sum(counts * (counts - 1)))
+        for counts in (common, common.sum(axis=1), common.sum(axis=0), common.sum())
+    )
+    expected, most = first * second / pairs, (first + second) / 2
+    return 1.0 if both == most else (both - expected) / (most - expected)
+
+
 def align(labels: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Renumber `labels`, one to one, so that most nodes keep their `reference` label."""
     return linear_sum_assignment(overlaps(labels, reference), maximize=True)[1][labels]

@@ -6,9 +6,17 @@ import numpy as np
 
 from neuroscd.solvers.chain import Prior, run_chain
 from neuroscd.solvers.edges import Edges
+from neuroscd.solvers.interface import Found, Posterior, Search
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.partitions import align, coassignment
-from neuroscd.solvers.spectral import cluster_nodes, consensus, covariance_with_response
+from neuroscd.solvers.problem import Problem
+from neuroscd.solvers.spectral import (
+    cluster_nodes,
+    consensus,
+    covariance_with_response,
+    first_partition,
+)
+from neuroscd.streams import Stream
 
 _N_SUBSAMPLES = 30
 _SUBSAMPLE_SHARE = 0.7
@@ -26,16 +34,26 @@ class Anchor:
     affinity: np.ndarray
 
 
-@dataclass(frozen=True)
-class Posterior:
-    """The consensus, each node's probability of its label, and the share of disputed nodes.
-
-    A node is disputed if two chains' probabilities for it differ by more than a half.
-    """
-
-    labels: np.ndarray
-    probability: np.ndarray
-    disputed: float
+def find(problem: Problem, search: Search, seed: int) -> Found:
+    """Anchor the chains as `search.init` says, and run them."""
+    edges, response, rng = problem.edges, problem.response, Stream.SAMPLER.generator(seed)
+    if search.init == "spectral":
+        anchor = spectral_anchor(
+            edges, response, search.n_communities, search.min_size, search.standardize, rng
+        )
+    else:
+        anchor = label_anchor(first_partition(problem, search, search.init, seed))
+    posterior = sample_partition(
+        edges,
+        response,
+        anchor,
+        search.anchor_strength,
+        search.n_chains,
+        search.n_sweeps,
+        search.min_size,
+        rng,
+    )
+    return Found(posterior.labels, posterior=posterior)
 
 
 def spectral_anchor(

@@ -4,12 +4,43 @@ import numpy as np
 from scipy.linalg import eigh
 
 from neuroscd.solvers.edges import Edges
+from neuroscd.solvers.interface import Found, Search
 from neuroscd.solvers.kmeans import kmeans
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import canonical, to_matrices
+from neuroscd.solvers.problem import Problem
+from neuroscd.streams import Stream
 
 N_STARTS = 20
+
+
+def find(problem: Problem, search: Search, seed: int) -> Found:
+    """Run Algorithm 1."""
+    return Found(first_partition(problem, search, "spectral", seed))
+
+
+def find_unsupervised(problem: Problem, search: Search, seed: int) -> Found:
+    """Cluster the nodes without looking at the target."""
+    return Found(first_partition(problem, search, "unsupervised", seed))
+
+
+def first_partition(
+    problem: Problem, search: Search, init: str | tuple[int, ...], seed: int
+) -> np.ndarray:
+    """Return the partition that `init` names. The searches on a problem share it."""
+    if not isinstance(init, str):
+        return canonical(np.array(init))
+    key = init, search.n_communities, search.standardize, search.min_size, seed
+    if key not in problem.starts:
+        clustering = search.n_communities, search.min_size, Stream.SPECTRAL_START.generator(seed)
+        if init == "unsupervised":
+            squared = squared_adjacency(problem.networks, problem.response.weights)
+            problem.starts[key] = cluster_squared(squared, *clustering)
+        else:
+            matrices = covariance_with_response(problem.edges, problem.response, search.standardize)
+            problem.starts[key] = cluster_nodes(matrices, *clustering)
+    return problem.starts[key]
 
 
 def leading_vectors(matrices: np.ndarray, n_vectors: int) -> np.ndarray:

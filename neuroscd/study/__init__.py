@@ -2,6 +2,16 @@
 
 from neuroscd.study.model_file import load_model, save_model
 from neuroscd.study.prediction import predict_scans
-from neuroscd.study.running import Study, run_study
+from neuroscd.study.running import run_study
+from neuroscd.study.study import Study, load_study
+from neuroscd.study.validation import Validation
 
-__all__ = ["Study", "load_model", "predict_scans", "run_study", "save_model"]
+__all__ = [
+    "Study",
+    "Validation",
+    "load_model",
+    "load_study",
+    "predict_scans",
+    "run_study",
+    "save_model",
+]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.cohort import Atlas, Cohort
+from neuroscd.cohort import Atlas
 from neuroscd.errors import InputError
-from neuroscd.evaluation import CellTests, Evaluation, Stability
-from neuroscd.evaluation.effects import describe_edges
-from neuroscd.evaluation.outcome import Outcome
-from neuroscd.naming import community_letters
 from neuroscd.storage import PathLike, read_archive, to_json, write_archive, write_text
 from neuroscd.study import exports, tables
-from neuroscd.study.model_file import MODEL_FILE, write_model
+from neuroscd.study.model_file import MODEL_FILE
 from neuroscd.study.results import FORMAT_VERSION
 
 RESULTS_FILE = "results.json"
@@ -31,12 +28,12 @@ FIGURE_NAMES = (
     *("cell_effects", "trade_off", "calibration", "site_scores", "replication"),
 )
 _ARCHIVE_FILE = "study.npz"
-_TEST_TABLES = ("cell_tests", "cell_test_communities", "cell_test_subjects")
+TEST_TABLES = ("cell_tests", "cell_test_communities", "cell_test_subjects")
 
 
 @dataclass(frozen=True)
 class StoredStudy:
-    """A study as the report reads it."""
+    """A study or a validation, as the report reads it."""
 
     results: dict[str, Any]
     atlas: Atlas
@@ -45,11 +42,14 @@ class StoredStudy:
     arrays: dict[str, np.ndarray]
 
 
-def prepare_folder(output: PathLike) -> Path:
+def prepare_folder(output: PathLike, kind: str) -> Path:
     """Make the folder now, so that a bad path costs no work, and return that of its checkpoints."""
-    checkpoints = Path(output) / "checkpoints"
+    folder = Path(output)
+    if kind == "validation" and (folder / MODEL_FILE).exists():
+        raise InputError(f"{output} holds a study, which would be lost. Give another folder.")
+    checkpoints = folder / "checkpoints"
     try:
-        checkpoints.mkdir(parents=True, exist_ok=True)
+        (checkpoints if kind == "study" else folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f"Cannot make the folder {output} ({error.strerror}). Give another."
@@ -57,66 +57,29 @@ def prepare_folder(output: PathLike) -> Path:
     return checkpoints
 
 
-def write_study(
-    output: PathLike,
-    cohort: Cohort,
-    outcome: Outcome,
-    model: Any,
-    evaluation: Evaluation,
-    stability: Stability | None,
-    tests: CellTests | None,
-    results: dict[str, Any],
+def write_folder(
+    folder: Path, stored: StoredStudy, write_model: Callable[[], None] | None = None
 ) -> None:
-    """Write the tables, the model and results.json, which comes last and marks the folder whole."""
-    mean, t = describe_edges(outcome)
-    arrays = {"labels": model.labels_, "cell_coef": model.cell_coef_, "coef": model.coef_}
-    arrays |= {"mean_connectome": mean, "edge_t": t, "y": outcome.y}
-    if (motion := cohort.quality.get("motion_column")) in cohort.participants:
-        values = pd.to_numeric(cohort.participants[motion], errors="coerce")
-        arrays["motion"] = values.to_numpy(dtype=float)[outcome.networks.rows]
-    by_node = {"stability": None, "consensus": None, "posterior": model.posterior_}
-    if stability is not None:
-        letters = np.array(community_letters(model.n_communities_))
-        by_node |= {
-            "stability": stability.node_stability,
-            "consensus": letters[stability.consensus],
-        }
-        for name in ("coassignment", "permuted_coassignment", "permuted_consensus"):
-            arrays[name] = getattr(stability, name)
-    frames = {
-        "communities": tables.node_table(model.labels_, cohort.atlas, **by_node),
-        "cells": tables.coefficient_table(model, outcome),
-        "held_out_predictions": evaluation.predictions,
-        "tuning": tables.tuning_table(model),
-        "excluded": pd.DataFrame(results["excluded"], columns=["kind", "id", "reason"]),
-    }
-    if tests is not None:
-        arrays["tested_labels"] = tests.labels
-        halves = pd.concat(
-            [tests.discovery.assign(half="discovery"), tests.tested.assign(half="tested")]
-        )
-        parts = tests.table, tables.node_table(tests.labels, cohort.atlas), halves
-        frames |= dict(zip(_TEST_TABLES, parts, strict=True))
-    frames = exports.with_names(frames, cohort.atlas)
-
-    folder = Path(output)
+    """Write the tables and any model, and last results.json, which marks the folder whole."""
+    results, frames = stored.results, stored.tables
     # What an earlier study left must not pass for part of this one.
-    for name in (RESULTS_FILE, REPORT_FILE, *(f"{table}.tsv" for table in _TEST_TABLES)):
+    for name in (RESULTS_FILE, REPORT_FILE, *(f"{table}.tsv" for table in TEST_TABLES)):
         (folder / name).unlink(missing_ok=True)
     for name in FIGURE_NAMES:
         for suffix in ("png", "pdf"):
             (folder / FIGURE_FOLDER / f"{name}.{suffix}").unlink(missing_ok=True)
     for name, frame in frames.items():
         tables.write_table(frame, folder / f"{name}.tsv")
-    exports.write_exports(folder, frames["communities"], cohort.atlas, results)
-    write_model(model, folder / MODEL_FILE, {"recipe": cohort.recipe, "classes": outcome.classes})
+    if write_model is not None:
+        exports.write_exports(folder, frames["communities"], stored.atlas, results)
+        write_model()
     header = {
         "results_hash": _fingerprint(results),
-        "atlas": cohort.atlas.to_dict(),
-        "full_atlas": cohort.recipe["atlas"],
+        "atlas": stored.atlas.to_dict(),
+        "full_atlas": stored.full_atlas.to_dict(),
         "tables": {name: frame.to_dict("list") for name, frame in frames.items()},
     }
-    write_archive(folder / _ARCHIVE_FILE, "study", FORMAT_VERSION, header, arrays)
+    write_archive(folder / _ARCHIVE_FILE, "study", FORMAT_VERSION, header, stored.arrays)
     write_text(folder / RESULTS_FILE, to_json(results, indent=1) + "\n")
 
 
@@ -125,7 +88,7 @@ def _fingerprint(results: dict[str, Any]) -> str:
 
 
 def read_study(folder: PathLike) -> StoredStudy:
-    """Read a finished study."""
+    """Read a finished study or validation."""
     path = Path(folder) / RESULTS_FILE
     if not path.is_file():
         raise InputError(
@@ -148,5 +111,7 @@ def read_study(folder: PathLike) -> StoredStudy:
             "`neuroscd fit` again; it resumes from its checkpoints."
         )
     frames = {name: pd.DataFrame(columns) for name, columns in header["tables"].items()}
-    atlases = (Atlas.from_dict(header[name]) for name in ("atlas", "full_atlas"))
-    return StoredStudy(results, next(atlases), next(atlases), frames, arrays)
+    atlas, whole = (Atlas.from_dict(header[name]) for name in ("atlas", "full_atlas"))
+    if results["format_version"] == 1:
+        frames = exports.with_names(frames, atlas)
+    return StoredStudy(results, atlas, whole, frames, arrays)

@@ -6,17 +6,24 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from neuroscd.cohort import Atlas
+from neuroscd.cohort.records import Recipe
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifier, CommunityRegressor
 from neuroscd.estimators.block_model import BlockModel
 from neuroscd.estimators.community_cv import settled
-from neuroscd.estimators.covariates import CovariateEffects, Design
+from neuroscd.estimators.covariates import CovariateEffects
+from neuroscd.estimators.design import Curve, Design
 from neuroscd.storage import PathLike, read_archive, write_archive
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MODEL_FILE = "model.npz"
-_ARRAYS = ("labels_", "cell_coef_", "coef_", "intercept_", "posterior_")
-_VALUES = ("objective_", "n_iter_", "rho_", "n_nodes_", "n_features_in_")
+_ARRAYS = ("labels_", "cell_coef_", "coef_", "intercept_")
+_OPTIONAL_ARRAYS = ("posterior_", "covariate_coef_")
+_VALUES = (
+    *("objective_", "n_iter_", "rho_", "n_nodes_", "n_features_in_", "edge_scale_"),
+    *("solver_", "n_communities_", "lasso_", "ridge_", "balance_"),
+)
 _LABELS = ("classes_", "feature_names_in_")
 
 
@@ -24,6 +31,13 @@ def save_model(model: Any, path: PathLike) -> None:
     """Write a fitted community estimator as a versioned .npz without pickles.
 
     A CV estimator is stored as the plain estimator with the settings that it chose.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted `CommunityClassifier` or `CommunityRegressor`, or the CV version of one.
+    path : path
+        The file to write.
     """
     write_model(model, path, None)
 
@@ -44,19 +58,23 @@ def write_model(model: Any, path: PathLike, study: dict[str, Any] | None) -> Non
         params["random_state"] = None
     if isinstance(params.get("class_weight"), dict):
         params["class_weight"] = list(params["class_weight"].items())  # JSON's keys are text
-    arrays = {name: fitted[name] for name in _ARRAYS if fitted[name] is not None}
+    arrays = {n: fitted[n] for n in (*_ARRAYS, *_OPTIONAL_ARRAYS) if fitted[n] is not None}
     header = {
         "params": params,
-        "values": {name: fitted[name] for name in _VALUES},
+        "values": {name: fitted.get(name) for name in _VALUES},
         "labels": {
             name: [fitted[name], fitted[name].dtype.str] for name in _LABELS if name in fitted
         },
+        "atlas": None if model.atlas_ is None else model.atlas_.to_dict(),
         "covariates": None,
+        "curved": [],
         "study": study,
     }
     if (effects := model.covariate_effects_) is not None:
         design = effects.design
-        header["covariates"] = design.levels
+        header |= {"covariates": design.levels, "curved": list(design.curves)}
+        for index, curve in enumerate(design.curves.values()):
+            arrays |= {f"knots_{index}": curve.knots, f"mix_{index}": curve.mix}
         arrays |= {"centre": design.centre, "scale": design.scale, "slopes": effects.slopes}
     write_archive(path, "model", FORMAT_VERSION, header, arrays)
 
@@ -65,6 +83,17 @@ def load_model(path: PathLike) -> Any:
     """Return the fitted estimator in a model file, or in the folder of a study.
 
     A study's classifier predicts the classes' numbers, in the order of `classes` in results.json.
+    `load_study(folder).predict` gives the table's own labels.
+
+    Parameters
+    ----------
+    path : path
+        What `save_model` wrote, or a study's folder.
+
+    Returns
+    -------
+    CommunityClassifier or CommunityRegressor
+        The fitted model. It takes connectomes as they were loaded, and applies its own transform.
     """
     return read_model(path)[0]
 
@@ -74,19 +103,51 @@ def read_model(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
     path = Path(path) / MODEL_FILE if Path(path).is_dir() else path
     header, arrays = read_archive(path, "model", FORMAT_VERSION)
     try:
-        params, labels = header["params"], header["labels"]
+        if header["format_version"] == 1:
+            header = _from_version_1(header, arrays["labels_"])
+        params, labels, study = header["params"], header["labels"], header["study"]
         if isinstance(params.get("class_weight"), list):
             params["class_weight"] = dict(params["class_weight"])
         model = (CommunityClassifier if "classes_" in labels else CommunityRegressor)(**params)
         fitted = {name: header["values"][name] for name in _VALUES}
         fitted |= {name: np.array(*labels[name]) for name in _LABELS if name in labels}
-        fitted |= {name: arrays[name][()] for name in _ARRAYS[:-1]}
-        fitted |= {"posterior_": arrays.get("posterior_"), "covariate_effects_": None}
-        if header["covariates"] is not None:
-            design = Design(header["covariates"], arrays["centre"], arrays["scale"])
-            fitted["covariate_effects_"] = CovariateEffects(design, arrays["slopes"])
+        fitted |= {name: arrays[name][()] for name in _ARRAYS}
+        fitted |= {name: arrays.get(name) for name in _OPTIONAL_ARRAYS}
+        fitted |= {
+            "atlas_": header["atlas"] and Atlas.from_dict(header["atlas"]),
+            "covariate_effects_": _read_effects(header, arrays),
+            "class_names_": tuple((study and study["classes"]) or ()),
+        }
         for name, value in fitted.items():
             setattr(model, name, value)
-        return model, header["study"]
+        return model, study
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Write it again.") from error
+
+
+def _read_effects(header: dict[str, Any], arrays: dict[str, Any]) -> CovariateEffects | None:
+    if header["covariates"] is None:
+        return None
+    curves = {
+        name: Curve(arrays[f"knots_{index}"], arrays[f"mix_{index}"])
+        for index, name in enumerate(header["curved"])
+    }
+    design = Design(header["covariates"], arrays["centre"], arrays["scale"], curves)
+    return CovariateEffects(design, arrays["slopes"])
+
+
+def _from_version_1(header: dict[str, Any], labels: np.ndarray) -> dict[str, Any]:
+    """Version 1 had no transform and no splines, and only a study's model knew its nodes."""
+    params, atlas = header["params"], None
+    if header["study"] is not None:
+        recipe = Recipe.from_dict(header["study"]["recipe"])
+        atlas = recipe.atlas.subset(np.flatnonzero(recipe.wanted)).to_dict()
+    values = {
+        "solver_": params["solver"] if params["partition"] is None else "fixed",
+        "n_communities_": int(labels.max()) + 1,
+        "lasso_": params["lasso"],
+        "ridge_": params["ridge"],
+        "balance_": None,
+        "edge_scale_": None,
+    }
+    return header | {"values": header["values"] | values, "atlas": atlas, "curved": []}

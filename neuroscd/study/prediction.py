@@ -10,8 +10,8 @@ from neuroscd.cohort import load_like
 from neuroscd.cohort.journal import NOT_SELECTED
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import WithCovariates
-from neuroscd.evaluation.nested import prediction_columns
 from neuroscd.evaluation.run import identify
+from neuroscd.evaluation.scoring import prediction_columns
 from neuroscd.storage import PathLike
 from neuroscd.study.model_file import read_model
 

@@ -1,161 +1,217 @@
 """The content of results.json."""
 
 import json
+from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from neuroscd.checkpoint import versions
 from neuroscd.cohort import Cohort
+from neuroscd.estimators.block_model import is_automatic
 from neuroscd.evaluation import CellTests, Evaluation, Stability
-from neuroscd.evaluation.models import BASELINES
-from neuroscd.evaluation.outcome import Outcome
-from neuroscd.evaluation.resampling import N_SPLITS
+from neuroscd.evaluation.association import Regression
 from neuroscd.evaluation.run import Run
-from neuroscd.evaluation.split_tests import N_PERMUTATIONS
+from neuroscd.evaluation.trade_off import TradeOff
 from neuroscd.naming import community_letters
 from neuroscd.storage import to_json
-from neuroscd.study.verdict import LEVEL, verdict
+from neuroscd.study.cautions import find_limits
+from neuroscd.study.verdict import verdict
+from neuroscd.study_options import ARGUMENTS
 
-FORMAT_VERSION = 1
-_DEFAULTS = {
-    "settings": {},
-    "repeats": 1,
-    "leave_site_out": False,
-    "baselines": list(BASELINES),
-    "permutations": 0,
-    "splits": N_SPLITS,
-}
+FORMAT_VERSION = 2
+_TUNABLE = ("n_communities", "solver", "balance", "lasso", "ridge", "rho")
 
 
-def gather_results(
+@dataclass(frozen=True)
+class Analyses:
+    """All that a study computes. `tests` is the split test, and `reported` that of the model."""
+
+    model: Any
+    evaluation: Evaluation
+    stability: Stability | None
+    trade_off: TradeOff | None
+    tests: CellTests | None
+    reported: CellTests | None
+
+
+def common_results(
     cohort: Cohort,
     run: Run,
-    model: Any,
     evaluation: Evaluation,
-    stability: Stability | None,
-    tests: CellTests | None,
+    reported: CellTests | None,
+    cautions: list[tuple[str, str]],
     options: dict[str, Any],
-    command: str | None,
-    warnings: list[str],
 ) -> dict[str, Any]:
-    """Return everything that a study found, as plain JSON values."""
+    """Return what a study and a validation both record."""
     outcome, classes = run.outcome, run.outcome.classes
-    options = json.loads(to_json(options, default=repr))
-    results = {
+    covariates = [] if outcome.covariates is None else list(outcome.covariates)
+    sites = [] if outcome.sites is None else [options["site"]]
+    test = {
+        "p_value": evaluation.p_value,
+        "null_scores": evaluation.null_scores,
+        "null_added_value": evaluation.null_added_value,
+    }
+    return {
         "format_version": FORMAT_VERSION,
-        "synthetic": any(note.startswith("Synthetic data") for note in cohort.notes),
+        "synthetic": cohort.synthetic,
         "target": outcome.target,
         "problem": "classification" if classes else "regression",
         "classes": classes,
         "class_counts": np.bincount(outcome.y) if classes else None,
         "positive_class": classes[1] if classes and len(classes) == 2 else None,
-        "covariates": [] if outcome.covariates is None else list(outcome.covariates),
+        "covariates": covariates,
+        "curved_covariates": outcome.curved,
+        "effects_adjusted_for": list(dict.fromkeys(covariates + sites)),
+        "paired": Regression.adjusted(outcome).paired,
         "n_subjects": len(outcome.y),
         "n_groups": len(np.unique(outcome.groups)),
         "n_nodes": len(cohort.atlas),
         "n_folds": evaluation.predictions["fold"].max(),
         "description": outcome.describe(),
         "verdict": None,
+        "cautions": [text for _, text in cautions],
+        "caution_topics": [topic for topic, _ in cautions],
+        "limits": find_limits(cohort, run),
         "metric": evaluation.metric,
+        "chance": evaluation.chance,
         "scores": evaluation.scores,
         "differences": evaluation.differences,
+        "added_value": evaluation.added_value,
+        "site_scores": evaluation.site_scores,
         "n_coefficients": evaluation.n_coefficients,
-        "permutation_test": None,
-        "site_confounded": options["site"] is not None and _site_confounded(outcome, options),
-        "model": _model_summary(model),
-        "fold_settings": evaluation.settings.to_dict("records"),
-        "stability": None,
-        "cell_tests": None,
+        "permutation_test": None if evaluation.p_value is None else test,
+        "site_confounded": any(topic == "site" for topic, _ in cautions),
+        "reported_cell_tests": None if reported is None else reported.summary(),
         "excluded": pd.concat([cohort.excluded, run.excluded]).to_dict("records"),
         "data": {
             "notes": cohort.notes,
             "methods": cohort.methods(),
-            "edge_weight": "Fisher z" if cohort.recipe["fisher_z_applied"] else "Edge weight",
+            "edge_weight": "Fisher z"
+            if cohort.holds == "pearson_z" or cohort.recipe["fisher_z_applied"]
+            else "Edge weight",
             "quality": cohort.quality,
         },
-        "warnings": warnings,
-        "options": options,
+        "options": json.loads(to_json(options, default=repr)),
         "input_options": cohort.recipe["options"],
         "seed": run.seed,
         "versions": versions(),
-        "command": command or _python_call(options),
     }
-    if evaluation.p_value is not None:
-        results["permutation_test"] = {
-            "p_value": evaluation.p_value,
-            "null_scores": evaluation.null_scores,
-        }
-    if stability is not None:
-        letters = community_letters(model.n_communities_)
-        results["stability"] = {
-            "agreement": stability.agreement.mean(),
-            "permuted_agreement": stability.permuted_agreement.mean(),
-            "p_value": stability.p_value,
-            "by_split": stability.agreement,
-            "by_permutation": stability.permuted_agreement,
-            "communities": dict(zip(letters, stability.community_stability, strict=True)),
-        }
-    if tests is not None:
-        results["cell_tests"] = {
-            "n_discovery": len(tests.discovery),
-            "n_tested": len(tests.tested),
-            "n_cells": tests.table["p"].notna().sum(),
-            "n_significant": (tests.table["p_corrected"] <= LEVEL).sum(),
-            "n_permutations": N_PERMUTATIONS,
-        }
-    plain = json.loads(to_json(results))
+
+
+def study_results(cohort: Cohort, run: Run, found: Analyses) -> dict[str, Any]:
+    """Return what only a study records."""
+    model = found.model
+    return {
+        "model": _model_summary(model, run),
+        "fold_settings": found.evaluation.settings.to_dict("records"),
+        "stability": found.stability and _stability(found.stability),
+        "trade_off": found.trade_off and _trade_off(found.trade_off, model, cohort.atlas.systems),
+        "cell_tests": found.tests and found.tests.summary(),
+    }
+
+
+def finished(
+    kind: str, results: dict[str, Any], warnings: list[str], command: str
+) -> dict[str, Any]:
+    """Return the results as plain JSON values, with their verdict."""
+    plain = json.loads(to_json({"kind": kind, **results, "warnings": warnings, "command": command}))
     return plain | {"verdict": verdict(plain)}
 
 
-def _model_summary(model: Any) -> dict[str, Any]:
+def _model_summary(model: Any, run: Run) -> dict[str, Any]:
     tried = model.cv_results_
+    automatic = is_automatic(model.ridge)
+    varied = [name for name in _TUNABLE if len({repr(p.get(name)) for p in tried["params"]}) > 1]
+    weights = getattr(model, "class_weight", None)
+    if isinstance(weights, dict) and run.outcome.classes:
+        weights = {run.outcome.classes[code]: weight for code, weight in weights.items()}
     return {
+        "choice": run.reason,
         "solver": model.solver_,
+        "edge_transform": model.edge_transform,
+        "balance": model.balance_,
         "n_communities": model.n_communities_,
         "lasso": model.lasso_,
         "ridge": model.ridge_,
+        "automatic_ridge": automatic,
         "rho": model.rho_,
         "search_ridge": model.best_params_["search_ridge"],
         "rho_selection": model.rho_selection,
         "min_community_size": model.best_params_["min_community_size"],
+        "class_weight": weights,
+        "combines_covariates": model.covariate_coef_ is not None,
         "intercept": model.intercept_,
         "objective": model.objective_,
         "community_sizes": np.bincount(model.labels_),
+        "tuned": [name for name in varied if not (automatic and name == "ridge")],
         "solvers_tried": list(dict.fromkeys(tried["param_solver"])),
         "n_communities_tried": sorted(set(tried["param_n_communities"])),
         "n_inner_folds": sum(name.startswith("split") for name in tried),
     }
 
 
+def _stability(found: Stability) -> dict[str, Any]:
+    null, letters = found.permuted_agreement, community_letters(len(found.community_stability))
+    return {
+        "agreement": found.agreement.mean(),
+        "matched_agreement": found.matched_agreement,
+        "n_matched_splits": found.n_matched_splits,
+        "permuted_agreement": null.mean() if len(null) else None,
+        "p_value": found.p_value,
+        "by_split": found.agreement,
+        "by_permutation": null,
+        "unrelated_agreement": found.unrelated_agreement,
+        "communities": dict(zip(letters, found.community_stability, strict=True)),
+    }
+
+
+def _trade_off(found: TradeOff, model: Any, systems: Any) -> dict[str, Any]:
+    moved = found.own_labels != model.labels_
+    n_moved, n_nodes = int(moved.sum()), len(moved)
+    summary = (
+        f"Left to the mean network alone, {n_nodes - n_moved} of the {n_nodes} nodes "
+        f"({1 - moved.mean():.0%}) would stay in these communities: so much of the partition is "
+        "the network's own."
+    )
+    if n_moved:
+        summary += f" The target moved the other {n_moved}"
+        if systems is not None:
+            most = Counter(np.asarray(systems)[moved].tolist()).most_common(3)
+            summary += ", among them " + ", ".join(f"{n} {name}" for name, n in most)
+        summary += ". A meaningless target moves nodes too, so a move is no finding by itself."
+    return {
+        "balances": found.balances,
+        "scores": found.scores,
+        "agreement": found.agreement,
+        "chosen": model.balance_,
+        "n_moved": n_moved,
+        "summary": summary,
+    }
+
+
 def describe_model(results: dict[str, Any]) -> str:
-    """Say what cross-validation chose for the model of all subjects."""
+    """Say what the model of all subjects is."""
     model = results["model"]
     rivals = [name for name in model["solvers_tried"] if name != model["solver"]]
     over = f" (chosen over {' and '.join(rivals)})" if rivals else ""
+    balance = "" if model.get("balance") is None else f", balance {model['balance']:g}"
+    edges = ", on log connectomes" if model.get("edge_transform") else ""
     return (
-        f"Final model: {model['n_communities']} communities, solver {model['solver']}{over}, "
-        f"lasso {model['lasso']:.3g}, ridge {model['ridge']:.3g}."
+        f"Final model: {model['n_communities']} communities, solver {model['solver']}{over}"
+        f"{balance}, lasso {model['lasso']:.3g}, ridge {model['ridge']:.3g}{edges}."
     )
 
 
-def _site_confounded(outcome: Outcome, options: dict[str, Any]) -> bool:
-    """Tell whether recognising the site would help to predict, with nothing done against it."""
-    removed = outcome.covariates is not None and options["site"] in outcome.covariates
-    sites = np.asarray(outcome.sites)
-    if removed or options["leave_site_out"] or len(set(sites)) < 2:
-        return False
-    if outcome.classify:
-        return bool(stats.chi2_contingency(pd.crosstab(sites, outcome.y)).pvalue <= LEVEL)
-    return bool(stats.kruskal(*(outcome.y[sites == site] for site in set(sites))).pvalue <= LEVEL)
-
-
-def _python_call(options: dict[str, Any]) -> str:
+def python_call(options: dict[str, Any]) -> str:
+    """Return the call that repeats a study."""
+    defaults = {name: option.default for name, option in ARGUMENTS.items()}
+    defaults["settings"] = {}
     given = "".join(
         f", {name}={value!r}"
         for name, value in options.items()
-        if name != "target" and value != _DEFAULTS.get(name)
+        if name != "target" and value != defaults[name]
     )
     return f"neuroscd.run_study(cohort, {options['target']!r}, output{given})"

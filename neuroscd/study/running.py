@@ -1,60 +1,39 @@
 """Run every analysis of one target."""
 
-import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from neuroscd.arguments import check_count, draw_seed
+import numpy as np
+from sklearn.base import clone
+
+from neuroscd.arguments import check_choice, check_count, draw_seed
 from neuroscd.cohort import Cohort
-from neuroscd.errors import InputError, NeuroscdWarning
-from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
-from neuroscd.evaluation import CellTests, Evaluation, Stability
-from neuroscd.evaluation.models import BASELINES, fit_communities, prepare_estimator
-from neuroscd.evaluation.nested import Scheme, compare
-from neuroscd.evaluation.resampling import N_PERMUTED, N_SPLITS, resample
-from neuroscd.evaluation.run import start_run
-from neuroscd.evaluation.split_tests import N_PERMUTATIONS, split_and_test
+from neuroscd.evaluation.cell_testing import N_PERMUTATIONS, reported_tests, split_and_test
+from neuroscd.evaluation.exchange import Exchange
+from neuroscd.evaluation.models import fit_communities
+from neuroscd.evaluation.nested import compare
+from neuroscd.evaluation.resampling import N_PERMUTED, resample
+from neuroscd.evaluation.run import Run, start_run
+from neuroscd.evaluation.scheme import Scheme
+from neuroscd.evaluation.trade_off import trade_off
 from neuroscd.parallel import single_thread
 from neuroscd.storage import PathLike
-from neuroscd.study.folder import prepare_folder, write_study
-from neuroscd.study.results import describe_model, gather_results
-
-
-@dataclass(repr=False)
-class Study:
-    """What `run_study` found and wrote.
-
-    Attributes
-    ----------
-    model : estimator
-        Fitted on all subjects. A classifier's classes are numbered as `evaluation.classes`.
-    evaluation, stability, cell_tests
-        As the functions of those names return them; None for a part that was not run.
-    results : dict
-        The content of results.json.
-    """
-
-    model: Any
-    evaluation: Evaluation
-    stability: Stability | None
-    cell_tests: CellTests | None
-    results: dict[str, Any]
-
-    def __repr__(self) -> str:
-        lines = [f"{v['question']} {v['answer']}. {v['evidence']}" for v in self.results["verdict"]]
-        return "\n".join(
-            [
-                self.results["description"],
-                "",
-                repr(self.evaluation),
-                "",
-                describe_model(self.results),
-                *lines,
-            ]
-        )
+from neuroscd.study import contents, results
+from neuroscd.study.carried import carry
+from neuroscd.study.cautions import find_cautions
+from neuroscd.study.folder import prepare_folder, write_folder
+from neuroscd.study.model_file import MODEL_FILE, write_model
+from neuroscd.study.noting import Notes
+from neuroscd.study.study import Study
+from neuroscd.study_options import (
+    ARGUMENTS,
+    BASELINES,
+    N_DEFAULT_PERMUTATIONS,
+    N_SPLITS,
+    PRESETS,
+)
 
 
 def run_study(
@@ -63,6 +42,7 @@ def run_study(
     output: PathLike,
     *,
     settings: dict[str, Any] | None = None,
+    preset: str | None = None,
     covariates: Sequence[str] | None = None,
     groups: str | None = None,
     site: str | None = None,
@@ -70,7 +50,7 @@ def run_study(
     repeats: int = 1,
     leave_site_out: bool = False,
     baselines: Sequence[str] = BASELINES,
-    permutations: int = 0,
+    permutations: int | None = None,
     splits: int = N_SPLITS,
     problem: str | None = None,
     positive: Any = None,
@@ -82,84 +62,167 @@ def run_study(
     """Fit, evaluate, resample and test, and write the tables and the model to `output`.
 
     `write_report(output)` then draws the figures and the report. An interrupted call resumes from
-    the checkpoints in `output`. Parameters not listed here are those of `evaluate`.
+    the checkpoints in `output`.
 
     Parameters
     ----------
+    cohort : Cohort
+        From `load_cohort`. Subjects who lack a named column are left out, with a warning.
+    target : str
+        The column to predict.
+    output : path
+        The folder to write.
     settings : dict, optional
-        Parameters of the CV estimator that suits the target: `{"n_communities": [8, 14]}`.
+        Parameters of the CV estimator that suits the target: `{"n_communities": [8, 14]}`. Unless
+        they name a solver or one of its settings, a cohort of Pearson correlations gets the
+        default model, the balanced search on log connectomes.
+    preset : {"paper"}, optional
+        The settings of the paper's COBRE analysis, on untransformed edges. `settings` go on top.
+    covariates : list of str, optional
+        Columns to allow for. The headline is then what the communities add to them, and the
+        stored model uses both.
+    groups : str, optional
+        A column, such as the family, whose rows stay together. A person's scans always do.
+    site : str, optional
+        The column within which labels are permuted. Name it as a covariate too, to remove it.
+    folds : int, optional
+        By default 10, or as many as the smallest class allows.
+    repeats : int
+        The number of differently shuffled cross-validations to average.
+    leave_site_out : bool
+        Test on each site in turn.
+    baselines : list of str
+        Of "atlas", "unsupervised", "edge_ridge", "edge_lasso" and "covariates".
+    permutations : int, optional
+        Each repeats the cross-validation. By default 99 with the default model, up to 67 million
+        edge values (1,933 scans of 264 nodes), and otherwise none.
     splits : int
-        The number of splits into halves for `stability`; 0 skips it.
+        The number of splits into halves, for stability and the trade-off; 0 skips both.
+    problem : {"classification", "regression"}, optional
+        By default text and two-valued targets are classes.
+    positive : str or number, optional
+        The positive one of two classes. By default it is the one that is not called a control, or
+        else the last in order.
+    random_state : int
+        The seed of everything.
+    n_jobs : int, optional
+        Workers; -1 for all cores. The results do not depend on their number.
     command : str, optional
         What the report gives as the way to repeat the study; by default this call.
+    verbose : bool
+        Print what the target was taken to be, and show progress.
+
+    Returns
+    -------
+    Study
+        The model, the tables and the verdict.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from neuroscd import datasets, run_study
+    >>> cohort = datasets.make_cohort(40, random_state=0).cohort
+    >>> quick = {"folds": 3, "baselines": [], "permutations": 0, "splits": 0, "verbose": False}
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study = run_study(cohort, "diagnosis", folder, settings={"n_communities": 4}, **quick)
+    >>> study.communities.shape[0], study.cells.shape[0]
+    (264, 10)
     """
-    seed = draw_seed(random_state)
-    caught: list[str] = []
-    options: dict[str, Any] = {
-        "target": target,
-        "settings": dict(settings or {}),
-        "covariates": covariates,
-        "groups": groups,
-        "site": site,
-        "folds": folds,
-        "repeats": repeats,
-        "leave_site_out": leave_site_out,
-        "baselines": baselines,
-        "permutations": permutations,
-        "splits": check_count("splits", splits, 0),
-        "problem": problem,
-        "positive": positive,
-        "random_state": seed,
-    }
-    with _noting(caught):
-        columns = target, covariates, groups, site, problem, positive
-        run = start_run(cohort, *columns, None, seed, n_jobs, None, verbose)
-        kind = CommunityClassifierCV if run.outcome.classify else CommunityRegressorCV
-        if unknown := sorted(set(options["settings"]) - set(kind().get_params())):
-            raise InputError(f"{kind.__name__} has no setting {unknown[0]!r}. Leave it out.")
-        estimator = prepare_estimator(kind(**options["settings"]), run.outcome, seed)
-        scheme = Scheme.of(run.outcome, folds, repeats, leave_site_out, seed)
-        run = replace(run, estimator=estimator, checkpoint=prepare_folder(output))
-    with _noting(caught, "Fitting on all subjects" if verbose else None):
-        model = fit_communities(estimator, run.outcome, n_jobs)
-    with _noting(caught, prefix="In cross-validation: "):
-        evaluation = compare(run, scheme, baselines, permutations)
-    resampled = tests = None
-    if splits:
-        with _noting(caught), _optional("Stability was not measured"):
-            resampled = resample(run, model, splits, N_PERMUTED)
-    with (
-        _noting(caught, "Testing cells" if verbose else None, "In the tests of cells: "),
-        _optional("They were not run"),
-    ):
-        tests = split_and_test(run, N_PERMUTATIONS)
-    results = gather_results(
-        cohort, run, model, evaluation, resampled, tests, options, command, caught
-    )
+    given = locals()
+    options: dict[str, Any] = {"target": target, "settings": dict(settings or {})}
+    options |= {name: given[name] for name in ARGUMENTS}
+    options["random_state"], notes = draw_seed(random_state), Notes(verbose)
+    with notes.stage():
+        run, scheme = _start(cohort, options, n_jobs, verbose)
+        run = replace(run, checkpoint=prepare_folder(output, "study"))
+        if permutations is None:
+            options["permutations"] = _default_permutations(run, notes)
+        with single_thread():
+            cautions = find_cautions(cohort, run, options)
+    for _, text in cautions:
+        notes.add(text)
+    found = _analyse(run, scheme, options, notes)
+    model, classes = found.model, run.outcome.classes
+    model.atlas_, model.class_names_ = cohort.atlas, classes or ()
+    kept = carry(run, model, baselines)
     with single_thread():
-        write_study(output, cohort, run.outcome, model, evaluation, resampled, tests, results)
-    return Study(model, evaluation, resampled, tests, results)
+        summary = results.common_results(
+            cohort, run, found.evaluation, found.reported, cautions, options
+        ) | results.study_results(cohort, run, found)
+        call = command or results.python_call(summary["options"])
+        summary = results.finished("study", summary, notes.warnings, call)
+        frames, arrays = contents.study_contents(cohort, run, found)
+    stored, folder = (
+        contents.assemble(cohort, summary, frames, arrays | kept),
+        Path(output).resolve(),
+    )
+    about = {"recipe": cohort.recipe, "classes": classes, "labels": _labels(cohort, run)}
+    write_folder(folder, stored, lambda: write_model(model, folder / MODEL_FILE, about))
+    return Study(model, found.evaluation, found.stability, found.tests, summary, folder, stored)
 
 
-@contextmanager
-def _noting(caught: list[str], stage: str | None = None, prefix: str = "") -> Iterator[None]:
-    """Announce a stage, and keep its warnings for the report as well as issuing them."""
-    if stage:
-        print(f"{stage} ...", file=sys.stderr, flush=True)
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as records:
-        yield
-    for record in records or ():
-        if (message := prefix + str(record.message)) not in caught:
-            caught.append(message)
-            warnings.warn(message, record.category, stacklevel=4)
+def _start(
+    cohort: Cohort, options: dict[str, Any], n_jobs: int | None, verbose: bool
+) -> tuple[Run, Scheme]:
+    check_count("splits", options["splits"], 0)
+    preset, seed = (
+        check_choice("preset", options["preset"], (None, *PRESETS)),
+        options["random_state"],
+    )
+    names = "target", "covariates", "groups", "site", "problem", "positive"
+    target, covariates, groups, site, problem, positive = (options[name] for name in names)
+    columns = target, covariates, groups, site, problem, positive
+    settings = PRESETS.get(preset, {}) | options["settings"]
+    run = start_run(cohort, *columns, None, seed, n_jobs, None, verbose, settings)
+    if preset is not None:
+        run = replace(run, reason=f"The {preset} preset was used. {run.reason}")
+    folding = options["folds"], options["repeats"], options["leave_site_out"]
+    return run, Scheme.of(run.outcome, *folding, seed)
 
 
-@contextmanager
-def _optional(consequence: str) -> Iterator[None]:
-    """Let a cohort that is too small to halve still get the rest of its study."""
-    try:
-        yield
-    except InputError as error:
-        warnings.warn(
-            f"{consequence}. With half of the subjects: {error}", NeuroscdWarning, stacklevel=1
+def _default_permutations(run: Run, notes: Notes) -> int:
+    if not run.is_default or not Exchange(run.outcome).can_move:
+        return 0
+    if not run.is_small:
+        notes.add(
+            "A cohort of this size gets no permutations by default, so the verdict rests on the "
+            "intervals. Ask for some with permutations= (--permutations)."
         )
+    return N_DEFAULT_PERMUTATIONS * run.is_small
+
+
+def _analyse(run: Run, scheme: Scheme, options: dict[str, Any], notes: Notes) -> results.Analyses:
+    splits, halves = options["splits"], "With half of the subjects"
+    with notes.stage("Fitting on all subjects"):
+        combine = options["settings"].get("combine_covariates", run.outcome.covariates is not None)
+        estimator = clone(run.estimator).set_params(combine_covariates=combine)
+        model = fit_communities(estimator, run.outcome, run.n_jobs)
+    with notes.stage(prefix="In cross-validation: "):
+        evaluation = compare(run, scheme, options["baselines"], options["permutations"])
+    stability = balances = tests = reported = None
+    if splits:
+        with notes.stage(optional=f"Stability was not measured. {halves}"):
+            stability = resample(run, model, splits, N_PERMUTED)
+    if stability is not None and model.solver_ == "balanced":
+        with notes.stage(optional="Other balances were not tried"):
+            balances = trade_off(run, model, scheme, splits)
+    if Exchange(run.outcome).can_move:  # otherwise a caution says why there are no tests
+        with notes.stage("Testing cells", "In the tests of cells: ", "They were not run"):
+            reported = reported_tests(run, model)
+        if model.solver_ == "fixed":
+            tests = reported
+        else:
+            with notes.stage(
+                None, "In the tests of cells: ", f"The split test was not run. {halves}"
+            ):
+                tests = split_and_test(run, N_PERMUTATIONS)
+    return results.Analyses(model, evaluation, stability, balances, tests, reported)
+
+
+def _labels(cohort: Cohort, run: Run) -> list[Any] | None:
+    """Return each class as the participants table writes it."""
+    if not run.outcome.classify:
+        return None
+    firsts = run.raw.rows[np.unique(run.outcome.y, return_index=True)[1]]
+    labels = cohort.participants[run.outcome.target].iloc[firsts].tolist()
+    return [label if isinstance(label, int | float) else str(label) for label in labels]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import Atlas
-from neuroscd.evaluation.effects import by_class, cell_table, without_covariates
+from neuroscd.evaluation.effects import by_class, without_covariates
 from neuroscd.evaluation.outcome import Outcome
 from neuroscd.naming import community_letters
 from neuroscd.storage import PathLike, write_text
@@ -37,8 +37,8 @@ def node_table(labels: np.ndarray, atlas: Atlas, **extra: np.ndarray | None) -> 
     return pd.DataFrame(columns | {name: v for name, v in known.items() if v is not None})
 
 
-def coefficient_table(model: Any, outcome: Outcome) -> pd.DataFrame:
-    """Return a row for each cell: its coefficient, its importance and its plain effect.
+def with_coefficients(table: pd.DataFrame, model: Any, outcome: Outcome) -> pd.DataFrame:
+    """Return a table of the model's cells, with each one's coefficient and importance.
 
     The importance is the standard deviation, over subjects, of what the cell adds to the linear
     predictor. Unlike the coefficient, it can be compared between cells of different sizes.
@@ -46,7 +46,6 @@ def coefficient_table(model: Any, outcome: Outcome) -> pd.DataFrame:
     first, second = np.triu_indices(model.labels_.max() + 1)
     coef = np.atleast_2d(model.cell_coef_[..., first, second])
     spread = without_covariates(outcome).cell_sums(model.labels_).std(axis=1)
-    table = cell_table(model.labels_, outcome)
     own = by_class("coefficient", coef, outcome) | {
         "importance": np.linalg.norm(coef, axis=0) * spread
     }

@@ -1,98 +1,218 @@
 """The answers, in plain words, that a study's numbers support."""
 
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
-METRIC_NAMES = {
-    "auc": "AUC",
-    "accuracy": "Accuracy",
-    "balanced_accuracy": "Balanced accuracy",
-    "r2": "R²",
-    "mae": "MAE",
-}
-LEVEL = 0.05
+import numpy as np
+
+from neuroscd.naming import LEVEL, METRIC_NAMES
+
 # Adjusted Rand indices above which halves are said to agree in part, and well.
 _PARTLY, _WELL = 0.3, 0.6
+_NOT_SHOWN = "Not shown"
+
+
+class _Answer(NamedTuple):
+    """`answer` is one of a few fixed values, for programs. `label` words it for people."""
+
+    answer: str
+    evidence: str
+    label: str | None = None
+
+
+def number(value: float, sign: str = "") -> str:
+    """Write a score with three decimals, or with two digits if that would hide it."""
+    small = 1e-12 < abs(value) < 0.005
+    return f"{value:{sign}z{'.2g' if small else '.3f'}}".replace("-", "\N{MINUS SIGN}")
 
 
 def with_interval(entry: dict[str, float], sign: str = "") -> str:
-    """Return "0.81 (0.70 to 0.92)"."""
-    mean, low, high = (f"{entry[key]:{sign}z.3f}" for key in ("mean", "low", "high"))
-    return f"{mean} ({low} to {high})".replace("-", "\N{MINUS SIGN}")
+    """Return "0.810 (0.702 to 0.918)", or the value alone if it is a constant."""
+    mean, low, high = (number(entry[key], sign) for key in ("mean", "low", "high"))
+    return mean if entry["low"] == entry["high"] else f"{mean} ({low} to {high})"
 
 
 def verdict(results: dict[str, Any]) -> list[dict[str, str]]:
-    """Return each question with its `answer` and the `evidence` for it."""
-    rivals = {
-        "atlas": ("Better than the atlas's systems?", "No atlas with systems was compared."),
-        "covariates": ("Better than the covariates alone?", "No covariates were compared."),
-        "edge_ridge": ("Better than ridge on all edges?", "That baseline was not run."),
+    """Return each question with its `answer`, a `label` for it, and the `evidence`."""
+    answers = {
+        "Better than chance?": _qualified(results, _against_chance(results)),
+        "Better than the atlas's systems?": _against(
+            results, "atlas", "No atlas with systems was compared."
+        ),
+        "Better than the covariates alone?": _qualified(results, _added_value(results)),
+        "Better than ridge on all edges?": _against(results, "edge_ridge"),
     }
-    answers = {"Better than chance?": _against_chance(results)}
-    for model, (question, absent) in rivals.items():
-        present = model in results["differences"]
-        answers[question] = _against(results, model) if present else ("Not tested", absent)
-    answers["Are the communities stable?"] = _stable(results)
-    return [{"question": q, "answer": a, "evidence": e} for q, (a, e) in answers.items()]
+    is_study = results["kind"] == "study"
+    if is_study:
+        answers["Are the communities stable?"] = _stable(results)
+    answers["Better than unsupervised communities?"] = _against(results, "unsupervised")
+    if is_study:
+        answers["Does the target add to their stability?"] = _target_adds(results)
+    return [
+        {"question": question, "answer": answer, "label": label or answer, "evidence": evidence}
+        for question, (answer, evidence, label) in answers.items()
+    ]
 
 
-def _against_chance(results: dict[str, Any]) -> tuple[str, str]:
-    metric, test = results["metric"], results["permutation_test"]
-    score, floor = results["scores"]["supervised"][metric], 0.5 if metric == "auc" else 0.0
-    evidence = (
-        f"Held-out {METRIC_NAMES[metric]} is {with_interval(score)}, where chance is {floor:g}."
-    )
-    by_interval = score["low"] > floor and results["differences"]["chance"][metric]["low"] > 0
-    if test is not None and 1 / (len(test["null_scores"]) + 1) <= LEVEL:
-        evidence += f" The permutation test gives p = {test['p_value']:.3g}."
-        if test["p_value"] > LEVEL:
-            return "No", evidence
-        if score["mean"] <= floor:
-            return (
-                "No",
-                evidence + " There is an association, but the predictions do not gain from it.",
-            )
-        return "Yes", evidence
+def verdict_lines(results: dict[str, Any]) -> list[str]:
+    """Return the verdict, its cautions and its limits, as they are printed."""
+    lines = [
+        f"{item['question']} {item.get('label', item['answer'])}. {item['evidence']}"
+        for item in results["verdict"]
+    ]
+    lines += [f"Caution: {text}" for text in results.get("cautions", ())]
+    return lines + results.get("limits", [])
+
+
+def verdict_html(results: dict[str, Any]) -> str:
+    """Return the same for a notebook."""
+    return f"<ul>{''.join(f'<li>{escape(line)}</li>' for line in verdict_lines(results))}</ul>"
+
+
+def _qualified(results: dict[str, Any], found: _Answer) -> _Answer:
+    """Keep a "Yes" from standing alone where something besides the brain may explain it."""
+    if found.answer != "Yes":
+        return found
+    if "same_scans" in results["caution_topics"]:
+        return _Answer("Unclear", f"{found.evidence} But the model was fitted on some of them.")
+    if topics := dict.fromkeys(topic.replace("_", " ") for topic in results["caution_topics"]):
+        text = f"{found.evidence} See the cautions: {', '.join(topics)}."
+        return _Answer("Yes", text, "Yes, with cautions")
+    if results["limits"]:
+        text = f"{found.evidence} This assumes that scan length does not go with the target."
+        return _Answer("Yes", text, "Yes, if scan lengths are alike")
+    return found
+
+
+def _has_test(results: dict[str, Any]) -> bool:
+    test = results["permutation_test"]
+    return test is not None and 1 / (len(test["null_scores"]) + 1) <= LEVEL
+
+
+def _by_interval(results: dict[str, Any], evidence: str, clear: bool) -> _Answer:
     evidence += " This rests on the interval; " + (
         "no permutation test was run."
-        if test is None
+        if results["permutation_test"] is None
         else "too few permutations were run for a test."
     )
-    if by_interval and results["site_confounded"]:
-        return "Unclear", evidence + (
-            " The target differs between sites, so the model may only recognise the site. Run "
-            "permutations, which stay within sites, or leave sites out."
+    if not clear:
+        return _Answer("No", evidence, _NOT_SHOWN)
+    if results["site_confounded"]:
+        return _Answer(
+            "Unclear",
+            f"{evidence} The target differs between sites, so the model may only recognise the "
+            "site. Run permutations, which stay within sites, or leave sites out.",
         )
-    return "Yes" if by_interval else "No", evidence
+    return _Answer("Yes", evidence)
 
 
-def _against(results: dict[str, Any], model: str) -> tuple[str, str]:
+def _by_test(evidence: str, p_value: float, gains: bool) -> _Answer:
+    evidence += f" The permutation test gives p = {p_value:.3g}."
+    if p_value > LEVEL:
+        return _Answer("No", evidence, _NOT_SHOWN)
+    if not gains:
+        evidence += " There is an association, but the predictions do not gain from it."
+        return _Answer("No", evidence, _NOT_SHOWN)
+    return _Answer("Yes", evidence)
+
+
+def _against_chance(results: dict[str, Any]) -> _Answer:
+    metric, chance, added = results["metric"], results["chance"], results["added_value"]
+    name, score = METRIC_NAMES[metric], results["scores"]["supervised"][metric]
+    usual = 0.5 if results["classes"] else 0.0
+    clear = score["low"] > usual and results["differences"]["chance"][metric]["low"] > 0
+    if added is not None:
+        gain = added[metric]
+        evidence = (
+            f"Beyond the covariates, the networks change the held-out {name} by "
+            f"{with_interval(gain, '+')}. Alone, without the covariates' effects, they reach "
+            f"{with_interval(score)}."
+        )
+        if _has_test(results):
+            return _by_test(evidence, gain["p"], gain["mean"] > 0)
+        return _by_interval(results, evidence, clear or gain["low"] > 0)
+    evidence = f"Held-out {name} is {with_interval(score)}, where chance is "
+    if not _has_test(results):
+        return _by_interval(results, f"{evidence}{usual:g}.", clear)
+    evidence += f"{usual:g}." if chance == usual else f"{number(chance)}, the permutations' mean."
+    found = _by_test(evidence, results["permutation_test"]["p_value"], score["mean"] > chance)
+    if found.answer == "Yes" and score["mean"] <= usual:
+        text = f"{found.evidence} Yet it is not above {usual:g}, so the predictions are of no use."
+        return _Answer("Yes", text, "Yes, but too weak to use")
+    return found
+
+
+def _added_value(results: dict[str, Any]) -> _Answer:
+    if results["added_value"] is None:
+        return _Answer("Not tested", "No covariates were compared.")
+    metric = results["metric"]
+    gain = results["added_value"][metric]
+    alone, both = (results["scores"][name][metric]["mean"] for name in ("covariates", "combined"))
+    evidence = (
+        f"The {METRIC_NAMES[metric]} is {number(alone)} with the covariates alone and "
+        f"{number(both)} with the communities too, a change of {with_interval(gain, '+')}."
+    )
+    if gain["high"] < 0:
+        return _Answer("No", f"{evidence} The communities only add noise.", "Worse")
+    if _has_test(results):
+        return _by_test(evidence, gain["p"], gain["mean"] > 0)
+    return _by_interval(results, evidence, gain["low"] > 0)
+
+
+def _against(
+    results: dict[str, Any], model: str, absent: str = "That baseline was not run."
+) -> _Answer:
+    if model not in results["differences"]:
+        return _Answer("Not tested", absent)
     metric = results["metric"]
     gap, rival = results["differences"][model][metric], results["scores"][model][metric]["mean"]
     evidence = (
-        f"That model's {METRIC_NAMES[metric]} is {rival:z.3f}, and "
+        f"That model's {METRIC_NAMES[metric]} is {number(rival)}, and "
         f"the communities differ from it by {with_interval(gap, '+')}."
     )
     if gap["low"] > 0:
-        return "Yes", evidence
-    return "No", evidence + (
-        " They are worse." if gap["high"] < 0 else " That is within the noise."
-    )
+        return _Answer("Yes", evidence)
+    if gap["high"] < 0:
+        return _Answer("No", f"{evidence} They are worse.", "Worse")
+    return _Answer("No", f"{evidence} That is within the noise.", _NOT_SHOWN)
 
 
-def _stable(results: dict[str, Any]) -> tuple[str, str]:
-    found = results["stability"]
-    if found is None:
-        return "Not tested", "No subsamples were drawn."
-    real = found["agreement"]
+def _untested(results: dict[str, Any]) -> _Answer | None:
+    if results["model"]["solver"] == "fixed":
+        return _Answer("Not tested", "The partition was given in advance.")
+    if results["stability"] is None:
+        return _Answer("Not tested", "No subsamples were drawn.")
+    return None
+
+
+def _stable(results: dict[str, Any]) -> _Answer:
+    if (untested := _untested(results)) is not None:
+        return untested
+    real, unrelated = (results["stability"][key] for key in ("agreement", "unrelated_agreement"))
     evidence = (
         f"Partitions from disjoint halves agree at an adjusted Rand index of {real:z.2f} (1 is "
-        f"identical, 0 unrelated), and at {found['permuted_agreement']:z.2f} for permuted targets."
+        f"identical; unrelated ones of these sizes reach {np.max(unrelated):z.2f} at most)."
     )
-    if found["p_value"] > LEVEL:
-        return "No", evidence + " The target is not shown to add to that."
-    if real < _PARTLY:
-        return (
-            "No",
-            evidence + " The target matters, but other subjects would give other communities.",
-        )
-    return "Yes" if real >= _WELL else "Partly", evidence
+    if real >= _WELL and real > np.max(unrelated):
+        return _Answer("Yes", evidence)
+    evidence += " The halves have only half of the subjects, so the full sample may do better."
+    if real >= _PARTLY and real > np.max(unrelated):
+        return _Answer("Partly", evidence)
+    return _Answer("No", evidence, "Not at half the size")
+
+
+def _target_adds(results: dict[str, Any]) -> _Answer:
+    if (untested := _untested(results)) is not None:
+        return untested
+    found = results["stability"]
+    if found["p_value"] is None:
+        return _Answer("Not tested", "No permutation can change the target.")
+    evidence = (
+        f"Over equally many splits, halves agree at {found['matched_agreement']:z.2f} with the "
+        f"real target and at {found['permuted_agreement']:z.2f} with permuted ones "
+        f"(p = {found['p_value']:.2g})."
+    )
+    if found["p_value"] <= LEVEL:
+        return _Answer("Yes", evidence)
+    text = f"{evidence} So what repeats may be the network's own structure, whatever the target."
+    return _Answer("No", text, _NOT_SHOWN)

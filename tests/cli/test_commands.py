@@ -33,7 +33,9 @@ def run(line):
     return main([*shlex.split(line), "--jobs", "1"])
 
 
-@pytest.mark.parametrize("command", ["", "demo", "connectomes", "fit", "predict", "report"])
+@pytest.mark.parametrize(
+    "command", ["", "demo", "connectomes", "fit", "predict", "validate", "report"]
+)
 def test_help_imports_no_scientific_library(command):
     words = [sys.executable, "-X", "importtime", "-m", "neuroscd", *command.split(), "--help"]
     done = subprocess.run(words, capture_output=True, text=True, check=True)

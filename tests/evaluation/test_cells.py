@@ -24,7 +24,8 @@ def test_partition_comes_from_one_half_and_statistics_from_the_other():
     means = model.transform(matrices[second])
     expected = stats.f_oneway(*(means[y[second] == k] for k in range(3)))
     np.testing.assert_allclose(result.table["F"], expected.statistic)
-    np.testing.assert_allclose(result.table["p"], expected.pvalue, atol=0.03)
+    welch = stats.alexandergovern(*(means[y[second] == k] for k in range(3)))
+    np.testing.assert_allclose(result.table["p"], welch.pvalue, atol=0.03)
     assert (result.table["p_corrected"] >= result.table["p"]).all()
 
 
@@ -51,7 +52,7 @@ def test_plain_effects_equal_scipys(loss):
     y = target_for(loss, score)
     outcome, _ = read_outcome(cohort_of(matrices, y=y), "y", None, None, None, None, None)
     means = CommunityRegressor(partition=labels).fit_transform(matrices, score)
-    mean, t = describe_edges(outcome)
+    mean, t = describe_edges(outcome, outcome.networks)
     if loss == "squared":
         effects, line = (
             stats.pearsonr(means, y[:, None]).statistic,

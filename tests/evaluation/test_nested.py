@@ -95,6 +95,7 @@ def test_every_model_on_the_same_folds_with_three_classes(cohort):
     )
     assert list(result.scores) == [
         "supervised",
+        "combined",
         "atlas",
         "unsupervised",
         "edge_ridge",

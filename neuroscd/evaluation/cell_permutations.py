@@ -1,0 +1,108 @@
+"""Permutation tests of cells, corrected by the largest statistic (Westfall and Young)."""
+
+from typing import Any
+
+import numpy as np
+
+from neuroscd.catching import caught_warnings
+from neuroscd.errors import InputError
+from neuroscd.estimators.block_model import is_automatic
+from neuroscd.estimators.community_cv import settled
+from neuroscd.evaluation.association import Regression
+from neuroscd.evaluation.exchange import Exchange, donated, permutation_p, permuted
+from neuroscd.evaluation.models import fit_model
+from neuroscd.evaluation.outcome import Outcome
+from neuroscd.evaluation.run import Run
+from neuroscd.evaluation.shared_search import SharedSearch
+from neuroscd.solvers.search import SOLVERS
+from neuroscd.streams import Stream
+
+_BATCH = 20
+
+
+def fixed_cell_p_values(
+    means: np.ndarray, outcome: Outcome, n_permutations: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Test (rows, cells) means of a partition that these subjects' target did not choose."""
+    regression, exchange = _testable(outcome)
+    observed, residuals = regression.statistic(means), regression.residuals(means)
+    varies = np.isfinite(observed)
+    residuals = residuals[:, varies]
+    null = np.array(
+        [regression.donated(exchange.draw(rng)).statistic(residuals) for _ in range(n_permutations)]
+    )
+    null = np.nan_to_num(null)
+    columns = np.full((3, len(varies)), np.nan)
+    columns[:, varies] = (
+        regression.ordinary_f(means[:, varies]),
+        permutation_p(null, observed[varies]),
+        permutation_p(null.max(axis=1, keepdims=True, initial=0), observed[varies]),
+    )
+    return dict(zip(("F", "p", "p_corrected"), columns, strict=True))
+
+
+def _testable(outcome: Outcome) -> tuple[Regression, Exchange]:
+    regression, exchange = Regression.adjusted(outcome), Exchange(outcome)
+    if min(regression.degrees()) < 1:
+        raise InputError(
+            f"In the {len(outcome.y)} subjects in whom cells are tested, the covariates and the "
+            "site leave nothing of the target to test. Use fewer covariates, or more subjects."
+        )
+    exchange.check()
+    return regression, exchange
+
+
+def _searches(model: Any) -> set[tuple[Any, ...]]:
+    """Return the searches that a fitted model compared."""
+    tried = getattr(model, "cv_results_", {"params": [{"solver": model.solver_}]})["params"]
+    return {(p["solver"], p.get("n_communities"), p.get("balance")) for p in tried}
+
+
+def ignores_target(model: Any) -> bool:
+    """Tell whether a fitted model's partition would be the same for any target."""
+    return len(_searches(model)) == 1 and not SOLVERS[model.solver_].supervised
+
+
+def repeatable_search(model: Any, estimator: Any) -> Any:
+    """Return an estimator that finds the model's partition, if it is quick enough to permute."""
+    searches = _searches(model)
+    if not all(SOLVERS[solver].fast for solver, *_ in searches):
+        return None
+    if len(searches) == 1:
+        return settled(model)
+    # Choosing among searches is part of the search; along a grid of penalties it is too slow.
+    return estimator if is_automatic(estimator.ridge) else None
+
+
+def searched_cell_p_values(
+    run: Run, labels: np.ndarray, estimator: Any, n_permutations: int
+) -> dict[str, np.ndarray]:
+    """Test the cells that the estimator found, by finding them again under each permutation."""
+    outcome = run.outcome
+    regression, exchange = _testable(outcome)
+    donors = exchange.draws(Stream.CELL_PERMUTATIONS, run.seed, n_permutations)
+    batches = [donors[start : start + _BATCH] for start in range(0, len(donors), _BATCH)]
+    quick = SharedSearch.of(estimator, outcome)
+    shared = outcome if quick is None else outcome.without_networks(), regression, estimator, quick
+    parts = run.map(_largest_task, shared, batches, "Tests of cells")
+    largest = np.concatenate([part["largest"] for part in parts])
+    observed = regression.statistic(outcome.networks.cell_means(labels))
+    corrected = permutation_p(largest[:, None], np.nan_to_num(observed))
+    return {"p_corrected": np.where(np.isfinite(observed), corrected, np.nan)}
+
+
+def _largest_task(
+    shared: tuple[Outcome, Regression, Any, SharedSearch | None], batch: list[np.ndarray]
+) -> dict[str, Any]:
+    outcome, regression, estimator, quick = shared
+    with caught_warnings():  # they would speak of shuffled data
+        if quick is None:
+            sums = [_searched_sums(estimator, permuted(outcome, donors)) for donors in batch]
+        else:
+            sums = quick.cell_sums([donated(outcome, donors) for donors in batch], batch)
+    statistics = (regression.donated(d).statistic(s.T) for d, s in zip(batch, sums, strict=True))
+    return {"largest": np.array([np.nan_to_num(values).max() for values in statistics])}
+
+
+def _searched_sums(estimator: Any, outcome: Outcome) -> np.ndarray:
+    return outcome.networks.cell_sums(fit_model(estimator, outcome).labels_)

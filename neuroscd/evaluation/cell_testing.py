@@ -1,0 +1,203 @@
+"""Tests of cells: on subjects who did not choose them, or by repeating the choice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroscd.arguments import check_choice, check_count, draw_seed
+from neuroscd.errors import InputError
+from neuroscd.estimators.folds import count_folds, make_folds
+from neuroscd.evaluation.cell_permutations import (
+    fixed_cell_p_values,
+    ignores_target,
+    repeatable_search,
+    searched_cell_p_values,
+)
+from neuroscd.evaluation.effects import cell_table
+from neuroscd.evaluation.models import fit_communities
+from neuroscd.evaluation.run import Run, start_run
+from neuroscd.naming import LEVEL
+from neuroscd.parallel import single_thread
+from neuroscd.streams import Stream
+
+N_PERMUTATIONS = 4999
+# Each of these repeats the search: many for a balanced one in a cohort of usual size, else few.
+_MANY_SEARCHES, _FEW_SEARCHES = 999, 199
+
+
+@dataclass(repr=False)
+class CellTests:
+    """The result of `cell_tests`.
+
+    Attributes
+    ----------
+    labels : array (nodes,)
+        The partition that was tested. With the method "split" it comes from half of the subjects,
+        so it is not that of a model fitted on all of them.
+    table : DataFrame
+        A row for each cell: its effects with their intervals, the `statistic` that is tested, and
+        `p_corrected`, which controls the chance of any false positive among the cells. Unless the
+        search was repeated, there are also each cell's own `p` and its ordinary `F` statistic.
+    discovery, tested : DataFrame
+        The subjects whose target chose the partition, and those in whom it was tested.
+    method : {"split", "search", "given"}
+        How the choice of the partition was allowed for; "given" if the target had no part in it.
+    n_permutations : int
+        The permutations behind the p-values.
+    """
+
+    labels: np.ndarray
+    table: pd.DataFrame
+    discovery: pd.DataFrame
+    tested: pd.DataFrame
+    method: str = "split"
+    n_permutations: int = N_PERMUTATIONS
+
+    def summary(self) -> dict[str, Any]:
+        """Count the subjects and the cells.
+
+        Returns
+        -------
+        dict
+            `method`, `n_discovery`, `n_tested`, `n_cells`, `n_significant` and `n_permutations`.
+        """
+        corrected = self.table["p_corrected"]
+        return {
+            "method": self.method,
+            "n_discovery": len(self.discovery),
+            "n_tested": len(self.tested),
+            "n_cells": int(corrected.notna().sum()),
+            "n_significant": int((corrected <= LEVEL).sum()),
+            "n_permutations": self.n_permutations,
+        }
+
+    def __repr__(self) -> str:
+        text = "CellTests({n_significant} of {n_cells} cells pass, in {n_tested} scans; {method})"
+        return text.format(**self.summary())
+
+    def _repr_html_(self) -> str:
+        leading = self.table.nlargest(10, "statistic" if "statistic" in self.table else "F")
+        return f"<p>{self!r}</p>{leading.to_html(index=False, float_format='{:.3g}'.format)}"
+
+
+def cell_tests(
+    cohort: Any,
+    target: str,
+    *,
+    estimator: Any = None,
+    covariates: Sequence[str] | None = None,
+    groups: str | None = None,
+    site: str | None = None,
+    method: str = "split",
+    permutations: int | None = None,
+    problem: str | None = None,
+    positive: Any = None,
+    random_state: int | None = 0,
+    n_jobs: int | None = None,
+    verbose: bool = True,
+) -> CellTests:
+    """Test each cell's mean edge weight for an association with the target.
+
+    The tests allow for the covariates and the site, for unequal variances, and for repeated or
+    paired scans. P-values come from permutations of whole groups within sites, and are corrected by
+    the largest statistic (Westfall and Young). A given partition is tested on everyone.
+
+    Parameters
+    ----------
+    cohort : Cohort
+        From `load_cohort`. Subjects who lack a named column are left out, with a warning.
+    target : str
+        The column of the outcome.
+    estimator : estimator, optional
+        A community estimator; by default that of `evaluate`.
+    covariates : list of str, optional
+        Columns to adjust for.
+    groups : str, optional
+        A column, such as the family, whose rows stay together. A person's scans always do.
+    site : str, optional
+        The column within which labels are permuted. It is adjusted for too.
+    method : {"split", "search"}
+        "split" learns a partition on half of the subjects and tests its cells on the other half.
+        "search" tests the partition of all subjects, by repeating the search under each
+        permutation. It has more power, and needs the balanced or the spectral solver.
+    permutations : int, optional
+        By default 4,999; if each repeats the search, 999, or 199 where that is slow.
+    problem : {"classification", "regression"}, optional
+        By default text and two-valued targets are classes.
+    positive : str or number, optional
+        The positive one of two classes.
+    random_state : int
+        The seed of the halves and permutations, and of an estimator that has none.
+    n_jobs : int, optional
+        Workers. By default the enclosing `joblib.parallel_config` decides.
+    verbose : bool
+        Print what the target was taken to be, and show progress.
+
+    Returns
+    -------
+    CellTests
+        The partition that was tested, and a table of its cells.
+    """
+    check_choice("method", method, ("split", "search"))
+    count = None if permutations is None else check_count("permutations", permutations)
+    columns = target, covariates, groups, site, problem, positive
+    run = start_run(cohort, *columns, estimator, draw_seed(random_state), n_jobs, None, verbose)
+    if method == "split" and getattr(run.estimator, "partition", None) is None:
+        return split_and_test(run, count or N_PERMUTATIONS)
+    model = fit_communities(run.untuned, run.outcome, n_jobs)
+    if (tests := reported_tests(run, model, count)) is None:
+        raise InputError(
+            "This search is too slow to repeat under each permutation. Use method='split', or one "
+            "number of communities with solver='balanced' or 'spectral'."
+        )
+    return tests
+
+
+def split_and_test(run: Run, n_permutations: int) -> CellTests:
+    """Test the cells that half of a run's subjects give, on the other half."""
+    outcome, rng = run.outcome, Stream.SPLIT_TEST.generator(run.seed)
+    data = outcome.y, outcome.groups, outcome.classify
+    count_folds(2, 2, *data, "halves")
+    discovery, tested = make_folds(*data, 2, rng)[0]
+    labels = fit_communities(run.untuned, outcome.subset(discovery), run.n_jobs).labels_
+    table = held_out_table(run, labels, tested, n_permutations, rng)
+    halves = [run.identities.iloc[rows].reset_index(drop=True) for rows in (discovery, tested)]
+    return CellTests(labels, table, halves[0], halves[1], "split", n_permutations)
+
+
+def held_out_table(
+    run: Run, labels: np.ndarray, rows: np.ndarray, n_permutations: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Return the effects and tests of cells in rows whose target did not choose them."""
+    outcome = run.outcome.subset(rows)
+    with single_thread():
+        tests = fixed_cell_p_values(
+            outcome.networks.cell_means(labels), outcome, n_permutations, rng
+        )
+        return cell_table(labels, outcome, run.raw.subset(rows), selected=False).assign(**tests)
+
+
+def given_tests(run: Run, labels: np.ndarray, n_permutations: int | None = None) -> CellTests:
+    """Test, in everyone, the cells of a partition that these subjects' target did not choose."""
+    count, everyone = n_permutations or N_PERMUTATIONS, run.identities
+    rng = Stream.CELL_PERMUTATIONS.generator(run.seed)
+    table = held_out_table(run, labels, np.arange(len(everyone)), count, rng)
+    return CellTests(labels, table, everyone.iloc[:0], everyone, "given", count)
+
+
+def reported_tests(run: Run, model: Any, n_permutations: int | None = None) -> CellTests | None:
+    """Test the cells of a model of all subjects; None if its search is too slow to repeat."""
+    labels, everyone = model.labels_, run.identities
+    if ignores_target(model):
+        return given_tests(run, labels, n_permutations)
+    if (estimator := repeatable_search(model, run.estimator)) is None:
+        return None
+    quick = model.solver_ == "balanced" and not hasattr(estimator, "cv") and run.is_small
+    count = n_permutations or (_MANY_SEARCHES if quick else _FEW_SEARCHES)
+    with single_thread():
+        table = cell_table(labels, run.outcome, run.raw)
+        table = table.assign(**searched_cell_p_values(run, labels, estimator, count))
+    return CellTests(labels, table, everyone, everyone, "search", count)

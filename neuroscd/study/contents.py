@@ -1,0 +1,82 @@
+"""The tables and arrays of a study, from which its report is drawn."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroscd.cohort import Atlas, Cohort
+from neuroscd.evaluation import CellTests
+from neuroscd.evaluation.effects import cell_table, describe_edges, subject_values
+from neuroscd.evaluation.run import Run
+from neuroscd.naming import community_letters
+from neuroscd.study import exports, tables
+from neuroscd.study.folder import TEST_TABLES, StoredStudy
+from neuroscd.study.results import Analyses
+
+STABILITY_ARRAYS = ("coassignment", "permuted_coassignment", "permuted_consensus", "memberships")
+
+
+def subject_arrays(cohort: Cohort, run: Run, labels: np.ndarray) -> dict[str, np.ndarray]:
+    """Return what is known of each scan: its target, its cell means, its motion and its length."""
+    rows = run.raw.rows
+    arrays = {"labels": labels, "y": run.outcome.y, **subject_values(labels, run.outcome, run.raw)}
+    if (motion := cohort.quality.get("motion_column")) in cohort.participants:
+        values = pd.to_numeric(cohort.participants[motion], errors="coerce")
+        arrays["motion"] = values.to_numpy(dtype=float)[rows]
+    if np.isfinite(cohort.volumes[rows]).any():
+        arrays["volumes"] = cohort.volumes[rows]
+    return arrays
+
+
+def cells_of(run: Run, labels: np.ndarray, tested: CellTests | None) -> pd.DataFrame:
+    """Return the cells' effects, with an empty `p_corrected` if they were not tested."""
+    if tested is not None:
+        return tested.table
+    return cell_table(labels, run.outcome, run.raw).assign(p_corrected=np.nan)
+
+
+def assemble(
+    cohort: Cohort, results: dict[str, Any], frames: dict[str, pd.DataFrame], arrays: dict[str, Any]
+) -> StoredStudy:
+    """Return a study or a validation, with its communities named and its exclusions listed."""
+    excluded = pd.DataFrame(results["excluded"], columns=["kind", "id", "reason"])
+    frames = exports.with_names(frames | {"excluded": excluded}, cohort.atlas)
+    whole = Atlas.from_dict(cohort.recipe["atlas"])
+    return StoredStudy(results, cohort.atlas, whole, frames, arrays)
+
+
+def study_contents(
+    cohort: Cohort, run: Run, found: Analyses
+) -> tuple[dict[str, pd.DataFrame], dict[str, np.ndarray]]:
+    """Return a study's tables and arrays."""
+    model, labels = found.model, found.model.labels_
+    mean, t = describe_edges(run.outcome, run.raw)
+    arrays = subject_arrays(cohort, run, labels)
+    arrays |= {"cell_coef": model.cell_coef_, "coef": model.coef_}
+    arrays |= {"mean_connectome": mean, "edge_t": t}
+    letters = np.array(community_letters(model.n_communities_))
+    by_node = {"stability": None, "consensus": None, "posterior": model.posterior_}
+    if (stability := found.stability) is not None:
+        by_node |= {
+            "stability": stability.node_stability,
+            "consensus": letters[stability.consensus],
+        }
+        kept = {name: getattr(stability, name) for name in STABILITY_ARRAYS}
+        arrays |= {name: values for name, values in kept.items() if values is not None}
+    if found.trade_off is not None:
+        own = found.trade_off.own_labels
+        by_node |= {"own_community": letters[own], "moved": own != labels}
+    cells = cells_of(run, labels, found.reported)
+    frames = {
+        "communities": tables.node_table(labels, cohort.atlas, **by_node),
+        "cells": tables.with_coefficients(cells, model, run.outcome),
+        "held_out_predictions": found.evaluation.predictions,
+        "tuning": tables.tuning_table(model),
+    }
+    if (tests := found.tests) is not None:
+        arrays["tested_labels"] = tests.labels
+        halves = [tests.discovery.assign(half="discovery"), tests.tested.assign(half="tested")]
+        parts = tests.table, tables.node_table(tests.labels, cohort.atlas), pd.concat(halves)
+        frames |= dict(zip(TEST_TABLES, parts, strict=True))
+    return frames, arrays

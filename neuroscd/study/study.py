@@ -1,0 +1,273 @@
+"""A finished study, as `run_study` returns it and `load_study` reopens it."""
+
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuroscd.cohort import Atlas, Cohort, load_like
+from neuroscd.errors import InputError
+from neuroscd.estimators import WithCovariates
+from neuroscd.evaluation import CellTests, Evaluation, Stability
+from neuroscd.storage import PathLike
+from neuroscd.study.contents import STABILITY_ARRAYS
+from neuroscd.study.exports import labels_of
+from neuroscd.study.folder import StoredStudy, read_study
+from neuroscd.study.model_file import read_model
+from neuroscd.study.results import describe_model
+from neuroscd.study.validation import Validation, validate
+from neuroscd.study.verdict import verdict_html, verdict_lines
+
+
+@dataclass(repr=False)
+class Study:
+    """What `run_study` found and wrote.
+
+    Attributes
+    ----------
+    model : estimator
+        Fitted on all subjects, together with any covariates. A classifier's classes are numbered
+        as `evaluation.classes`; of two, positive coefficients favour the second.
+    evaluation : Evaluation
+        Every model's held-out scores and predictions.
+    stability : Stability or None
+        The agreement between halves, if it was measured.
+    cell_tests : CellTests or None
+        The split test, of another partition. The tests of the model's own cells are in `cells`.
+    results : dict
+        The content of results.json.
+    folder : Path
+        Where the study is stored.
+    stored : object
+        The folder's tables and arrays, from which the figures are drawn.
+    """
+
+    model: Any
+    evaluation: Evaluation
+    stability: Stability | None
+    cell_tests: CellTests | None
+    results: dict[str, Any]
+    folder: Any = None
+    stored: Any = None
+
+    @property
+    def communities(self) -> pd.DataFrame:
+        """A row for each node, as in communities.tsv."""
+        return self.stored.tables["communities"]
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """A row for each cell, with its effects and its test, as in cells.tsv."""
+        return self.stored.tables["cells"]
+
+    @property
+    def atlas(self) -> Atlas:
+        """The nodes that were analysed."""
+        return self.stored.atlas
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Predict the target, in the labels of the participants table.
+
+        For files, and for probabilities, use `predict_scans`, which names each row.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            A cohort is brought to the study's nodes, and gives its own covariates. Bare arrays
+            must have the study's nodes already.
+
+        Returns
+        -------
+        ndarray of shape (subjects,)
+            A class or a value for each row of X.
+        """
+        about = read_model(self.folder)[1] or {}
+        if isinstance(X, str | Path):
+            raise InputError(
+                f"{X} is a path, and predictions of files need their IDs beside them. Use "
+                "predict_scans(study.folder, path), or load a cohort first."
+            )
+        if isinstance(X, Cohort):
+            X = _aligned(X, about["recipe"])
+        elif isinstance(X, WithCovariates) and isinstance(X.connectomes, Cohort):
+            X = WithCovariates(_aligned(X.connectomes, about["recipe"]), X.covariates)
+        if about["classes"] is None:
+            return self.model.predict(X)
+        return _own_labels(about)[self.model.predict_proba(X).argmax(axis=1)]
+
+    def validate(
+        self,
+        source: Any,
+        output: PathLike | None = None,
+        *,
+        participants: Any = None,
+        target: str | None = None,
+        site: str | None = None,
+        groups: str | None = None,
+        permutations: int = 999,
+        random_state: int | None = 0,
+        n_jobs: int | None = None,
+        command: str | None = None,
+        verbose: bool = True,
+        **options: Any,
+    ) -> Validation:
+        """Score the study's models on other people, and test its cells in all of them.
+
+        Nothing is fitted again. The new data are cleaned as the study's were and brought to its
+        nodes, or refused. People who are in both cohorts are named in a caution.
+
+        Parameters
+        ----------
+        source : Cohort, path or array
+            The second cohort, as in `load_cohort`.
+        output : path, optional
+            A folder for results.json and the tables. `write_report(output)` adds the report.
+        participants : path or DataFrame, optional
+            The table, which needs the target and the study's covariates.
+        target : str, optional
+            The target's column, if it has another name here.
+        site, groups : str, optional
+            As in `evaluate`. By default the study's columns, if this table has them.
+        permutations : int
+            The number behind the p-value of prediction.
+        random_state : int
+            Their seed.
+        n_jobs : int, optional
+            Workers for reading scans.
+        command : str, optional
+            What the report gives as the way to repeat the validation.
+        verbose : bool
+            Print what was read.
+        **options
+            Those options of `load_cohort` that only find and read files, such as `select`.
+
+        Returns
+        -------
+        Validation
+            The scores, the cells and the verdict.
+        """
+        model, about = read_model(self.folder)
+        assert about is not None
+        cohort = load_like(
+            source, about["recipe"], participants, n_jobs=n_jobs, verbose=verbose, **options
+        )
+        columns = {"target": target, "site": site, "groups": groups}
+        return validate(
+            self.stored,
+            model,
+            cohort,
+            output,
+            columns,
+            permutations,
+            random_state,
+            command,
+            verbose,
+        )
+
+    def __repr__(self) -> str:
+        results = self.results
+        model = " ".join(filter(None, [results["model"].get("choice"), describe_model(results)]))
+        parts = [results["description"], "", repr(self.evaluation), "", model]
+        return "\n".join([*parts, *verdict_lines(results)])
+
+    def _repr_html_(self) -> str:
+        results = self.results
+        opening = f"<p>{escape(results['description'])} {escape(describe_model(results))}</p>"
+        return opening + verdict_html(results) + self.evaluation._repr_html_()
+
+
+def _aligned(cohort: Cohort, recipe: dict[str, Any]) -> Cohort:
+    aligned = load_like(cohort, recipe, verbose=False)
+    if len(aligned) != len(cohort):
+        lost = aligned.excluded.iloc[-1]
+        raise InputError(
+            f"{len(cohort) - len(aligned)} of the cohort's rows cannot be predicted ({lost['id']}: "
+            f"{lost['reason']}). Leave them out, or use predict_scans, which names each row."
+        )
+    return aligned
+
+
+def _own_labels(about: dict[str, Any]) -> np.ndarray:
+    if "labels" in about:
+        return np.array(about["labels"])
+    # Version 1 kept only the labels' text.
+    numbers = pd.to_numeric(pd.Series(about["classes"]), errors="coerce")
+    same = numbers.astype(str).tolist() == about["classes"]
+    return numbers.to_numpy() if same else np.array(about["classes"])
+
+
+def load_study(folder: PathLike) -> Study:
+    """Reopen a study, of this or any earlier release.
+
+    Parameters
+    ----------
+    folder : path
+        What `run_study` or `neuroscd fit` wrote.
+
+    Returns
+    -------
+    Study
+        Its tables, results and model, which can predict and be validated.
+    """
+    stored = read_study(folder)
+    if stored.results.get("kind") == "validation":
+        raise InputError(f"{folder} holds a validation. Give the folder of the study itself.")
+    parts = _evaluation(stored), _stability(stored), _cell_tests(stored)
+    return Study(read_model(folder)[0], *parts, stored.results, Path(folder).resolve(), stored)
+
+
+def _array(values: Any) -> Any:
+    return None if values is None else np.array(values, dtype=float)
+
+
+def _evaluation(stored: StoredStudy) -> Evaluation:
+    results, test = stored.results, stored.results["permutation_test"] or {}
+    return Evaluation(
+        **{key: results[key] for key in ("scores", "differences", "metric", "n_coefficients")},
+        predictions=stored.tables["held_out_predictions"],
+        settings=pd.DataFrame(results["fold_settings"]),
+        p_value=test.get("p_value"),
+        null_scores=_array(test.get("null_scores")),
+        classes=results["classes"] and tuple(results["classes"]),
+        excluded=stored.tables["excluded"],
+        added_value=results.get("added_value"),
+        null_added_value=_array(test.get("null_added_value")),
+        chance=results.get("chance", 0.5 if results["classes"] else 0.0),
+        site_scores=results.get("site_scores"),
+    )
+
+
+def _stability(stored: StoredStudy) -> Stability | None:
+    if (found := stored.results["stability"]) is None:
+        return None
+    nodes = stored.tables["communities"]
+    arrays: dict[str, Any] = {name: stored.arrays.get(name) for name in STABILITY_ARRAYS}
+    return Stability(
+        labels=stored.arrays["labels"],
+        node_stability=nodes["stability"].to_numpy(),
+        community_stability=np.array(list(found["communities"].values())),
+        consensus=labels_of(nodes.assign(community=nodes["consensus"])),
+        agreement=np.array(found["by_split"]),
+        permuted_agreement=np.array(found["by_permutation"]),
+        p_value=found["p_value"],
+        excluded=stored.tables["excluded"],
+        n_matched_splits=found.get("n_matched_splits", 1),
+        unrelated_agreement=_array(found.get("unrelated_agreement")),
+        **arrays,
+    )
+
+
+def _cell_tests(stored: StoredStudy) -> CellTests | None:
+    if (found := stored.results["cell_tests"]) is None:
+        return None
+    people = stored.tables["cell_test_subjects"]
+    discovery, tested = (
+        people[people["half"] == half].drop(columns="half").reset_index(drop=True)
+        for half in ("discovery", "tested")
+    )
+    labels, table = stored.arrays["tested_labels"], stored.tables["cell_tests"]
+    method = found.get("method", "split")
+    return CellTests(labels, table, discovery, tested, method, found["n_permutations"])
