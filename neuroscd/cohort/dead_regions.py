@@ -10,6 +10,8 @@ from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.load_options import Options
 
+_ISOLATED = f"If a node may truly have no edge, {option('dead', 'keep')} keeps its zeros."
+
 
 def apply_dead_rule(
     dead: np.ndarray,
@@ -17,9 +19,13 @@ def apply_dead_rule(
     labels: Sequence[str],
     atlas: Atlas,
     options: Options,
+    given_matrices: bool,
     journal: Journal,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return masks of the subjects and the nodes to keep. `dead` is subjects x nodes."""
+    """Return masks of the subjects and the nodes to keep. `dead` is subjects x nodes.
+
+    Only in matrices that were given as such can a dead region be a node without edges.
+    """
     dead = dead & wanted
     subjects, nodes = np.ones(len(dead), dtype=bool), wanted.copy()
     if not dead.any():
@@ -75,19 +81,19 @@ def apply_dead_rule(
             f"{option('dead', 'nodes')} keeps those with dead regions, at the cost of "
             f"{dead.any(axis=0).sum()} of {n} nodes."
         )
+        journal.offer(_ISOLATED if given_matrices else "")
     if n - nodes.sum() > COSTLY * n:
-        journal.warn(f"Dead regions cost {n - nodes.sum()} of {n} nodes. {_to_keep_nodes(dead)}")
+        affected, remedies = dead.any(axis=1), [_ISOLATED] if given_matrices else []
+        if not affected.all():
+            remedies[:0] = [
+                f"{option('dead', 'subjects')} keeps them, at the cost of {affected.sum()} of "
+                f"{len(dead)} subjects."
+            ]
+        last = f"Only {option('dead', 'keep')} keeps them, with zeros for what was not measured."
+        journal.warn(
+            f"Dead regions cost {n - nodes.sum()} of {n} nodes. {' '.join(remedies) or last}"
+        )
     return subjects, nodes
-
-
-def _to_keep_nodes(dead: np.ndarray) -> str:
-    zeros = f"If a node may truly have no edge, {option('dead', 'keep')} keeps its zeros."
-    if (affected := dead.any(axis=1)).all():
-        return zeros
-    return (
-        f"{option('dead', 'subjects')} keeps them, at the cost of {affected.sum()} of {len(dead)} "
-        f"subjects. {zeros}"
-    )
 
 
 def with_needed_nodes(

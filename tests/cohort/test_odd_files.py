@@ -138,6 +138,14 @@ def test_an_edge_list_need_not_name_its_isolated_nodes(tmp_path, first):
     np.testing.assert_array_equal(new.connectomes[0], graphs[0])
 
 
+def test_an_edge_list_from_zero_may_lack_the_atlass_last_node(tmp_path):
+    matrix = COUNTS[0, :19, :19] + 1 - np.eye(19)
+    networkx.write_weighted_edgelist(networkx.Graph(matrix), tmp_path / "sub-01.edgelist")
+    cohort = load(tmp_path, atlas=pd.DataFrame({"name": list("abcdefghijklmnopqrst")}))
+    np.testing.assert_array_equal(cohort.connectomes[0], matrix)
+    assert list(excluded(cohort, "node")) == ["20"]
+
+
 @pytest.mark.parametrize(("column", "extra"), [("node", 3455), ("name", "area z")])
 def test_labels_may_be_both_missing_and_extra(column, extra):
     names = [f"area {letter}" for letter in "abcdefghijklmnopqrst"]

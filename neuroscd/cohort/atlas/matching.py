@@ -147,9 +147,11 @@ def locate(nodes: Nodes, atlas: Atlas, aliases: Sequence[str] | None) -> tuple[n
             if (index := _index(own_keys, keys, partly)) is not None:
                 return index, "numbers" if numbers else "names"
     if numbers:
+        # An edge list from 0 may lack the last nodes; one from 1 could lack the first as well.
+        partly = not counting or (nodes.omits_isolated and 0 in numbers)
         from_one = [number + (0 in numbers) for number in numbers]
         for own, wanted in ((numbers, label_numbers(aliases)), (from_one, atlas.numbers.tolist())):
-            if wanted and (index := _index(own, wanted, not counting)) is not None:
+            if wanted and (index := _index(own, wanted, partly)) is not None:
                 return index, "numbers"
     if nodes.coords and atlas.coords is not None and atlas.label_volume is None:
         raise InputError(

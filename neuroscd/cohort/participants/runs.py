@@ -122,9 +122,7 @@ def check_different_people(ids: Sequence[str], journal: Journal) -> None:
         ends = listing(map(repr, shared), 4)
         fact = f"Several files begin with {who!r} or the like, and end in {ends}"
         remedy = f"give the IDs with {option('participants')} or {option('id_pattern')}"
-        if len({re.sub(r"\d", "", ending) for ending in repeated[who]}) > 1 and not any(
-            _WORDED.search(ending) for ending in shared
-        ):
+        if not any(re.search(r"\d", ending) or _WORDED.search(ending) for ending in shared):
             raise InputError(
                 f"{fact}. If those are kinds of data, choose one with {option('pattern')}; "
                 f"otherwise {remedy}."

@@ -36,7 +36,8 @@ def exclude(
     if fixed and options.dead != "keep":
         subjects, nodes = with_needed_nodes(dead & wanted, labels, atlas, journal), wanted
     else:
-        subjects, nodes = apply_dead_rule(dead, wanted, labels, atlas, options, journal)
+        given = plan.kind == "matrices"
+        subjects, nodes = apply_dead_rule(dead, wanted, labels, atlas, options, given, journal)
     lost, everyone = len(alignment.rows) - int(subjects.sum()), len(alignment.rows)
     if lost > COSTLY * everyone and journal.remedies:
         journal.warn(f"Exclusions cost {lost} of {everyone} subjects. {' '.join(journal.remedies)}")
