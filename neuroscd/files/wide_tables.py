@@ -14,6 +14,7 @@ from neuroscd.files.frames import Frame, names_a_counter, names_people
 from neuroscd.files.limits import check_array, check_nodes
 from neuroscd.files.messages import listing
 from neuroscd.files.tables import column_key
+from neuroscd.triangles import triangle_side
 
 Pairs = dict[int, tuple[str, str]]
 
@@ -176,8 +177,7 @@ def _unnamed_edges(frame: Frame) -> list[int]:
         return []
     beside = sorted(set(range(len(headings))) - set(edges))
     beside = [k for k in beside if not frame.is_row_names(k)]
-    fits = math.isqrt(8 * len(edges) + 1) ** 2 == 8 * len(edges) + 1
-    fits = fits or math.isqrt(len(edges)) ** 2 == len(edges)
+    fits = triangle_side(len(edges)) or math.isqrt(len(edges)) ** 2 == len(edges)
     if not (fits and 0 < len(beside) < len(edges)) or 2 * frame.is_text[edges].sum() > len(edges):
         return []
     if stem in _EDGE_STEMS:

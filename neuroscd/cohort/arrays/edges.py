@@ -13,6 +13,7 @@ from neuroscd.files.contents import is_symmetric
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import option
 from neuroscd.load_options import Options
+from neuroscd.triangles import triangle_side
 
 _ORDERS = ("nilearn", "numpy")
 _ALIASES = {"r": "nilearn", "scipy": "numpy"}
@@ -35,10 +36,10 @@ class EdgeLayout:
         root = math.isqrt(len(vector))
         if self.order == "full" and root**2 == len(vector):
             return vector.reshape(root, root)
-        side = triangle_side(len(vector))
-        if side is None or self.order == "full":
+        with_diagonal = triangle_side(len(vector))
+        if with_diagonal is None or self.order == "full":
             raise _length_error(len(vector))
-        n = side - self.diagonal
+        n = with_diagonal + (not self.diagonal)
         check_nodes(n, "The vector of edges")
         rows, columns = _positions(n, self.order, self.diagonal)
         matrix = np.zeros((n, n), dtype=np.float32 if vector.dtype == np.float32 else float)
@@ -47,12 +48,6 @@ class EdgeLayout:
         if self.diagonal and np.allclose(np.diag(matrix), 0.5**0.5, atol=1e-3):
             np.fill_diagonal(matrix, 1)
         return matrix
-
-
-def triangle_side(length: int) -> int | None:
-    """Return the n for which n (n - 1) / 2 is this length."""
-    side = (1 + math.isqrt(1 + 8 * length)) // 2
-    return side if side * (side - 1) // 2 == length and side >= 3 else None
 
 
 def is_flattened(vector: np.ndarray) -> bool:
@@ -82,12 +77,12 @@ def decide_edges(
     lengths = [len(vector) for vector in vectors]
     length = max(lengths, key=lengths.count)
     sample = np.array([vector for vector in vectors if len(vector) == length], dtype=float)
-    side = triangle_side(length)
     if 2 * sum(map(is_flattened, sample)) > len(sample):
         journal.note(f"Edges are in {_DESCRIPTIONS['full']}.")
         return EdgeLayout("full", True)
-    if side is None:
+    if (with_diagonal := triangle_side(length)) is None:
         raise _length_error(length)
+    side = with_diagonal + 1
     check_nodes(side - 1, "The vector of edges")
 
     marked: list[str] = [one for one in _ORDERS if _has_diagonal(sample, side - 1, one)]
