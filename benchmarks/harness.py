@@ -42,7 +42,14 @@ def time_unit(connectomes, y):
 
 def print_row(*cells, header=False):
     """Print a row of a Markdown table."""
-    texts = (f"{cell:z.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    texts = (f"{c:z.3f}".replace("nan", "") if isinstance(c, float) else str(c) for c in cells)
     print("\n" * header + f"| {' | '.join(texts)} |", flush=True)
     if header:
         print("| --- " * len(cells) + "|")
+
+
+def run_parts(*parts):
+    """Run the parts that the command line names, or all."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

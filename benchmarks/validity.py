@@ -1,20 +1,28 @@
-"""Do the scores and tests stay at chance when there is nothing to find?
+"""Do the default model's scores, tests and intervals hold when the truth is known?
 
-python -m benchmarks.validity [leaks] [tests] [shuffled]
+python -m benchmarks.validity [tests] [other_cells] [coverage] [shuffled] [scan_length] [leaks]
 """
 
-import sys
+import tempfile
 import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+from sklearn.metrics import roc_auc_score
 
-from benchmarks.harness import print_row, real_cohort
-from benchmarks.null_cohorts import KINDS, null_cohort
-from neuroscd import Cohort, CommunityClassifier, CommunityClassifierCV, cell_tests, evaluate
+from benchmarks.harness import print_row, real_cohort, run_parts
+from benchmarks.null_cohorts import KINDS, as_cohort, as_fisher_z, noise, null_cohort, within
+from neuroscd import Cohort, evaluate, run_study
+from neuroscd.evaluation.cell_testing import reported_tests
+from neuroscd.evaluation.models import fit_model
+from neuroscd.evaluation.nested import compare
+from neuroscd.evaluation.run import start_run
+from neuroscd.evaluation.scheme import Scheme
 from neuroscd.parallel import run_tasks
 
-QUICK = CommunityClassifier(3, solver="spectral", ridge=1.0)
+N_NULLS, N_EFFECTS, N_NODES, N_PERMUTATIONS = 200, 50, 24, 19
+SMALL = {"n_communities": 4}
 
 
 def repeat(function, count, *args):
@@ -22,7 +30,97 @@ def repeat(function, count, *args):
         return function(seed, *shared)
 
     with warnings.catch_warnings(action="ignore"):
-        return np.array(run_tasks(run, args, range(count), n_jobs=-1, progress=function.__name__))
+        return np.array(run_tasks(run, args, range(count), n_jobs=-1))
+
+
+def default_run(cohort, seed, covariates=None, site=None):
+    """Start the analysis as `run_study` does, with the default model and four communities."""
+    columns = "y", covariates, None, site, None, None
+    return start_run(cohort, *columns, None, seed, 1, None, False, SMALL)
+
+
+def evaluated(run, permutations=N_PERMUTATIONS, folds=4):
+    return compare(run, Scheme.of(run.outcome, folds, 1, False, run.seed), (), permutations)
+
+
+def cell_p_values(run):
+    tests = reported_tests(run, fit_model(run.untuned, run.outcome), N_PERMUTATIONS)
+    return tests.labels, tests.table["p_corrected"].to_numpy()
+
+
+def p_values(seed, kind, effect):
+    """Return those of the permutation test, of the added value, and of the best cell."""
+    size = {"unequal variances": 200, "pairs": 40}.get(kind, 80)
+    cohort, arguments = null_cohort(kind, seed, effect, size, n_nodes=N_NODES, correlations=True)
+    run = default_run(cohort, seed, **arguments)
+    result = adjusted = evaluated(run)
+    if result.added_value is None:
+        # Something to add to: the site, or a measure that goes with the target alone.
+        table, rng = cohort.participants, np.random.default_rng(seed)
+        cohort = replace(cohort, participants=table.assign(x=rng.normal(table["y"], 1.5)))
+        covariates = ["site" if "site" in arguments else "x"]
+        adjusted = evaluated(default_run(cohort, seed, covariates, **arguments))
+    return result.p_value, adjusted.added_value["auc"]["p"], np.nanmin(cell_p_values(run)[1])
+
+
+def tests():
+    names = "Permutation test", "Added value", "Reported cells"
+    print_row("Rejections at 0.05: null (power)", *names, header=True)
+    for kind in KINDS:
+        null, power = (
+            (repeat(p_values, count, kind, effect) <= 0.05).mean(axis=0)
+            for count, effect in ((N_NULLS, 0), (N_EFFECTS, 0.15))
+        )
+        print_row(kind, *(f"{a:.1%} ({b:.0%})" for a, b in zip(null, power, strict=True)))
+
+
+def false_and_true_cells(seed, effect):
+    rng, y = np.random.default_rng(seed), np.arange(80) % 2
+    chosen = rng.permutation(N_NODES) < N_NODES // 4
+    planted = within(chosen) * np.outer(chosen, chosen)
+    matrices = noise(rng, 80, N_NODES) + effect * (2 * y - 1)[:, None, None] * planted
+    labels, p = cell_p_values(default_run(as_cohort(as_fisher_z(matrices), people(y)), seed))
+    members = np.eye(labels.max() + 1)[labels]
+    touched = (members.T @ planted @ members)[np.triu_indices(labels.max() + 1)] > 0
+    return (p[~touched] <= 0.05).any(), (p[touched] <= 0.05).any()
+
+
+def people(y):
+    return pd.DataFrame({"participant_id": [f"p{i}" for i in range(len(y))], "y": y})
+
+
+def other_cells():
+    print_row("Effect in one cell", "Some cell without it passes", "Some cell with it", header=True)
+    for effect in 0.15, 0.3, 0.6:
+        rates = repeat(false_and_true_cells, N_NULLS, effect).mean(axis=0)
+        print_row(f"{effect:g}", *(f"{rate:.1%}" for rate in rates))
+
+
+def population(rng, y, effect):
+    shift = effect * y[:, None, None] * within(np.arange(N_NODES) % 3)
+    return as_fisher_z(noise(rng, len(y), N_NODES) + shift)
+
+
+def covered(seed, n_cases, effect, others, their_y):
+    """The truth is the AUC, in 2,000 other people, of the model of all 100."""
+    y = (np.arange(100) < n_cases) * 1
+    run = default_run(
+        as_cohort(population(np.random.default_rng(seed), y, effect), people(y)), seed
+    )
+    score = evaluated(run, 0, None).scores["supervised"]["auc"]
+    truth = roc_auc_score(their_y, fit_model(run.untuned, run.outcome).decision_function(others))
+    return score["low"] <= truth <= score["high"], truth, score["high"] - score["low"]
+
+
+def coverage():
+    print_row("Cases in 100", "Effect", "Covered", "Mean true AUC", "Mean width", header=True)
+    y = np.arange(2000) % 2
+    for effect in 0.3, 0.6:
+        others = as_cohort(population(np.random.default_rng(N_NULLS), y, effect), people(y))
+        logged = default_run(others, 0).outcome.networks
+        for n_cases in 5, 20, 50:
+            share, *rest = repeat(covered, N_NULLS, n_cases, effect, logged, y).mean(axis=0)
+            print_row(n_cases, f"{effect:g}", f"{share:.1%}", *rest)
 
 
 def auc(cohort, seed, **options):
@@ -30,14 +128,15 @@ def auc(cohort, seed, **options):
         cohort, "y", folds=5, baselines=(), random_state=seed, verbose=False, **options
     )
     score = result.scores["supervised"]["auc"]
-    return score["mean"], score["low"] > 0.5
+    return score["mean"], score["low"] > 0.5, (result.p_value or 1) <= 0.05
 
 
-def print_aucs(name, runs):
-    means, above = runs.T
-    print_row(
-        name, len(runs), means.mean(), means.std(ddof=1) / np.sqrt(len(runs)), f"{above.mean():.0%}"
-    )
+AUC_HEADER = "Case", "Runs", "Mean AUC", "Its standard error", "Intervals above 0.5"
+
+
+def auc_cells(runs):
+    means, above, _ = runs.T
+    return len(runs), means.mean(), means.std(ddof=1) / np.sqrt(len(runs)), f"{above.mean():.1%}"
 
 
 def with_shuffled_labels(cohort, seed):
@@ -45,71 +144,64 @@ def with_shuffled_labels(cohort, seed):
     return replace(cohort, participants=cohort.participants.assign(y=y))
 
 
-def entered_twice(seed, cohort, named):
-    cohort, rows = with_shuffled_labels(cohort, seed), np.tile(np.arange(len(cohort)), 2)
-    groups = cohort.groups[rows] if named else np.arange(len(rows))
-    twice = Cohort(cohort.connectomes[rows], cohort.participants.iloc[rows], groups, cohort.atlas)
-    return auc(twice, seed, estimator=CommunityClassifierCV(solver=["spectral", "admm"]))
-
-
 def shuffled_once(seed, cohort):
-    return auc(with_shuffled_labels(cohort, seed), seed, checkpoint="output/checkpoints")
-
-
-def confounded(seed, adjusted):
-    cohort, arguments = null_cohort("confounder", seed, n_people=100)
-    estimator = CommunityClassifierCV(3, solver=["spectral", "admm"])
-    return auc(cohort, seed, estimator=estimator, **(arguments if adjusted else {}))
-
-
-AUC_HEADER = "Case", "Runs", "Mean AUC", "Its standard error", "Intervals above 0.5"
+    return auc(with_shuffled_labels(cohort, seed), seed, permutations=19)
 
 
 def shuffled():
-    cohort = real_cohort("cobre_basc64")
-    print_row(*AUC_HEADER, header=True)
-    print_aucs("`cobre_basc64`, shuffled labels", repeat(shuffled_once, 100, cohort))
+    runs = repeat(shuffled_once, N_NULLS, real_cohort("cobre_basc64"))
+    print_row(*AUC_HEADER, "Permutation test rejects", header=True)
+    print_row("`cobre_basc64`, shuffled labels", *auc_cells(runs), f"{runs[:, 2].mean():.1%}")
+
+
+def by_length(seed, known):
+    rng, y, n_nodes = np.random.default_rng(seed), np.arange(80) % 2, 100
+    volumes, systems = 150 * (1 + y), np.arange(n_nodes) % 5
+    series = (
+        rng.normal(size=(n_nodes, n)) + 0.8 * rng.normal(size=(5, n))[systems] for n in volumes
+    )
+    upper = np.triu([np.corrcoef(signals) for signals in series], 1)
+    table = people(y).assign(n_volumes=volumes) if known else people(y)
+    cohort = as_cohort(np.arctanh(upper + upper.transpose(0, 2, 1)), table)
+    options = {"folds": 4, "permutations": 19, "splits": 0, "baselines": (), "verbose": False}
+    with tempfile.TemporaryDirectory() as folder:
+        results = run_study(cohort, "y", folder, settings={"n_communities": 5}, **options).results
+    answer = results["verdict"][0]
+    score = results["scores"]["supervised"]["auc"]["mean"]
+    return score, answer["answer"] == "Yes", answer["label"] == "Yes"
+
+
+def scan_length():
+    print_row("150 against 300 volumes", "Runs", "Mean AUC", "Yes", "Unqualified", header=True)
+    for known in True, False:
+        score, *counts = repeat(by_length, 10, known).T
+        name = f"Lengths {'known' if known else 'unknown'}"
+        print_row(name, len(score), score.mean(), *(int(count.sum()) for count in counts))
+
+
+def entered_twice(seed, cohort, named):
+    cohort, rows = with_shuffled_labels(cohort, seed), np.tile(np.arange(len(cohort)), 2)
+    groups = cohort.groups[rows] if named else np.arange(len(rows))
+    parts = cohort.connectomes[rows], cohort.participants.iloc[rows], groups, cohort.atlas
+    return auc(Cohort(*parts, recipe=cohort.recipe), seed)
+
+
+def confounded(seed, adjusted):
+    cohort, arguments = null_cohort("confounder", seed, 0, 100, n_nodes=N_NODES, correlations=True)
+    return auc(cohort, seed, **(arguments if adjusted else {}))
 
 
 def leaks():
     cohort = real_cohort("cobre_basc64")
     print_row(*AUC_HEADER, header=True)
-    print_aucs(
-        "`cobre_basc64`, shuffled, each scan twice under one ID",
-        repeat(entered_twice, 30, cohort, True),
-    )
-    print_aucs("The same under two IDs, which leaks", repeat(entered_twice, 4, cohort, False))
-    print_aucs("Synthetic confounder, not named", repeat(confounded, 30, False))
-    print_aucs("Synthetic confounder, named as a covariate", repeat(confounded, 30, True))
-
-
-def p_values(seed, kind, effect):
-    cohort, arguments = null_cohort(kind, seed, effect)
-    options = {"estimator": QUICK, "random_state": seed, "verbose": False, **arguments}
-    whole = evaluate(cohort, "y", folds=4, baselines=(), permutations=39, **options)
-    return whole.p_value, cell_tests(cohort, "y", permutations=199, **options).table[
-        "p_corrected"
-    ].min()
-
-
-def tests():
-    print_row(
-        "Rejections at 0.05",
-        "Permutation test, null",
-        "Cell tests, null",
-        "Permutation test, effect",
-        "Cell tests, effect",
-        header=True,
-    )
-    for kind in KINDS:
-        rates = [
-            (repeat(p_values, count, kind, effect) <= 0.05).mean(axis=0)
-            for count, effect in ((200, 0), (50, 0.5))
-        ]
-        print_row(kind, *(f"{rate:.1%}" for rate in np.concatenate(rates)))
+    for name, *arguments in [
+        ("`cobre_basc64`, shuffled, each scan twice under one ID", entered_twice, 30, cohort, True),
+        ("The same under two IDs, unchecked, which leaks", entered_twice, 10, cohort, False),
+        ("Synthetic confounder, not named", confounded, 30, False),
+        ("Synthetic confounder, named as a covariate", confounded, 30, True),
+    ]:
+        print_row(name, *auc_cells(repeat(*arguments)))
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (leaks, tests, shuffled)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(tests, other_cells, coverage, shuffled, scan_length, leaks)

@@ -29,7 +29,7 @@ def test_partition_comes_from_one_half_and_statistics_from_the_other():
     assert (result.table["p_corrected"] >= result.table["p"]).all()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS[:4])
 def test_corrected_tests_hold_their_level_and_find_an_effect(kind):
     def smallest_p(seed, effect):
         cohort, arguments = null_cohort(kind, seed, effect)

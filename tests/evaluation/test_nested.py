@@ -203,7 +203,7 @@ def test_a_perfect_score_keeps_an_interval():
     )
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", KINDS[:4])
 def test_permutation_test_is_calibrated_and_finds_an_effect(kind):
     p_values = []
     for seed, effect in [(seed, 0) for seed in range(12)] + [(0, 1)]:
