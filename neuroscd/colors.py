@@ -28,6 +28,7 @@ def community_colors(n_communities: int) -> list[str]:
     Returns
     -------
     list of str
+        Each community's colour, as a hexadecimal code.
     """
     if not isinstance(n_communities, Integral) or n_communities < 1:
         raise InputError(f"n_communities is {n_communities!r}. Give a whole number of at least 1.")

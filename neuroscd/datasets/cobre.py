@@ -60,19 +60,24 @@ def fetch_cobre(
 
     Parameters
     ----------
-    source
+    source : {"matrices", "images"}
         "matrices" gives the paper's 124 Fisher z connectomes on 263 Power nodes, as a `Cohort`.
         "images" gives 146 preprocessed scans (about 660 MB), as `CobreImages`.
-    data_dir
+    data_dir : path, optional
         The cache. By default it is `NEUROSCD_CACHE`, or else the user's cache folder.
-    local
+    local : path, optional
         A copy to use in place of a download: COBRE.data.rda, or a folder of the release's files.
-    n_subjects
+    n_subjects : int, optional
         Take only this many: the first of each diagnosis, in the proportions of the whole.
-    url
+    url : str, optional
         A mirror of the .rda file, or of the figshare article's address in its API.
-    verbose
+    verbose : bool
         Show the data's terms and the progress.
+
+    Returns
+    -------
+    Cohort or CobreImages
+        The matrices, ready for a study, or the images' paths, for `load_cohort`.
     """
     if source not in ("matrices", "images"):
         raise InputError(f"source is {source!r}. Give 'matrices' or 'images'.")

@@ -36,21 +36,21 @@ _DIAGNOSES = {"patient": PATIENT, "control": CONTROL}
 _CONFOUNDS = ("motion_", "slow_drift", "wm_avg", "vent_avg", "FD")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class CobreImages:
     """COBRE's scans, for `load_cohort`. The lists are in the order of the table.
 
     Attributes
     ----------
-    images
+    images : list of Path
         A 4-D image in MNI space for each person.
-    confounds
+    confounds : list of Path
         Each person's table of motion, slow drifts, and white matter and ventricle signals.
-    participants
+    participants : DataFrame
         `participant_id`, `diagnosis` (schizophrenia or control), `age`, `sex`, `mean_fd` and more.
-    t_r
+    t_r : float
         The repetition time, in seconds.
-    terms
+    terms : str
         The terms of use, and what to cite.
     """
 
@@ -59,6 +59,9 @@ class CobreImages:
     participants: pd.DataFrame
     t_r: float
     terms: str
+
+    def __repr__(self) -> str:
+        return f"CobreImages({len(self.images)} scans, for non-commercial use)"
 
 
 def fetch(

@@ -37,23 +37,26 @@ Motion, tissue signals and drift are mixed into the images, and recorded in the 
 """
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SyntheticScans:
     """Where a synthetic study was written, and the truth behind it.
 
     Attributes
     ----------
-    source
+    source : Path
         The folder of images, for `load_cohort`.
-    participants
+    participants : Path
         The path of participants.tsv.
-    labels
+    labels : ndarray of shape (264,)
         Each Power-264 node's planted community, from 0.
     """
 
     source: Path
     participants: Path
     labels: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"SyntheticScans(in {self.source}, {self.labels.max() + 1} planted communities)"
 
 
 def write_scans(
@@ -68,17 +71,22 @@ def write_scans(
 
     Parameters
     ----------
-    folder
+    folder : path
         A new or empty folder, or one that this function wrote, whose study is replaced.
-    n_subjects
+    n_subjects : int
         The number of people, half of them patients.
-    layout
+    layout : {"plain", "fmriprep"}
         "plain" puts sub-01_bold.nii.gz beside sub-01_confounds.tsv; "fmriprep" gives
         the tree and the confound columns of fMRIPrep's derivatives.
-    n_communities
+    n_communities : int
         The number of planted communities, 2 to 20.
-    random_state
+    random_state : int or Generator, optional
         The seed. `make_cohort` gives the same people and communities for it.
+
+    Returns
+    -------
+    SyntheticScans
+        The paths to give to `load_cohort`, and the planted `labels`.
     """
     if layout not in ("plain", "fmriprep"):
         raise InputError(f"layout is {layout!r}. Give 'plain' or 'fmriprep'.")

@@ -11,19 +11,19 @@ _COMMUNITY_SIZE = 10
 _EDGE_SD = 0.1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
     """Simulated networks, their responses, and the truth behind them.
 
     Attributes
     ----------
-    connectomes
-        (subjects, 40, 40), symmetric with a zero diagonal.
-    y
+    connectomes : ndarray of shape (subjects, 40, 40)
+        The networks, symmetric with a zero diagonal.
+    y : ndarray of shape (subjects,)
         Each subject's response.
-    labels
+    labels : ndarray of shape (40,)
         Each node's true community, 0 to 3.
-    coef
+    coef : ndarray of shape (40, 40)
         The true coefficients B: 1 within a community, 0 between and on the diagonal.
     """
 
@@ -31,6 +31,9 @@ class Simulation:
     y: np.ndarray
     labels: np.ndarray
     coef: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"Simulation({len(self.y)} synthetic networks of {len(self.labels)} nodes)"
 
 
 def make_simulation(
@@ -44,15 +47,26 @@ def make_simulation(
 
     Parameters
     ----------
-    n_subjects
+    n_subjects : int
         The number of networks (N).
-    sigma
+    sigma : float
         The standard deviation of the response's noise.
-    t
+    t : float
         The width of the uniform shift that each subject adds to the edges within the four
         communities. At 0, only the response tells the four apart.
-    random_state
+    random_state : int or Generator, optional
         The seed.
+
+    Returns
+    -------
+    Simulation
+        The networks, the responses, and the true communities and coefficients.
+
+    Examples
+    --------
+    >>> from neuroscd import datasets
+    >>> datasets.make_simulation(75, random_state=0)
+    Simulation(75 synthetic networks of 40 nodes)
     """
     check_count("n_subjects", n_subjects, 1)
     check_number("sigma", sigma, 0)

@@ -30,20 +30,23 @@ _TASK_POSITIVE = ("Cingulo-opercular", "Dorsal attention", "Fronto-parietal", "S
 _SENSORIMOTOR = ("Somatomotor hand", "Somatomotor mouth", "Auditory", "Cingulo-opercular")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SyntheticCohort:
     """A synthetic cohort and the truth behind it.
 
     Attributes
     ----------
-    cohort
+    cohort : Cohort
         Fisher z connectomes on Power-264, with a table of participants.
-    labels
+    labels : ndarray of shape (264,)
         Each node's planted community, from 0.
     """
 
     cohort: Cohort
     labels: np.ndarray
+
+    def __repr__(self) -> str:
+        return f"SyntheticCohort({self.cohort!r}, {self.labels.max() + 1} planted communities)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +71,26 @@ def make_cohort(
 
     Parameters
     ----------
-    n_subjects
+    n_subjects : int
         The number of people, half of them patients.
-    n_communities
+    n_communities : int
         The number of planted communities, 2 to 20.
-    effect
+    effect : float
         How strongly severity changes the coupling. 0 gives a null, in which the
         connectomes say nothing of `diagnosis` or `score`.
-    random_state
+    random_state : int or Generator, optional
         The seed.
+
+    Returns
+    -------
+    SyntheticCohort
+        The `cohort`, and the planted `labels`.
+
+    Examples
+    --------
+    >>> from neuroscd import datasets
+    >>> datasets.make_cohort(10, random_state=0)
+    SyntheticCohort(Cohort(10 connectomes of 264 nodes), 4 planted communities)
     """
     study = simulate_study(n_subjects, n_communities, effect, make_generator(random_state))
     connectomes = np.empty((n_subjects, len(study.atlas), len(study.atlas)))

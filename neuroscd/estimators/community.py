@@ -11,8 +11,22 @@ class _Community(BlockModel):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the communities and their coefficients.
 
-        X is (subjects, nodes, nodes), a list of matrices, nilearn's vectors with or without the
-        diagonal, or one of these in a `WithCovariates`. The matrices' diagonal is not used.
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            The networks: a cohort, an array of shape (subjects, nodes, nodes), a list of matrices,
+            or nilearn's vectors. The diagonal is not used. `WithCovariates` adds covariates to any
+            of them.
+        y : array-like of shape (subjects,) or str
+            The target, or the name of a Cohort's column. A cohort's subjects who lack it are left
+            out, with a warning.
+        sample_weight : array-like of shape (subjects,), optional
+            Each subject's weight.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         return self._fit(X, y, sample_weight)
 
@@ -21,33 +35,48 @@ class _Community(BlockModel):
 
 
 class CommunityRegressor(Regression, _Community):
-    """Supervised community detection for a numeric outcome, with the squared loss.
+    """Supervised community detection for a numeric target, with given settings.
 
-    Minimises `mean loss + lasso * sum |B| + ridge / 2 * sum B ** 2` over matrices B that are
-    constant on the cells of a partition. Sums run over ordered pairs of distinct nodes.
+    Minimises `mean squared loss + lasso * sum |B| + ridge / 2 * sum B ** 2` over matrices B that
+    are constant on the cells of a partition. Sums run over ordered pairs of distinct nodes. With a
+    positive coefficient, stronger edges predict a higher value.
+
+    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    `ridge="auto"` and `edge_transform="matrix_log"`.
 
     Parameters
     ----------
     n_communities : int
-        The paper's K.
-    solver : {"admm", "spectral", "sampler", "unsupervised"}
-        The paper's Algorithm 2, its Algorithm 1, the anchored sampler, or the paper's baseline,
-        which finds communities without looking at the outcome.
-    partition : array of labels, optional
-        Communities to keep fixed, numbered in their labels' sorted order. Nothing is searched,
-        and `n_communities` is not used.
-    init : "spectral", "unsupervised" or array of labels
-        Where ADMM starts, and what the sampler is anchored to.
-    lasso, ridge : float
-        The paper's lambda and gamma.
+        The number of communities, the paper's K.
+    solver : {"admm", "balanced", "spectral", "sampler", "unsupervised"}
+        How the communities are found: by the paper's Algorithm 2, the balanced search, the paper's
+        Algorithm 1, the anchored sampler, or without looking at the target.
+    balance : float
+        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
+        (the target's alone).
+    edge_transform : {None, "matrix_log"}
+        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
+        model then transforms new subjects itself.
+    combine_covariates : bool
+        Covariates in a `WithCovariates` are always removed from the edges. If this is true, they
+        also predict, beside the communities.
+    partition : array of shape (nodes,), optional
+        Communities to keep fixed, such as an atlas's systems, numbered in their labels' sorted
+        order. Nothing is searched, and `n_communities` is not used.
+    init : {"spectral", "unsupervised"} or array of shape (nodes,)
+        The partition from which ADMM starts, and to which the sampler is anchored.
+    lasso : float
+        The penalty on the coefficients' absolute values, the paper's lambda.
+    ridge : float or "auto"
+        The penalty on their squares, the paper's gamma. "auto" scales it to the cells that were
+        found and to the number of subjects; ADMM then needs `search_ridge`.
     rho : float or sequence, optional
         ADMM's step sizes. The partition of lowest objective on any of their paths is kept. By
         default five, scaled to the edges' variance and to the ridge.
     search_ridge : float, optional
         If given, ADMM searches with this ridge alone; `lasso` and `ridge` apply to the final fit.
     standardize : bool
-        Whether Algorithm 1 scales each edge to unit variance. Coefficients are always on the
-        scale of the data.
+        Whether Algorithm 1 scales each edge to unit variance. Coefficients are never standardised.
     min_community_size : int
         The fewest nodes in a community.
     n_steps : int
@@ -55,33 +84,55 @@ class CommunityRegressor(Regression, _Community):
     anchor_strength : float
         The power of the sampler's prior: 0 ignores the anchor, and large values keep to it.
     n_chains : int
-        The sampler's chains.
+        The number of the sampler's chains.
     n_sweeps : int, optional
-        Sweeps of each chain, of which the first half is dropped. By default from 2,000 for 40
-        nodes down to 400 for 200 nodes or more.
+        Sweeps of each chain, of which the first half is dropped. By default from 2,000 for 40 nodes
+        down to 400 for 200 nodes or more.
     max_iter : int
         The most Newton steps of the final fit.
     diagonal : "auto" or bool
         Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
     random_state : int, optional
-        The seed of k-means and of the sampler.
+        The seed of the search.
 
     Attributes
     ----------
-    labels_ : array (nodes,)
+    labels_ : ndarray of shape (nodes,)
         Each node's community, numbered from 0 by decreasing size.
-    cell_coef_ : array (K, K)
-        The paper's C.
-    coef_ : array (nodes, nodes)
-        The paper's B, with a zero diagonal.
+    cell_coef_ : ndarray of shape (K, K)
+        The coefficient of every edge in each cell, the paper's C.
+    coef_ : ndarray of shape (nodes, nodes)
+        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
     intercept_ : float
         The prediction is this plus the sum of the network times `coef_`.
-    objective_ : float
-        The value of the objective.
+    covariate_coef_ : ndarray or None
+        With `combine_covariates`, the coefficients of the coded and standardised covariates.
+    n_communities_, solver_, lasso_, ridge_ : int, str, float, float
+        The settings that were used. The solver of a given `partition` is "fixed".
+    balance_ : float or None
+        The balance, if the search was the balanced one.
     rho_ : float or None
-        The step size whose path met the partition; None if no path improved on its start.
-    posterior_ : array (nodes,) or None
+        ADMM's step size that gave the partition; None if no path improved on its start.
+    posterior_ : ndarray of shape (nodes,) or None
         From the sampler, each node's probability of lying in its community.
+    objective_, n_iter_ : float, int
+        The value of the objective, and the Newton steps of the final fit.
+    covariate_effects_ : object or None
+        The coding of any covariates, and each edge's slopes on them.
+    atlas_ : Atlas or None
+        The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_scale_ : {"z", "r"} or None
+        Whether the log connectome was taken of Fisher z or of correlations; None without it.
+    n_nodes_, n_features_in_ : int
+        The number of nodes, and that of edges or of the vectors' columns.
+
+    Examples
+    --------
+    >>> from neuroscd import CommunityRegressor, datasets
+    >>> data = datasets.make_simulation(random_state=0)
+    >>> model = CommunityRegressor(4, random_state=0).fit(data.connectomes, data.y)
+    >>> model.labels_.shape, model.cell_coef_.shape
+    ((40,), (4, 4))
     """
 
     def __init__(
@@ -112,16 +163,114 @@ class CommunityRegressor(Regression, _Community):
 
 
 class CommunityClassifier(Classification, _Community):
-    """Supervised community detection for classes, with the logistic or multinomial loss.
+    """Supervised community detection for classes, with given settings.
 
-    Parameters and attributes are those of `CommunityRegressor`. The default ridge is the paper's.
-    With two classes, positive coefficients favour `classes_[1]`. With more, all classes share one
-    partition, and `cell_coef_`, `coef_` and `intercept_` gain a leading class axis.
+    The model is that of `CommunityRegressor`, with the logistic or the multinomial loss. With two
+    classes, a positive coefficient favours `classes_[1]`, the later in sorted order. With more, all
+    classes share one partition, and each has coefficients that favour it.
+
+    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    `ridge="auto"` and `edge_transform="matrix_log"`.
 
     Parameters
     ----------
+    n_communities : int
+        The number of communities, the paper's K.
+    solver : {"admm", "balanced", "spectral", "sampler", "unsupervised"}
+        How the communities are found: by the paper's Algorithm 2, the balanced search, the paper's
+        Algorithm 1, the anchored sampler, or without looking at the target.
+    balance : float
+        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
+        (the target's alone).
+    edge_transform : {None, "matrix_log"}
+        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
+        model then transforms new subjects itself.
+    combine_covariates : bool
+        Covariates in a `WithCovariates` are always removed from the edges. If this is true, they
+        also predict, beside the communities.
+    partition : array of shape (nodes,), optional
+        Communities to keep fixed, such as an atlas's systems, numbered in their labels' sorted
+        order. Nothing is searched, and `n_communities` is not used.
+    init : {"spectral", "unsupervised"} or array of shape (nodes,)
+        The partition from which ADMM starts, and to which the sampler is anchored.
+    lasso : float
+        The penalty on the coefficients' absolute values, the paper's lambda.
+    ridge : float or "auto"
+        The penalty on their squares, the paper's gamma. "auto" scales it to the cells that were
+        found and to the number of subjects; ADMM then needs `search_ridge`.
+    rho : float or sequence, optional
+        ADMM's step sizes. The partition of lowest objective on any of their paths is kept. By
+        default five, scaled to the edges' variance and to the ridge.
+    search_ridge : float, optional
+        If given, ADMM searches with this ridge alone; `lasso` and `ridge` apply to the final fit.
+    standardize : bool
+        Whether Algorithm 1 scales each edge to unit variance. Coefficients are never standardised.
+    min_community_size : int
+        The fewest nodes in a community.
+    n_steps : int
+        The most steps on each ADMM path.
+    anchor_strength : float
+        The power of the sampler's prior: 0 ignores the anchor, and large values keep to it.
+    n_chains : int
+        The number of the sampler's chains.
+    n_sweeps : int, optional
+        Sweeps of each chain, of which the first half is dropped. By default from 2,000 for 40 nodes
+        down to 400 for 200 nodes or more.
+    max_iter : int
+        The most Newton steps of the final fit.
+    diagonal : "auto" or bool
+        Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
     class_weight : "balanced" or dict, optional
-        Multiplies each subject's weight by that of its class.
+        A weight for each class, by which its subjects count. "balanced" makes the classes equal.
+    random_state : int, optional
+        The seed of the search.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (nodes,)
+        Each node's community, numbered from 0 by decreasing size.
+    cell_coef_ : ndarray of shape (K, K) or (classes, K, K)
+        The coefficient of every edge in each cell, the paper's C.
+    coef_ : ndarray of shape (nodes, nodes) or (classes, nodes, nodes)
+        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
+    intercept_ : float or ndarray of shape (classes,)
+        The log-odds are this plus the sum of the network times `coef_`.
+    covariate_coef_ : ndarray or None
+        With `combine_covariates`, the coefficients of the coded and standardised covariates.
+    n_communities_, solver_, lasso_, ridge_ : int, str, float, float
+        The settings that were used. The solver of a given `partition` is "fixed".
+    balance_ : float or None
+        The balance, if the search was the balanced one.
+    rho_ : float or None
+        ADMM's step size that gave the partition; None if no path improved on its start.
+    posterior_ : ndarray of shape (nodes,) or None
+        From the sampler, each node's probability of lying in its community.
+    objective_, n_iter_ : float, int
+        The value of the objective, and the Newton steps of the final fit.
+    classes_ : ndarray
+        The classes, in sorted order.
+    class_names_ : tuple of str
+        In a study's model, whose `classes_` are 0, 1 and so on, the names behind them; else empty.
+    covariate_effects_ : object or None
+        The coding of any covariates, and each edge's slopes on them.
+    atlas_ : Atlas or None
+        The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_scale_ : {"z", "r"} or None
+        Whether the log connectome was taken of Fisher z or of correlations; None without it.
+    n_nodes_, n_features_in_ : int
+        The number of nodes, and that of edges or of the vectors' columns.
+
+    Examples
+    --------
+    >>> from neuroscd import CommunityClassifier, datasets
+    >>> cohort = datasets.make_cohort(30, random_state=0).cohort
+    >>> model = CommunityClassifier(
+    ...     4, solver="balanced", ridge="auto", edge_transform="matrix_log", random_state=0
+    ... )
+    >>> model.fit(cohort[:25], "diagnosis").classes_.tolist()
+    ['control', 'patient']
+    >>> model.predict_proba(cohort[25:]).shape
+    (5, 2)
     """
 
     def __init__(

@@ -61,7 +61,25 @@ class _CommunityCV(BlockModel):
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
         """Choose the settings, searching for communities anew in every fold, and fit with them.
 
-        Rows with the same `groups` value, such as one person's scans, stay in the same fold.
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            The networks: a cohort, an array of shape (subjects, nodes, nodes), a list of matrices,
+            or nilearn's vectors. The diagonal is not used. `WithCovariates` adds covariates to any
+            of them.
+        y : array-like of shape (subjects,) or str
+            The target, or the name of a Cohort's column. A cohort's subjects who lack it are left
+            out, with a warning.
+        groups : array-like of shape (subjects,), optional
+            Rows with the same value, such as a family's, are never split. In a Cohort, neither are
+            one person's scans.
+        sample_weight : array-like of shape (subjects,), optional
+            Each subject's weight.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         return self._fit(X, y, sample_weight, groups)
 
@@ -142,21 +160,41 @@ def _plain(model: _CommunityCV, params: dict[str, Any]) -> Any:
 class CommunityRegressorCV(Regression, _CommunityCV):
     """`CommunityRegressor` with its settings chosen by cross-validation.
 
-    Each search (a K, a solver, and for ADMM a rho) is scored with its best penalties. The simplest
-    search that is within one standard error of the best is then fitted on all subjects. Parameters
-    and attributes not listed here are those of `CommunityRegressor`.
+    Each search (a K, a solver, and its balance or rho) is scored with its best penalties. The
+    simplest search that is within one standard error of the best is then fitted on all subjects.
+    With a positive coefficient, stronger edges predict a higher value.
+
+    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    `ridge="auto"` and `edge_transform="matrix_log"`.
 
     Parameters
     ----------
     n_communities : int or sequence
-        The values of K to try.
-    solver : "auto", str or sequence
-        "auto" tries "spectral", "admm" and "sampler". It means "admm" if `rho` is given or is
-        selected by the objective.
-    lasso, ridge : float or sequence, optional
-        Absolute penalties; by default grids scaled to the data. If both are given, ADMM searches
-        with each pair; within a fold, five searches serve a longer lasso grid. Otherwise a few
-        searches with a ridge alone serve all pairs.
+        The numbers of communities to try, the paper's K.
+    solver : str or sequence
+        The searches to try, of "balanced", "spectral", "admm", "sampler" and "unsupervised". "auto"
+        tries "spectral", "admm" and "sampler", or only "admm" if `rho` is given or is selected by
+        the objective.
+    balance : float or sequence
+        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
+        (the target's alone).
+    edge_transform : {None, "matrix_log"}
+        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
+        model then transforms new subjects itself.
+    combine_covariates : bool
+        Covariates in a `WithCovariates` are always removed from the edges. If this is true, they
+        also predict, beside the communities.
+    partition : array of shape (nodes,), optional
+        Communities to keep fixed, such as an atlas's systems, numbered in their labels' sorted
+        order. Nothing is searched, and `n_communities` is not used.
+    init : {"spectral", "unsupervised"} or array of shape (nodes,)
+        The partition from which ADMM starts, and to which the sampler is anchored.
+    lasso : float or sequence, optional
+        Penalties on the coefficients' absolute values; by default a grid scaled to the data.
+    ridge : float, sequence or "auto", optional
+        Penalties on their squares; by default a grid scaled to the data. "auto" is one ridge,
+        scaled to the cells that were found, and by default no lasso. If numbers are given for both
+        penalties, ADMM searches with them; otherwise with a ridge of its own.
     n_lassos : int
         The length of the default lasso grid.
     rho : float or sequence, optional
@@ -164,31 +202,78 @@ class CommunityRegressorCV(Regression, _CommunityCV):
     rho_selection : {"score", "objective"}
         Choose among ADMM's paths by held-out score or, as the paper does, by the objective.
     standardize : bool, optional
-        By default only if the edges' variances are very uneven, as those of streamline counts
-        are; with `rho_selection="objective"` always, as in the paper.
+        Whether Algorithm 1 scales each edge to unit variance. By default only if the variances are
+        very uneven, as those of streamline counts are, or if rho is selected by the objective.
     min_community_size : int, optional
-        By default a third of the mean size; with `rho_selection="objective"` the paper's 1.
+        The fewest nodes in a community: by default a third of the mean size, or the paper's 1 if
+        rho is selected by the objective.
     n_steps : int, optional
         The most steps on each ADMM path: by default 30, and 10 in searches with a strong ridge.
+    anchor_strength : float
+        The power of the sampler's prior: 0 ignores the anchor, and large values keep to it.
+    n_chains : int
+        The number of the sampler's chains.
+    n_sweeps : int, optional
+        Sweeps of each chain, of which the first half is dropped. By default from 2,000 for 40 nodes
+        down to 400 for 200 nodes or more.
+    max_iter : int
+        The most Newton steps of the final fit.
     cv : int, splitter or list of splits, optional
-        By default 5 stratified folds, or as many as the smallest class allows.
+        By default 5 stratified folds, or as many as the data allow.
     scoring : str or callable, optional
         A scikit-learn scorer. By default the held-out loss, the least noisy choice.
+    diagonal : "auto" or bool
+        Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
     n_jobs : int, optional
         Workers for the folds. The result does not depend on their number.
+    random_state : int, optional
+        The seed of the folds and the searches.
 
     Attributes
     ----------
-    n_communities_, solver_, lasso_, ridge_, rho_
-        What was chosen.
+    labels_ : ndarray of shape (nodes,)
+        Each node's community, numbered from 0 by decreasing size.
+    cell_coef_ : ndarray of shape (K, K)
+        The coefficient of every edge in each cell, the paper's C.
+    coef_ : ndarray of shape (nodes, nodes)
+        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
+    intercept_ : float
+        The prediction is this plus the sum of the network times `coef_`.
+    covariate_coef_ : ndarray or None
+        With `combine_covariates`, the coefficients of the coded and standardised covariates.
+    n_communities_, solver_, lasso_, ridge_ : int, str, float, float
+        The settings that were chosen. The solver of a given `partition` is "fixed".
+    balance_ : float or None
+        The balance, if the search was the balanced one.
+    rho_ : float or None
+        ADMM's step size that gave the partition; None if there was none.
+    posterior_ : ndarray of shape (nodes,) or None
+        From the sampler, each node's probability of lying in its community.
+    objective_, n_iter_ : float, int
+        The value of the objective, and the Newton steps of the final fit.
     best_params_ : dict
         The parameters with which the plain estimator, given the same seed, repeats the final fit.
-    best_index_, best_score_
+    best_index_, best_score_ : int, float
         The chosen candidate's place in `cv_results_`, and its score. That score was used for
         choosing and is optimistic; report the one from `evaluate`.
     cv_results_ : dict
-        As in `GridSearchCV`, with `mean_test_error` (misclassification rate or mean squared
-        error) and `mean_n_nonzero`.
+        As in `GridSearchCV`, with `mean_test_error` (the mean squared error) and `mean_n_nonzero`.
+    covariate_effects_ : object or None
+        The coding of any covariates, and each edge's slopes on them.
+    atlas_ : Atlas or None
+        The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_scale_ : {"z", "r"} or None
+        Whether the log connectome was taken of Fisher z or of correlations; None without it.
+    n_nodes_, n_features_in_ : int
+        The number of nodes, and that of edges or of the vectors' columns.
+
+    Examples
+    --------
+    >>> from neuroscd import CommunityRegressorCV, datasets
+    >>> data = datasets.make_simulation(300, t=0.1, random_state=0)
+    >>> model = CommunityRegressorCV([2, 4], solver="spectral", random_state=0)
+    >>> model.fit(data.connectomes, data.y).n_communities_
+    4
     """
 
     def __init__(
@@ -225,7 +310,131 @@ class CommunityRegressorCV(Regression, _CommunityCV):
 class CommunityClassifierCV(Classification, _CommunityCV):
     """`CommunityClassifier` with its settings chosen by cross-validation.
 
-    Parameters and attributes are those of `CommunityRegressorCV`, and `class_weight`.
+    Each search (a K, a solver, and its balance or rho) is scored with its best penalties. The
+    simplest search that is within one standard error of the best is then fitted on all subjects.
+
+    With two classes, a positive coefficient favours `classes_[1]`, the later in sorted order. With
+    more, all classes share one partition, and each has coefficients that favour it.
+
+    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    `ridge="auto"` and `edge_transform="matrix_log"`.
+
+    Parameters
+    ----------
+    n_communities : int or sequence
+        The numbers of communities to try, the paper's K.
+    solver : str or sequence
+        The searches to try, of "balanced", "spectral", "admm", "sampler" and "unsupervised". "auto"
+        tries "spectral", "admm" and "sampler", or only "admm" if `rho` is given or is selected by
+        the objective.
+    balance : float or sequence
+        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
+        (the target's alone).
+    edge_transform : {None, "matrix_log"}
+        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
+        model then transforms new subjects itself.
+    combine_covariates : bool
+        Covariates in a `WithCovariates` are always removed from the edges. If this is true, they
+        also predict, beside the communities.
+    partition : array of shape (nodes,), optional
+        Communities to keep fixed, such as an atlas's systems, numbered in their labels' sorted
+        order. Nothing is searched, and `n_communities` is not used.
+    init : {"spectral", "unsupervised"} or array of shape (nodes,)
+        The partition from which ADMM starts, and to which the sampler is anchored.
+    lasso : float or sequence, optional
+        Penalties on the coefficients' absolute values; by default a grid scaled to the data.
+    ridge : float, sequence or "auto", optional
+        Penalties on their squares; by default a grid scaled to the data. "auto" is one ridge,
+        scaled to the cells that were found, and by default no lasso. If numbers are given for both
+        penalties, ADMM searches with them; otherwise with a ridge of its own.
+    n_lassos : int
+        The length of the default lasso grid.
+    rho : float or sequence, optional
+        ADMM's step sizes; by default scaled to the data.
+    rho_selection : {"score", "objective"}
+        Choose among ADMM's paths by held-out score or, as the paper does, by the objective.
+    standardize : bool, optional
+        Whether Algorithm 1 scales each edge to unit variance. By default only if the variances are
+        very uneven, as those of streamline counts are, or if rho is selected by the objective.
+    min_community_size : int, optional
+        The fewest nodes in a community: by default a third of the mean size, or the paper's 1 if
+        rho is selected by the objective.
+    n_steps : int, optional
+        The most steps on each ADMM path: by default 30, and 10 in searches with a strong ridge.
+    anchor_strength : float
+        The power of the sampler's prior: 0 ignores the anchor, and large values keep to it.
+    n_chains : int
+        The number of the sampler's chains.
+    n_sweeps : int, optional
+        Sweeps of each chain, of which the first half is dropped. By default from 2,000 for 40 nodes
+        down to 400 for 200 nodes or more.
+    max_iter : int
+        The most Newton steps of the final fit.
+    cv : int, splitter or list of splits, optional
+        By default 5 stratified folds, or as many as the data allow.
+    scoring : str or callable, optional
+        A scikit-learn scorer. By default the held-out loss, the least noisy choice.
+    diagonal : "auto" or bool
+        Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
+    class_weight : "balanced" or dict, optional
+        A weight for each class, by which its subjects count. "balanced" makes the classes equal.
+    n_jobs : int, optional
+        Workers for the folds. The result does not depend on their number.
+    random_state : int, optional
+        The seed of the folds and the searches.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (nodes,)
+        Each node's community, numbered from 0 by decreasing size.
+    cell_coef_ : ndarray of shape (K, K) or (classes, K, K)
+        The coefficient of every edge in each cell, the paper's C.
+    coef_ : ndarray of shape (nodes, nodes) or (classes, nodes, nodes)
+        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
+    intercept_ : float or ndarray of shape (classes,)
+        The log-odds are this plus the sum of the network times `coef_`.
+    covariate_coef_ : ndarray or None
+        With `combine_covariates`, the coefficients of the coded and standardised covariates.
+    n_communities_, solver_, lasso_, ridge_ : int, str, float, float
+        The settings that were chosen. The solver of a given `partition` is "fixed".
+    balance_ : float or None
+        The balance, if the search was the balanced one.
+    rho_ : float or None
+        ADMM's step size that gave the partition; None if there was none.
+    posterior_ : ndarray of shape (nodes,) or None
+        From the sampler, each node's probability of lying in its community.
+    objective_, n_iter_ : float, int
+        The value of the objective, and the Newton steps of the final fit.
+    best_params_ : dict
+        The parameters with which the plain estimator, given the same seed, repeats the final fit.
+    best_index_, best_score_ : int, float
+        The chosen candidate's place in `cv_results_`, and its score. That score was used for
+        choosing and is optimistic; report the one from `evaluate`.
+    cv_results_ : dict
+        As in `GridSearchCV`, with `mean_test_error` (the misclassification rate) and
+        `mean_n_nonzero`.
+    classes_ : ndarray
+        The classes, in sorted order.
+    class_names_ : tuple of str
+        In a study's model, whose `classes_` are 0, 1 and so on, the names behind them; else empty.
+    covariate_effects_ : object or None
+        The coding of any covariates, and each edge's slopes on them.
+    atlas_ : Atlas or None
+        The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_scale_ : {"z", "r"} or None
+        Whether the log connectome was taken of Fisher z or of correlations; None without it.
+    n_nodes_, n_features_in_ : int
+        The number of nodes, and that of edges or of the vectors' columns.
+
+    Examples
+    --------
+    >>> from neuroscd import CommunityClassifierCV, datasets
+    >>> cohort = datasets.make_cohort(30, random_state=0).cohort
+    >>> model = CommunityClassifierCV(
+    ...     [4, 8], solver="balanced", ridge="auto", edge_transform="matrix_log", random_state=0
+    ... )
+    >>> model.fit(cohort, "diagnosis").cv_results_["param_n_communities"].tolist()
+    [4, 8]
     """
 
     def __init__(

@@ -56,7 +56,28 @@ class _Ensemble(NetworkModel):
     n_jobs: int | None
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> Self:
-        """Tune once on all subjects, then fit and average the members. Groups stay whole."""
+        """Tune once on all subjects, then fit and average the members.
+
+        Parameters
+        ----------
+        X : Cohort, array-like or WithCovariates
+            The networks: a cohort, an array of shape (subjects, nodes, nodes), a list of matrices,
+            or nilearn's vectors. The diagonal is not used. `WithCovariates` adds covariates to any
+            of them.
+        y : array-like of shape (subjects,) or str
+            The target, or the name of a Cohort's column. A cohort's subjects who lack it are left
+            out, with a warning.
+        groups : array-like of shape (subjects,), optional
+            Rows with the same value, such as a family's, are never split. In a Cohort, neither are
+            one person's scans.
+        sample_weight : array-like of shape (subjects,), optional
+            Each subject's weight.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         return self._fit(X, y, sample_weight, groups)
 
     def _fit_sample(self, sample: Sample, seed: int) -> None:
@@ -91,29 +112,59 @@ class _Ensemble(NetworkModel):
 
 
 class CommunityEnsembleRegressor(Regression, _Ensemble):
-    """The mean of community models, each fitted on four fifths of the subjects.
+    """The mean of community regressors, each fitted on four fifths of the subjects.
 
-    The mean is one linear model on the edges, but no longer one K x K matrix.
+    The mean is one linear model on the edges, but no longer one K x K matrix. With a positive
+    coefficient, a stronger edge predicts a higher value.
 
     Parameters
     ----------
     estimator : estimator, optional
-        A community estimator. A CV one, by default with `solver="admm"`, is tuned once.
+        A `CommunityRegressor`, or a `CommunityRegressorCV`, which is tuned once. By default the
+        second, with `solver="admm"`.
     n_estimators : int
         The number of members.
-    diagonal, n_jobs, random_state
-        As in `CommunityRegressorCV`. The ensemble's seed governs its members.
+    edge_transform : {None, "matrix_log"}
+        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
+        model then transforms new subjects itself.
+    diagonal : "auto" or bool
+        Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
+    n_jobs : int, optional
+        Workers for the members. The result does not depend on their number.
+    random_state : int, optional
+        The seed of the subsamples and of every member's search.
 
     Attributes
     ----------
-    coef_, intercept_
-        The members' means.
-    memberships_ : array (members, nodes)
+    coef_ : ndarray of shape (nodes, nodes)
+        The members' mean coefficient of each edge, after any `edge_transform`.
+    intercept_ : float
+        Their mean intercept.
+    memberships_ : ndarray of shape (members, nodes)
         The members' partitions.
-    coassignment_ : array (nodes, nodes)
+    coassignment_ : ndarray of shape (nodes, nodes)
         The share of members in which two nodes are together.
     estimator_ : estimator
-        The members' settings.
+        An unfitted estimator with the members' settings.
+    covariate_coef_ : None
+        An ensemble removes covariates, and never predicts from them.
+    covariate_effects_ : object or None
+        The coding of any covariates, and each edge's slopes on them.
+    atlas_ : Atlas or None
+        The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_scale_ : {"z", "r"} or None
+        Whether the log connectome was taken of Fisher z or of correlations; None without it.
+    n_nodes_, n_features_in_ : int
+        The number of nodes, and that of edges or of the vectors' columns.
+
+    Examples
+    --------
+    >>> from neuroscd import CommunityRegressor, CommunityEnsembleRegressor, datasets
+    >>> data = datasets.make_simulation(random_state=0)
+    >>> member = CommunityRegressor(4, solver="spectral", ridge="auto")
+    >>> model = CommunityEnsembleRegressor(member, n_estimators=5, random_state=0)
+    >>> model.fit(data.connectomes, data.y).memberships_.shape
+    (5, 40)
     """
 
     def __init__(
@@ -130,7 +181,66 @@ class CommunityEnsembleRegressor(Regression, _Ensemble):
 
 
 class CommunityEnsembleClassifier(Classification, _Ensemble):
-    """`CommunityEnsembleRegressor` for classes: it averages log-odds, and takes `class_weight`."""
+    """The mean of community classifiers, each fitted on four fifths of the subjects.
+
+    The mean of their log-odds is one linear model on the edges, but no longer one K x K matrix.
+    With two classes, a positive coefficient favours `classes_[1]`, the later in sorted order.
+
+    Parameters
+    ----------
+    estimator : estimator, optional
+        A `CommunityClassifier`, or a `CommunityClassifierCV`, which is tuned once. By default the
+        second, with `solver="admm"`.
+    n_estimators : int
+        The number of members.
+    edge_transform : {None, "matrix_log"}
+        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
+        model then transforms new subjects itself.
+    diagonal : "auto" or bool
+        Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
+    class_weight : "balanced" or dict, optional
+        A weight for each class, by which its subjects count. "balanced" makes the classes equal.
+    n_jobs : int, optional
+        Workers for the members. The result does not depend on their number.
+    random_state : int, optional
+        The seed of the subsamples and of every member's search.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (nodes, nodes) or (classes, nodes, nodes)
+        The members' mean coefficient of each edge, after any `edge_transform`.
+    intercept_ : float or ndarray of shape (classes,)
+        Their mean intercept.
+    memberships_ : ndarray of shape (members, nodes)
+        The members' partitions.
+    coassignment_ : ndarray of shape (nodes, nodes)
+        The share of members in which two nodes are together.
+    estimator_ : estimator
+        An unfitted estimator with the members' settings.
+    covariate_coef_ : None
+        An ensemble removes covariates, and never predicts from them.
+    classes_ : ndarray
+        The classes, in sorted order.
+    class_names_ : tuple of str
+        In a study's model, whose `classes_` are 0, 1 and so on, the names behind them; else empty.
+    covariate_effects_ : object or None
+        The coding of any covariates, and each edge's slopes on them.
+    atlas_ : Atlas or None
+        The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_scale_ : {"z", "r"} or None
+        Whether the log connectome was taken of Fisher z or of correlations; None without it.
+    n_nodes_, n_features_in_ : int
+        The number of nodes, and that of edges or of the vectors' columns.
+
+    Examples
+    --------
+    >>> from neuroscd import CommunityClassifier, CommunityEnsembleClassifier, datasets
+    >>> data = datasets.make_simulation(random_state=0)
+    >>> member = CommunityClassifier(4, solver="spectral", ridge="auto")
+    >>> model = CommunityEnsembleClassifier(member, n_estimators=5, random_state=0)
+    >>> model.fit(data.connectomes, data.y > data.y.mean()).memberships_.shape
+    (5, 40)
+    """
 
     def __init__(
         self,

@@ -49,6 +49,7 @@ def save_figure(
     Returns
     -------
     list of Path
+        The files that were written.
     """
     endings = [formats] if isinstance(formats, str) else list(formats)
     if not endings or not set(endings) <= set(_METADATA):

@@ -19,16 +19,19 @@ from neuroscd.study.model_file import read_model
 def predict_scans(
     folder: PathLike, source: Any, participants: Any = None, **options: Any
 ) -> pd.DataFrame:
-    """Predict the outcome of new scans, which are treated exactly as the training scans were.
+    """Predict the target of new scans, which are treated exactly as the training scans were.
 
     Parameters
     ----------
     folder : path
         What `run_study` or `neuroscd fit` wrote.
-    source, participants
-        As in `load_cohort`. The table is needed if the model has covariates.
+    source : path, list, array or Cohort
+        The new scans, as in `load_cohort`. They are brought to the study's nodes, or refused.
+    participants : path or DataFrame, optional
+        Their table, which is needed if the model has covariates. It need not have the target.
     **options
-        `n_jobs`, `verbose`, and those options of `load_cohort` that only find and read files.
+        `n_jobs`, `verbose`, and those options of `load_cohort` that only find and read files, such
+        as `select`.
 
     Returns
     -------
