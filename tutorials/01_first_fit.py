@@ -1,65 +1,97 @@
 # %% [markdown]
-# # 1. A first fit
-#
-# Find communities in a synthetic cohort, draw them, and measure how well they predict.
-#
-# Run it as `python tutorials/01_first_fit.py`; `--quick` makes any tutorial smaller.
+"""
+Tutorial 1: a first fit
+=======================
+
+Find communities in a synthetic cohort, draw them, and measure how well they predict.
+
+Run it as `python tutorials/01_first_fit.py`. The manual shows the small setting, `--quick`, which
+has fewer folds and baselines.
+"""
 
 # %%
 import sys
 
 from sklearn.metrics import adjusted_rand_score
 
-from neuroscd import CommunityClassifierCV, datasets, evaluate, plotting
+from neuroscd import CommunityClassifier, datasets, evaluate, plotting
 
 QUICK = "--quick" in sys.argv
+output = "output/01_first_fit"
 
 # %% [markdown]
-# A cohort holds one connectome for each row of a participants table. Yours will come from
-# `load_cohort`. This one is synthetic, with four planted communities that cut across the Power
-# systems.
+# The data
+# --------
+#
+# A cohort holds one connectivity matrix for each row of a participants table. Yours will come from
+# `load_cohort`. This one is synthetic: the diagnosis changes the connections of four planted
+# communities, which cut across the systems of the Power atlas.
 
 # %%
-data = datasets.make_cohort(24 if QUICK else 80, random_state=0)
+data = datasets.make_cohort(100, random_state=0)
 cohort = data.cohort
-print(cohort.connectomes.shape)
+print(cohort)
 print(cohort.participants.head())
 
 # %% [markdown]
-# The CV estimator chooses the penalties and the solver, and among several numbers of communities
-# if it is given several. `groups` keeps each person's scans in one fold.
+# Fit
+# ---
+#
+# These settings are the ones that a study uses for correlations: the balanced search, on log
+# connectomes. The target is a column of the table. Since the truth is known here, we can compare
+# with it by the adjusted Rand index, which is 1 for the same partition and 0 for an unrelated one.
 
 # %%
-model = CommunityClassifierCV(4, solver="spectral" if QUICK else "auto", random_state=0)
-model.fit(cohort.connectomes, cohort.participants["diagnosis"], groups=cohort.groups)
-print(f"Chosen: {model.solver_}, lasso {model.lasso_:.2g}, ridge {model.ridge_:.2g}")
-print(
-    f"Agreement with the planted communities: {adjusted_rand_score(data.labels, model.labels_):.2f}"
+model = CommunityClassifier(
+    4, solver="balanced", ridge="auto", edge_transform="matrix_log", random_state=0
 )
+model.fit(cohort, "diagnosis")
+agreement = adjusted_rand_score(data.labels, model.labels_)
+print(f"Agreement with the planted communities: {agreement:.2f}")
 
 # %% [markdown]
-# The model is a partition, `labels_`, and a coefficient for each pair of communities,
-# `cell_coef_`.
+# Draw
+# ----
+#
+# `model.labels_` gives each region's community. The figures take the model itself.
 
 # %%
-figures = {
-    "communities": plotting.plot_communities(model.labels_, cohort.atlas),
-    "sankey": plotting.plot_sankey(model.labels_, cohort.atlas),
-    "cells": plotting.plot_cell_coefficients(model.cell_coef_, class_names=model.classes_),
-}
-for name, figure in figures.items():
-    plotting.save_figure(plotting.mark_synthetic(figure), f"output/01_first_fit/{name}")
-print("Figures are in output/01_first_fit")
-figures["communities"]
+figure = plotting.mark_synthetic(plotting.plot_communities(model))
+plotting.save_figure(figure, f"{output}/communities")
+figure
 
 # %% [markdown]
-# The partition was chosen to fit these subjects, so its score on them means nothing. `evaluate`
-# repeats the whole search in each training fold, and scores baselines on the same folds. `lead` is
-# the supervised model's score minus the baseline's.
+# The Sankey diagram shows how each system's regions are shared among the communities.
 
 # %%
-print(
-    evaluate(
-        cohort, "diagnosis", estimator=model, folds=2 if QUICK else 10, n_jobs=1 if QUICK else -1
-    )
-)
+figure = plotting.mark_synthetic(plotting.plot_sankey(model))
+plotting.save_figure(figure, f"{output}/sankey")
+figure
+
+# %% [markdown]
+# A cell is the set of connections within one community or between two. The model has one
+# coefficient for each, in `model.cell_coef_`. A positive one favours the second of
+# `model.classes_`, here the patients.
+
+# %%
+figure = plotting.mark_synthetic(plotting.plot_cell_coefficients(model))
+plotting.save_figure(figure, f"{output}/cells")
+figure
+
+# %% [markdown]
+# Evaluate
+# --------
+#
+# The communities were chosen to fit these subjects, so their score on the same subjects means
+# nothing. `evaluate` repeats the whole search without each fold of subjects, predicts that fold,
+# and does the same with simpler models. `lead` is the communities' score minus the other model's.
+
+# %%
+options = {"folds": 5, "baselines": ["atlas", "edge_ridge"]} if QUICK else {"n_jobs": -1}
+result = evaluate(cohort, "diagnosis", estimator=model, verbose=not QUICK, **options)
+print(result)
+
+figure = plotting.mark_synthetic(plotting.plot_comparison(result))
+plotting.save_figure(figure, f"{output}/comparison")
+print(f"The figures are in {output}")
+figure

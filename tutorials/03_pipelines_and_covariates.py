@@ -1,7 +1,12 @@
 # %% [markdown]
-# # 3. scikit-learn pipelines with covariates
-#
-# The estimators work wherever scikit-learn's do. All data here are synthetic.
+"""
+Tutorial 3: scikit-learn pipelines
+==================================
+
+Use the estimators with nilearn and scikit-learn, and see a covariate explain a result away.
+
+All data here are synthetic. The manual shows the small setting, `--quick`, with fewer people.
+"""
 
 # %%
 import sys
@@ -10,13 +15,24 @@ import numpy as np
 from nilearn.connectome import ConnectivityMeasure
 from sklearn.covariance import EmpiricalCovariance
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    PredefinedSplit,
+    cross_val_predict,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from neuroscd import CommunityClassifier, CommunityClassifierCV, CovariateRemover, WithCovariates
+from neuroscd import (
+    CommunityClassifier,
+    CommunityClassifierCV,
+    CovariateRemover,
+    WithCovariates,
+    plotting,
+)
 
-N_SUBJECTS = 60 if "--quick" in sys.argv else 200
+N_SUBJECTS = 100 if "--quick" in sys.argv else 200
 
 # %% [markdown]
 # We simulate 20 regions in four communities whose coupling grows with age. Patients are older than
@@ -32,8 +48,11 @@ series = [
 ]
 
 # %% [markdown]
-# After nilearn's `ConnectivityMeasure`, the estimator recognises the vectors, with or without their
-# diagonal. nilearn shrinks correlations unless told otherwise.
+# After nilearn
+# -------------
+#
+# The estimators take the vectors of nilearn's `ConnectivityMeasure`, with or without their
+# diagonal. nilearn shrinks correlations toward zero unless it is given `EmpiricalCovariance`.
 
 # %%
 measure = ConnectivityMeasure(EmpiricalCovariance(), kind="correlation", vectorize=True)
@@ -46,20 +65,43 @@ search = GridSearchCV(
 print(search.fit(series, diagnosis).best_params_)
 
 # %% [markdown]
-# The networks predict the diagnosis, but only because they show age. Covariates travel with the
-# networks in a `WithCovariates`, which scikit-learn splits by subject. Their effects are learned
-# from each training fold, inner folds too, and removed again at `predict`.
+# With a covariate
+# ----------------
+#
+# The networks predict the diagnosis, but only because they show age. To allow for it, put the
+# networks and the covariates together in a `WithCovariates`, which scikit-learn splits by subject.
+# The effect of age on each connection is learned from the training subjects alone, and removed from
+# them and from the test subjects.
 
 # %%
 connectomes = measure.fit_transform(series)  # Pearson correlation learns nothing across subjects
 X = WithCovariates(connectomes, {"age": age})
 tuned = CommunityClassifierCV(4, solver="spectral", random_state=0)
-for name, data in ("ignoring age", connectomes), ("with age removed", X):
+inputs = {"ignoring age": connectomes, "with age removed": X}
+for name, data in inputs.items():
     print(f"AUC {name}: {cross_val_score(tuned, data, diagnosis, scoring='roc_auc').mean():.2f}")
 
 # %% [markdown]
-# `CovariateRemover` does the same in front of any other step. Here the community model is a
-# transformer, which hands the cells' mean edge weights to another classifier.
+# The ROC curves tell the same story: without age, the curve falls to about the diagonal of chance.
+
+# %%
+folds = np.arange(N_SUBJECTS) * 5 // N_SUBJECTS
+probabilities = {
+    f"Communities, {name}": cross_val_predict(
+        tuned, data, diagnosis, cv=PredefinedSplit(folds), method="predict_proba"
+    )
+    for name, data in inputs.items()
+}
+is_patient = (diagnosis == "patient").astype(int)
+figure = plotting.mark_synthetic(plotting.plot_roc(is_patient, probabilities, folds=folds))
+figure
+
+# %% [markdown]
+# In front of another model
+# -------------------------
+#
+# `CovariateRemover` removes covariates for any other step of a pipeline. Here the community model
+# acts as a transformer: it hands each cell's mean connectivity to another classifier.
 
 # %%
 pipeline = make_pipeline(CovariateRemover(), model, StandardScaler(), LogisticRegression())

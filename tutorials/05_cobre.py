@@ -1,17 +1,24 @@
 # %% [markdown]
-# # 5. The paper's COBRE analysis
-#
-# Arroyo and Levina told schizophrenia from controls in COBRE with an accuracy of 62% from the Power
-# systems and 79% from supervised communities. This runs their analysis. **We have not run it on
-# their data, so we do not know whether it gives those figures.**
-#
-#     python tutorials/05_cobre.py                          # downloads the paper's matrices
-#     python tutorials/05_cobre.py --local COBRE.data.rda   # your copy of them
-#     python tutorials/05_cobre.py --images                 # part two: starts from the images
-#     python tutorials/05_cobre.py --synthetic              # a stand-in; also with --images
-#     python tutorials/05_cobre.py --other SOURCE --target COLUMN
-#
-# In a notebook, put the options in the list that `parse_known_args` is given.
+"""
+Tutorial 5: the paper's COBRE analysis
+======================================
+
+Compare supervised communities with the Power systems, using the settings of the paper.
+
+Arroyo and Levina told schizophrenia from controls in COBRE with an accuracy of 62% from the Power
+systems and 79% from supervised communities. This runs their analysis. **We have not run it on
+their data, so we do not know whether it gives those figures.** The ways to run it are::
+
+    python tutorials/05_cobre.py                          # downloads the paper's matrices
+    python tutorials/05_cobre.py --local COBRE.data.rda   # your copy of them
+    python tutorials/05_cobre.py --images                 # starts from the images
+    python tutorials/05_cobre.py --synthetic              # a stand-in; also with --images
+    python tutorials/05_cobre.py --other SOURCE --target COLUMN
+
+The manual shows the small setting, `--synthetic --quick`: 16 synthetic people and a search cut
+short, so **its figures and accuracies mean nothing**. In a notebook, put the options in the list
+that `parse_known_args` is given.
+"""
 
 # %%
 import argparse
@@ -19,17 +26,9 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+from sklearn.base import clone
 
-from neuroscd import (
-    CommunityClassifierCV,
-    InputError,
-    datasets,
-    load_cohort,
-    plotting,
-    run_study,
-    write_report,
-)
+from neuroscd import InputError, datasets, load_cohort, plotting, run_study, write_report
 
 parser = argparse.ArgumentParser(description="The paper's COBRE analysis.", allow_abbrev=False)
 parser.add_argument("--images", action="store_true", help="start from images (660 MB)")
@@ -42,10 +41,12 @@ parser.add_argument("--output", type=Path, default=Path("output/05_cobre"))
 parser.add_argument("--quick", action="store_true", help="a small setting, not the paper's")
 args, _ = parser.parse_known_args(sys.argv[1:])
 JOBS = 1 if args.quick else -1
+running = {"n_jobs": JOBS, "verbose": not args.quick}
 
 
 # %% [markdown]
-# ## The data
+# The data
+# --------
 #
 # The paper's matrices had age, sex, motion and handedness regressed out beforehand. The images are
 # another sample with other preprocessing; there we remove covariates inside the folds, and keep
@@ -70,7 +71,7 @@ def from_images():
             random_state=0,
         )
         cohort = load_cohort(scans.source, scans.participants, n_jobs=JOBS)
-        cohort.notes.insert(0, "Synthetic data.")
+        cohort.synthetic = True
         return cohort
     data = datasets.fetch_cobre("images", local=args.local)
     return load_cohort(
@@ -96,62 +97,56 @@ about = "SYNTHETIC data, not COBRE" if args.synthetic else about
 covariates = ["age", "sex", "mean_fd"] if args.images and not (args.other or args.quick) else None
 
 # %% [markdown]
-# ## Power systems against supervised communities
+# Power systems against supervised communities
+# --------------------------------------------
 #
-# The logistic loss with a ridge of 1e-5, the lasso by cross-validation, ADMM with rho by the
-# objective, K = 14, and 10-fold nested cross-validation. The report holds the glass brains, each
-# system and community, the Sankey diagram, the coefficients, the mean matrix and the t-statistics.
+# `preset="paper"` gives the paper's model: ADMM on untransformed edges, with its step size chosen
+# by the objective, a ridge of 1e-5, and the lasso chosen by cross-validation. There are 14
+# communities and 10 folds. The report holds the paper's figures: the glass brains, the Sankey
+# diagram, the coefficients, the mean matrix and the t-statistics.
 
 # %%
-paper = {"solver": "admm", "rho_selection": "objective", "ridge": 1e-5, "n_lassos": 20}
-if args.quick:
-    paper |= {"n_lassos": 2, "n_steps": 2, "rho": 0.01, "cv": 2}
+small = {"n_lassos": 2, "n_steps": 2, "rho": 0.01, "cv": 2} if args.quick else {}
 study = run_study(
     cohort,
     args.target,
     args.output,
-    settings=paper | {"n_communities": 3 if args.quick else 14},
+    preset="paper",
+    settings=small | {"n_communities": 3 if args.quick else 14},
     covariates=covariates,
     baselines=["atlas"],
     folds=2 if args.quick else 10,
     splits=0 if args.quick else 20,
-    n_jobs=JOBS,
+    **running,
 )
-print(write_report(args.output, n_jobs=JOBS))
+print(write_report(args.output, **running))
 
 # %% [markdown]
-# ## The lasso x K grid
+# The lasso against the number of communities
+# -------------------------------------------
 #
-# Ten-fold cross-validation of every pair. Its lowest error is a selected one, and so optimistic.
+# Every pair is cross-validated. The lowest error was picked from many, and so is optimistic.
 
 # %%
-known = cohort.participants[args.target].notna().to_numpy()
 sizes, folds = ([2, 3], 2) if args.quick else ([2, 4, 8, 14, 20], 10)
-grid = CommunityClassifierCV(sizes, **paper | {"cv": folds}, n_jobs=JOBS, random_state=0)
-grid.fit(cohort.connectomes[known], cohort.participants[args.target][known], cohort.groups[known])
-error, n_nonzero = (
-    pd.DataFrame(grid.cv_results_).pivot(
-        index="param_n_communities", columns="param_lasso", values=name
-    )
-    for name in ("mean_test_error", "mean_n_nonzero")
+grid = clone(study.model).set_params(
+    n_communities=sizes, cv=folds, combine_covariates=False, n_jobs=JOBS
 )
+grid.fit(cohort, args.target)
 figures = {
-    "lasso_by_k": plotting.plot_cv_grid(
-        error.columns,
-        error.index,
-        error,
-        n_nonzero,
-        title="Without covariates" if covariates else None,
-    ),
+    "lasso_by_k": plotting.plot_cv_grid(grid, title="Without covariates" if covariates else None),
     "one_subject": plotting.plot_connectome(cohort.connectomes[0], cohort.atlas),
 }
 for name, figure in figures.items():
     if args.synthetic:
         plotting.mark_synthetic(figure)
     plotting.save_figure(figure, args.output / "figures" / name)
+figure = figures["lasso_by_k"]
+figure
 
 # %% [markdown]
-# ## Beside the paper
+# Beside the paper
+# ----------------
 
 # %%
 print(f"\nAccuracy for {args.target}, on {about}{', in a small setting' * args.quick}:")

@@ -1,9 +1,18 @@
 # %% [markdown]
-# # 6. The paper's simulation study
-#
-# Synthetic networks of 40 nodes in four communities. The noise sigma, the strength t of the
-# communities in the networks, and the sample size N are varied one at a time, 50 times each. The
-# paper gives no grids, so these are ours. In full this takes over an hour on two cores.
+"""
+Tutorial 6: the paper's simulation study
+========================================
+
+Compare the solvers with each other, and with the lasso and ridge, where the truth is known.
+
+The networks are synthetic, with 40 nodes in four communities. Three things are varied, one at a
+time: the noise sigma, the strength t of the communities in the networks, and the number of subjects
+N. The paper gives no grids, so these are ours.
+
+In full, with 50 data sets at each point, this is by far the longest tutorial. The manual shows the
+small setting, `--quick`: one data set at two values of sigma, with searches cut short, so **its
+figure is no comparison of the methods**. The page "Evidence" has the full result.
+"""
 
 # %%
 import sys
@@ -72,6 +81,9 @@ def one_data_set(sigma, t, n_subjects, seed):
     return rows
 
 
+# %% [markdown]
+# Each setting is run once for each seed, on all cores.
+
 # %%
 points = {
     (name, value): tuple((DEFAULT | {name: value}).values())
@@ -84,13 +96,17 @@ tasks = [
 running = Parallel(1 if QUICK else -1, return_as="generator")(
     delayed(one_data_set)(*task) for task in tasks
 )
-done = dict(zip(tasks, tqdm(running, total=len(tasks)), strict=True))
+done = dict(zip(tasks, tqdm(running, total=len(tasks), disable=QUICK), strict=True))
 results = pd.DataFrame(
     {"parameter": name, "value": value, **row}
     for (name, value), setting in points.items()
     for seed in range(REPETITIONS)
     for row in done[*setting, seed]
 )
+
+# %% [markdown]
+# The relative MSE is the squared error of prediction over the response's variance. The
+# co-clustering error is the share of pairs of nodes that are wrongly together or wrongly apart.
 
 # %%
 output = Path("output/06_simulation_study")

@@ -1,10 +1,10 @@
-"""The tutorials and the manual's examples run, and the manual builds."""
+"""The manual's examples, commands and links work. test_site.py runs the tutorials."""
 
 import re
 import runpy
-import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import jupytext
 import pytest
@@ -12,8 +12,8 @@ import pytest
 import neuroscd
 from neuroscd.cli.parser import build_parser
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOT = Path(__file__).parents[2]
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
@@ -24,22 +24,14 @@ def run_tutorial(monkeypatch, tmp_path, line):
     runpy.run_path(str(ROOT / "tutorials" / f"{name}.py"), run_name="__main__")
 
 
-@pytest.mark.parametrize(
-    ("line", "printed"),
-    [
-        ("01_first_fit", "edge_ridge"),
-        ("02_fmriprep_study", "probability_patient"),
-        ("03_pipelines_and_covariates", "AUC with age removed"),
-        ("04_reading_the_report", "p_corrected"),
-        ("05_cobre --synthetic", "on SYNTHETIC data, not COBRE"),
-        ("05_cobre --synthetic --images", "the paper, on its data: 79%"),
-        ("06_simulation_study", "coclustering_error"),
-    ],
-)
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_tutorial(monkeypatch, tmp_path, capsys, line, printed):
-    run_tutorial(monkeypatch, tmp_path, line)
-    assert printed in capsys.readouterr().out
+def test_cobre_tutorial_starts_from_images(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(neuroscd, "write_report", Mock())  # the gallery draws one
+    run_tutorial(monkeypatch, tmp_path, "05_cobre --synthetic --images")
+    assert "the paper, on its data: 79%" in capsys.readouterr().out
+    results = neuroscd.load_study("output/05_cobre").results
+    assert results["synthetic"] and results["model"]["solver"] == "admm"
+    assert results["model"]["edge_transform"] is None
 
 
 def test_cobre_tutorial_explains_how_to_supply_the_data(monkeypatch, tmp_path):
@@ -75,13 +67,13 @@ def test_documented_commands_parse():
         for line in lines
         if " -o " in line or line.startswith("report")
     }
-    assert commands == {"demo", "connectomes", "fit", "predict", "report"}
+    assert commands == {"demo", "connectomes", "fit", "validate", "predict", "report"}
 
 
-def test_site_builds_without_warnings_and_covers_the_api(tmp_path):
-    command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    reference = (tmp_path / "api.html").read_text("utf-8")
-    for name in {*neuroscd.__all__, *neuroscd.plotting.__all__, *neuroscd.datasets.__all__}:
-        assert re.search(rf'id="neuroscd[\w.]*\.{name}"', reference), name
+@pytest.mark.parametrize("page", sorted(ROOT.glob("*.md")), ids=lambda p: p.stem)
+def test_links_outside_the_site_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (ROOT / path).exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (ROOT / path).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
