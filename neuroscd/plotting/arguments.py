@@ -38,7 +38,7 @@ def _signs(held: Held) -> Arguments:
     scale = " of the log connectome" if on_log_scale(held) else ""
     return {
         "class_names": held.results.get("classes"),
-        "target": held.results.get("target"),
+        "target": held.results.get("target", "value"),
         "label": f"Coefficient of an edge{scale}",
         "names": held.names,
     }

@@ -21,7 +21,7 @@ from neuroscd.plotting.grouping import (
 )
 from neuroscd.plotting.heatmap import add_colorbar
 from neuroscd.plotting.held import takes
-from neuroscd.plotting.lettering import plural
+from neuroscd.plotting.lettering import UNBROKEN, plural
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries, Sheet, add_legend
 from neuroscd.plotting.style import INK, styled
@@ -53,6 +53,7 @@ def plot_communities(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     coords, communities = mni_coordinates(atlas), community_groups(labels, names=names)
     check_same_size("nodes", labels=count_nodes(communities), atlas=len(coords))
@@ -97,6 +98,7 @@ def plot_community_panels(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     coords, communities = mni_coordinates(atlas), community_groups(labels, names=names)
     check_same_size("nodes", labels=count_nodes(communities), atlas=len(coords))
@@ -118,6 +120,7 @@ def plot_system_panels(atlas: Any, *, title: str | None = None) -> Figure:
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     return _panels(mni_coordinates(atlas), system_groups(atlas), title)
 
@@ -147,6 +150,7 @@ def plot_node_stability(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     coords, values = mni_coordinates(atlas), as_shares("stability", stability)
     check_same_size("nodes", stability=len(values), atlas=len(coords))
@@ -190,7 +194,8 @@ def _panels(coords: np.ndarray, groups: list[Group], title: str | None) -> Figur
     for axes, group in zip(sheet.panels, groups, strict=True):
         PAIR.draw(axes, line_width=0.25 * width)
         _draw_groups(axes, PAIR, coords, [group], size=2 + 0.8 * width)
-        sheet.name_panel(axes, f"{group.name} ({plural(len(group.nodes), 'node')})")
+        size = plural(len(group.nodes), "node").replace(" ", UNBROKEN)
+        sheet.name_panel(axes, f"{group.name} ({size})")
     return sheet.finish(title, note=caveat(groups))
 
 

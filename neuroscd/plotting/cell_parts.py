@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from neuroscd.naming import LEVEL
 from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import Montage
 from neuroscd.plotting.grouping import Group
@@ -154,4 +155,6 @@ def cell_line(findings: Findings, cell: int) -> str:
     text = findings.test_of(cell)
     if sign and cell in findings.claimed:
         text = f"{findings.direction(sign, contrast)}, {text}"
+    elif findings.p[cell] > LEVEL:
+        text = f"does not pass, {text}"
     return text[0].upper() + text[1:]

@@ -7,6 +7,8 @@ import numpy as np
 
 from neuroscd.errors import InputError
 
+NO_ATLAS = "Give atlas=cohort.atlas: only a study, or a model fitted on a Cohort, knows its own."
+
 
 class NotHeldError(InputError):
     """A result or an atlas lacks what a figure shows."""

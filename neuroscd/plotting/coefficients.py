@@ -61,6 +61,7 @@ def plot_coefficients(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     stack, groups = (
         without_diagonal(as_matrices("coef", coef)),
@@ -107,6 +108,7 @@ def plot_cell_coefficients(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     stack = as_matrices("cell_coef", cell_coef)
     groups, scale = (

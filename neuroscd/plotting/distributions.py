@@ -50,6 +50,7 @@ def plot_permutations(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     scores, score = as_numbers("null", null), float(as_numbers("observed", observed, (0,)))
     p = float(as_shares("p_value", p_value, (0,)))
@@ -100,6 +101,7 @@ def plot_agreement(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     samples = [("Real target", as_numbers("agreement", agreement, (1, 2)).ravel(), ACCENT)]
     if permuted is not None and np.size(permuted):
@@ -138,6 +140,7 @@ def plot_motion(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     values = as_numbers("motion", motion, finite=False)
     given = np.full(len(values), "All") if groups is None else np.asarray(groups, dtype=object)

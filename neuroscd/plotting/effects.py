@@ -41,6 +41,7 @@ def plot_cell_effects(study: Any, *, title: str | None = None) -> Figure:
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     findings = Findings.of(study_of(study))
     stack = [findings.as_matrix(row) for row in findings.plain.mean]
@@ -74,6 +75,7 @@ def plot_leading_cells(study: Any, cells: Any = N_LEADING, *, title: str | None 
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     held = study_of(study)
     findings, coords = Findings.of(held), drawable_coordinates(held.atlas)
@@ -140,6 +142,7 @@ def plot_replication(validation: Any, *, title: str | None = None) -> Figure:
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     held = study_of(validation)
     if "study_effect" not in (cells := held.tables["cells"]):

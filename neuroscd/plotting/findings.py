@@ -1,5 +1,6 @@
 """A study's cells: their effects, their rank, and what may be said of each."""
 
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,9 +10,12 @@ import pandas as pd
 from neuroscd.community_names import CommunityNames
 from neuroscd.naming import LEVEL
 from neuroscd.plotting.held import Held
-from neuroscd.plotting.lettering import number
+from neuroscd.plotting.lettering import alike, number
 
 LOG_UNIT = "Log connectome"
+_AGAINST_COVARIATES = "Better than the covariates alone?"
+# "Higher in 1 than in 0" is no sentence.
+_CODE = re.compile(r"[-+\d.]+|true|false|yes|no", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,8 @@ class Effects:
         mean, low, high = (part[contrast, cell] for part in (self.mean, self.low, self.high))
         if np.isnan(mean):
             return "n/a"
-        text = "+" * bool(mean > 0) + number(mean, 2)
-        return text if np.isnan(low) else f"{text} ({number(low, 2)} to {number(high, 2)})"
+        mean_text, *limits = alike(mean, low, high) if np.isfinite(low) else alike(mean)
+        return "+" * bool(mean > 0) + mean_text + f" ({' to '.join(limits)})" * bool(limits)
 
 
 class Reading(NamedTuple):
@@ -99,8 +103,11 @@ class Findings:
 
     @property
     def classes(self) -> list[str] | None:
-        """The classes, or None for a numeric target."""
-        return self.results["classes"]
+        """The classes as they read in a sentence, or None for a numeric target."""
+        classes = self.results["classes"]
+        if classes and any(_CODE.fullmatch(name) for name in classes):
+            return [f"class {name}" for name in classes]
+        return classes
 
     @property
     def scales(self) -> list[Effects]:
@@ -109,9 +116,17 @@ class Findings:
         return [scale for scale in both if scale.values is not None]
 
     @property
+    def headline(self) -> dict[str, str]:
+        """The verdict's main answer: against the covariates if there are any, or else chance."""
+        verdict = self.results["verdict"]
+        if self.results.get("added_value") is None:
+            return verdict[0]
+        return next(item for item in verdict if item["question"] == _AGAINST_COVARIATES)
+
+    @property
     def predicted(self) -> bool:
         """Whether the networks are shown to predict the target."""
-        return self.results["verdict"][0]["answer"] == "Yes"
+        return self.headline["answer"] == "Yes"
 
     @property
     def were_tested(self) -> bool:

@@ -12,7 +12,7 @@ from neuroscd.colors import community_colors
 from neuroscd.community_names import CommunityNames
 from neuroscd.errors import InputError
 from neuroscd.naming import community_letters
-from neuroscd.plotting.checks import NotHeldError, as_labels, check_same_size
+from neuroscd.plotting.checks import NO_ATLAS, NotHeldError, as_labels, check_same_size
 from neuroscd.plotting.palette import system_colors, system_symbol
 
 if TYPE_CHECKING:
@@ -60,7 +60,9 @@ def community_groups(labels: Any, name: str = "labels", names: Names = None) -> 
 
 def system_groups(atlas: "Atlas | None") -> list[Group]:
     """Return the atlas's systems that have nodes, in its order of display."""
-    if atlas is None or atlas.systems is None:
+    if atlas is None:
+        raise NotHeldError(f"This figure needs each node's system. {NO_ATLAS}")
+    if atlas.systems is None:
         raise NotHeldError(
             "This figure needs each node's system, and the atlas has none. Use an atlas with "
             "systems, such as power264, or add a 'system' column to your atlas table."

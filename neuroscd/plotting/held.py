@@ -131,9 +131,10 @@ def _model(model: Any) -> Held:
             raise InputError(f"This {type(model).__name__} is not fitted. Call its fit first.")
         model = inner[0]
     names = ("labels", "coef", "cell_coef", "posterior", "coassignment")
-    classes = getattr(model, "classes_", None)
+    # A study's model numbers its classes, and keeps the table's names for them.
+    classes = getattr(model, "class_names_", None) or getattr(model, "classes_", None)
     if classes is not None:
-        classes = [name if isinstance(name, str) else f"class {name}" for name in classes.tolist()]
+        classes = [name if isinstance(name, str) else f"class {name}" for name in classes]
     tables = {}
     if (tried := getattr(model, "cv_results_", None)) is not None:
         scores = ("mean_test_score", "mean_test_error", "mean_n_nonzero")

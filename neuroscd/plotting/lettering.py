@@ -12,6 +12,8 @@ from neuroscd.plotting.style import FONT_SIZE
 
 POINTS_PER_INCH = 72
 LINE_HEIGHT = 1.25
+# A space at which `wrap` does not break a line.
+UNBROKEN = "\N{NO-BREAK SPACE}"
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -41,7 +43,7 @@ def wrap(text: object, width: float, size: float = FONT_SIZE) -> str:
             length = max(int(max(map(len, filled.splitlines())) / excess), 4)
             filled = textwrap.fill(line, length, break_on_hyphens=False)
         lines.append(filled)
-    return "\n".join(lines)
+    return "\n".join(lines).replace(UNBROKEN, " ")
 
 
 def shorten(text: object, width: float, size: float) -> str:
@@ -72,6 +74,20 @@ def number(value: float, digits: int = 3) -> str:
     else:
         text = f"{value + 0.0:.{digits}g}"
     return text.replace("-", "\N{MINUS SIGN}")
+
+
+def alike(*values: float) -> list[str]:
+    """Write an estimate and its limits with the same decimals: two digits of the largest."""
+    largest = max(map(abs, values))
+    if not 1e-3 <= largest < 100:
+        return [number(value, 2) for value in values]
+    decimals = 1 - math.floor(math.log10(largest))
+    return [
+        f"{value:.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+        if abs(value) >= 10.0**-decimals
+        else number(value, 1)
+        for value in values
+    ]
 
 
 def times_ten(exponent: int) -> str:

@@ -60,6 +60,7 @@ def plot_connectome(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     stack = without_diagonal(as_matrices("matrix", matrix, (2,), finite=False))
     scale = Scale.of_edges(label, stack)
@@ -104,6 +105,7 @@ def plot_edge_statistics(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     stack = without_diagonal(as_matrices("statistics", statistics, finite=False))
     groups, key = _order(atlas, labels, names, statistics=stack.shape[-1])
@@ -142,6 +144,7 @@ def plot_coassignment(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     if (permuted is None) != (permuted_labels is None):
         raise InputError(

@@ -63,6 +63,7 @@ def plot_roc(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     truth = as_labels("y_true", y_true)
     tables = _score_tables(scores, truth)
@@ -170,6 +171,7 @@ def plot_predictions(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     truth, guess = as_numbers("observed", observed), as_numbers("predicted", predicted)
     check_same_size("subjects", observed=len(truth), predicted=len(guess))
@@ -208,12 +210,13 @@ def plot_calibration(curves: Any, *, title: str | None = None) -> Figure:
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     if not isinstance(curves, Mapping) or not curves:
         raise InputError("curves is empty. Give a dict from names to (probability, correct).")
     sheet = Sheet((2.6, 2.6), 2, columns=2)
     reliability, sizes = sheet.panels
-    diagonal = _draw_unit_square(reliability, "Stated probability", "Share correct")
+    diagonal = _draw_unit_square(reliability, "Stated probability", "Share that came true")
     key, fullest = [], 1
     for index, (name, (probability, correct)) in enumerate(curves.items()):
         stated = as_shares(f"The probability of {name!r}", probability)

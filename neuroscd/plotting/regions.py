@@ -36,6 +36,7 @@ def plot_coverage(share: Any, atlas: "Atlas | None" = None, *, title: str | None
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     shares = as_shares("share", share)
     numbers = np.arange(1, len(shares) + 1)

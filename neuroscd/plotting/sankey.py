@@ -52,6 +52,7 @@ def plot_sankey(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     described, approximate = (None, False) if atlas is None else with_systems(atlas)
     systems, checked = system_groups(described), as_labels("labels", labels)

@@ -59,6 +59,7 @@ def plot_comparison(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     given = {"mean": mean, "low": low, "high": high}
     if n_coefficients is not None:
@@ -159,6 +160,7 @@ def plot_site_scores(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     if not isinstance(scores, Mapping) or not scores:
         raise InputError("scores holds no model. Give a dict from names to each site's score.")
@@ -206,6 +208,7 @@ def plot_simulation(results: pd.DataFrame, *, title: str | None = None) -> Figur
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     required = ["parameter", "value", "method", *_ERRORS]
     if not isinstance(results, pd.DataFrame) or results.empty or set(required) - set(results):

@@ -59,6 +59,7 @@ def plot_summary(study: Any, *, title: str | None = None) -> Figure:
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     held = study_of(study)
     findings, coords = Findings.of(held), drawable_coordinates(held.atlas)
@@ -86,7 +87,7 @@ def _brains(page: Page, top: float, groups: list[Group], coords: np.ndarray) -> 
     rows = -(-len(groups) // _BRAINS_IN_A_ROW)
     columns = -(-len(groups) // rows)
     montage, step = PAIR if columns <= 8 else STACK, (WIDTH - 2 * _MARGIN) / columns
-    size = montage.size(min(step - 0.03, 1.7))
+    size = montage.size(min(step - 0.05, 1.7))
     scale = size[0] / (montage.limits[1] - montage.limits[0])
     for index, group in enumerate(groups):
         row, column = divmod(index, columns)
@@ -107,7 +108,7 @@ def _systems_and_effects(
     atlas, approximate = with_systems(held.atlas)
     flows, mean = None, held.arrays.get("mean_connectome")
     names = {group: wrap(group.name, _NAME_WIDTH, _SIZE) for group in groups}
-    row = max(text_height(name, _SIZE) for name in names.values()) - 0.02
+    row = max(text_height(name, _SIZE) for name in names.values())
     height = max(2.1, row * len(groups))
     if atlas.systems is not None:
         flows = Flows.between(system_groups(atlas), groups)

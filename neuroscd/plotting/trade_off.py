@@ -47,6 +47,7 @@ def plot_trade_off(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     tried = as_shares("balances", balances)
     x, y = as_numbers("agreement", agreement), as_numbers("scores", scores)
@@ -88,5 +89,5 @@ def plot_trade_off(
     axes.set_yticks([t for t in axes.get_yticks() if -half <= t - middle < 0.9 * half])
     axes.set_xlabel("Agreement between halves (adjusted Rand index)")
     axes.set_ylabel(wrap(f"Held-out {metric}", _HEIGHT))
-    note = "At balance 0 the mean network alone chooses the communities; at 1, the target alone."
+    note = "At 0 the mean network alone chooses the communities; at 1, the target."
     return sheet.finish(title, key, note)

@@ -61,6 +61,7 @@ def plot_cv_grid(
     Returns
     -------
     Figure
+        A matplotlib figure, not yet shown or saved.
     """
     penalties, counts = as_numbers("lasso", lasso), as_numbers("n_communities", n_communities)
     rows, columns = np.argsort(counts), np.argsort(penalties)

@@ -26,7 +26,7 @@ def opening(findings: Findings) -> Opening:
     """Sum up a study or a validation."""
     results = findings.results
     leading = [describe_finding(findings, cell) for cell in findings.claimed[:N_NAMED]]
-    return Opening(_headline(results), _evidence(results), _cells(findings), leading)
+    return Opening(_headline(findings), _evidence(results), _cells(findings), leading)
 
 
 def listed(names: list[str]) -> str:
@@ -34,15 +34,19 @@ def listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _headline(results: Any) -> str:
+def _headline(findings: Findings) -> str:
+    results = findings.results
     claim = f"the networks predict {results['target']}"
     if results.get("kind") == "validation":
         claim = f"the study's model predicts {results['target']} in the new people"
     if results["covariates"]:
         claim += f" beyond {listed(results['covariates'])}"
-    answer, n_cautions = results["verdict"][0]["answer"], len(results["cautions"])
+    answer, n_cautions = findings.headline["answer"], len(results["cautions"])
     if answer == "Yes":
-        but = f", with {plural(n_cautions, 'caution')}" if n_cautions else ""
+        # Whatever qualifies the verdict's "Yes" qualifies the headline.
+        but = findings.headline.get("label", "Yes").removeprefix("Yes").replace("weak", "weakly")
+        if n_cautions:
+            but = f", with {plural(n_cautions, 'caution')}"
         return f"{claim[0].upper()}{claim[1:]}{but}."
     if answer == "No":
         return f"These data do not show that {claim}."

@@ -26,7 +26,8 @@ from neuroscd.study.results import describe_model
 # What the page shows if it is there, and a validation or an older study may lack.
 _ABSENT: dict[str, Any] = {
     **dict.fromkeys(("kind", "added_value", "chance", "site_scores", "trade_off", "stability")),
-    **dict.fromkeys(("reported_cell_tests", "cell_tests", "permutation_test", "paired")),
+    **dict.fromkeys(("reported_cell_tests", "cell_tests", "permutation_test")),
+    "paired": False,
     **{name: [] for name in ("cautions", "limits", "curved_covariates", "overlap")},
 }
 
@@ -63,14 +64,8 @@ def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> 
     assert held.atlas is not None
     results, cells = _ABSENT | dict(held.results), held.tables["cells"]
     motion = _motion(held)
-    if motion and motion["p"] <= LEVEL and "statistic" not in cells:
-        # Studies of version 1 record no cautions.
-        column = results["data"]["quality"]["motion_column"]
-        if column not in results["covariates"]:
-            results["cautions"] = [
-                "Motion goes with the target, and the model may be reading it. Run the study "
-                f"again with {column} as a covariate."
-            ]
+    if results["format_version"] == 1:
+        results |= _unrecorded(results, motion)
     citation, held = held.atlas.citation, replace(held, results=results)
     findings, is_study = Findings.of(held), held.kind == "study"
     methods = methods_paragraph(results)
@@ -109,6 +104,18 @@ def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> 
     )
 
 
+def _unrecorded(results: dict[str, Any], motion: dict[str, Any] | None) -> dict[str, Any]:
+    """Return the cautions and limits that a study of version 1 left to its report."""
+    cautions, column = [], results["data"]["quality"].get("motion_column")
+    if motion and motion["p"] <= LEVEL and column not in results["covariates"]:
+        cautions.append(
+            "Motion goes with the target, and the model may be reading it. Run the study again "
+            f"with {column} as a covariate."
+        )
+    limit = "“No” means that these data do not show it, not that the opposite is proved."
+    return {"cautions": cautions, "limits": [limit]}
+
+
 def _how_it_was_fitted(held: Held, findings: Findings) -> dict[str, Any]:
     results, tests = dict(held.results), held.tables.get("cell_tests")
     return {
@@ -116,7 +123,7 @@ def _how_it_was_fitted(held: Held, findings: Findings) -> dict[str, Any]:
         "fold_solvers": Counter(fold["solver"] for fold in results["fold_settings"]).most_common(),
         "coefficients": tables.coefficient_table(findings, held.tables["cells"]),
         "moved": tables.moved_table(held),
-        "tests": None if tests is None else tables.split_test_table(tests, findings.classes),
+        "tests": None if tests is None else tables.split_test_table(tests, results["classes"]),
         "tested": None if tests is None else tables.tested_table(held),
     }
 

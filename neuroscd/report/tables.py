@@ -138,7 +138,8 @@ def split_test_table(tests: pd.DataFrame, classes: list[str] | None) -> Table:
         end, whose = (f"_{name}", f" for {name}") if name else ("", "")
         effect = f"adjusted_effect{end}" if f"adjusted_effect{end}" in tests else f"effect{end}"
         headings[effect] = f"Effect{whose}"
-    headings |= {"transformed_effect": "On the log connectome", "F": "F"}
+    headings |= {"transformed_effect": "On the log connectome"}
+    headings[statistic] = "F" if statistic == "F" else "Test statistic"
     headings |= {"p": "p", "p_corrected": "Corrected p"}
     return Table(
         columns | {new: _texts(tests[old]) for old, new in headings.items() if old in tests}

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from matplotlib.text import Text
 
 from neuroscd.cohort import load_atlas
+from tests.plotting.studies import finished  # noqa: F401
 
 
 @pytest.fixture(scope="session")
@@ -60,3 +62,17 @@ def drawn_text(monkeypatch):
 @pytest.fixture
 def words(drawn_text):
     return lambda figure: [text.replace("\n", " ") for text, _ in drawn_text(figure)]
+
+
+@pytest.fixture
+def assert_clear(drawn_text):
+    """Check that no text is clipped, or touches other text."""
+
+    def check(figure):
+        texts = drawn_text(figure)
+        for text, box in texts:
+            assert figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1), text
+        for (text, box), (other, other_box) in itertools.combinations(texts, 2):
+            assert not box.padded(-0.5).overlaps(other_box.padded(-0.5)), (text, other)
+
+    return check

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from neuroscd.errors import InputError
-from neuroscd.plotting import plot_comparison, plot_simulation
+from neuroscd.plotting import plot_comparison, plot_simulation, plot_site_scores
 
 
 def test_each_row_holds_its_models_numbers():
@@ -66,3 +66,14 @@ def test_bad_simulation(results):
         plot_simulation(results.drop(columns="method"))
     with pytest.raises(InputError, match="'rho'"):
         plot_simulation(results.replace("sigma", "rho"))
+
+
+def test_each_site_keeps_its_scores_and_an_unscored_one_is_explained(words):
+    figure = plot_site_scores(["x", "y", "z"], {"a": [0.6, None, 0.9], "b": [0.5, None, 0.4]})
+    (axes,) = figure.axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["x", "y", "z"]
+    np.testing.assert_array_equal(axes.lines[1].get_xdata(), [0.5, np.nan, 0.4])
+    np.testing.assert_array_equal(axes.lines[1].get_ydata().round(), [0, 1, 2])
+    assert "cannot be scored" in " ".join(words(figure))
+    with pytest.raises(InputError, match="number of sites"):
+        plot_site_scores(["x"], {"a": [0.6, 0.7]})

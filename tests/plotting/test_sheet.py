@@ -80,6 +80,12 @@ FIGURES = {
     "motion": lambda d: plots.plot_motion(d.rng.random(40), CLASSES * 10),
     "calibration": lambda d: plots.plot_calibration({ODD: ([0.2, 1], [False, True])}),
     "simulation": simulation,
+    "trade-off": lambda d: plots.plot_trade_off(
+        [0, 0.4, 0.6, 0.8, 0.9, 1], [0.99] * 6, [1.0] * 6, chosen=0.8, metric=ODD
+    ),
+    "sites": lambda d: plots.plot_site_scores(
+        CLASSES * 5, {name: d.rng.random(20) for name in MODELS}, chance=0.5
+    ),
 }
 
 
@@ -99,18 +105,13 @@ def data(rng, power, wordy, labels, symmetric):
 
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 @pytest.mark.parametrize("name", FIGURES)
-def test_figure_is_fit_for_a_page(name, data, drawn_text):
+def test_figure_is_fit_for_a_page(name, data, assert_clear):
     settings, open_figures = dict(matplotlib.rcParams), pyplot.get_fignums()
     figure = plots.mark_synthetic(FIGURES[name](data))
     assert dict(matplotlib.rcParams) == settings
     assert pyplot.get_fignums() == open_figures
     assert figure.get_figwidth() <= 7.6
-
-    texts = drawn_text(figure)
-    for text, box in texts:
-        assert figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1), text
-    for (text, box), (other, other_box) in itertools.combinations(texts, 2):
-        assert not box.padded(-0.5).overlaps(other_box.padded(-0.5)), (text, other)
+    assert_clear(figure)
 
 
 def test_names_are_drawn_as_given(data, words):

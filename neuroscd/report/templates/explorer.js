@@ -106,7 +106,8 @@ function build() {
   heatmap.addEventListener("keydown", onKey);
   const { label, ends, colors, marks } = data.scale;
   const ramp = html("span", { class: "ramp", style: `background: linear-gradient(to right, ${colors})` });
-  byId("heatmap-key").append(html("p", {}, `${label}: ${ends[0]}`, ramp, ends[1]), ...marks.map((mark) => html("p", {}, mark)));
+  byId("heatmap-key").append(html("p", {}, `${label}: `, html("span", { class: "range" }, ends[0], ramp, ends[1])),
+    ...marks.map((mark) => html("p", {}, mark)));
   if (data.flows) byId("sankey").append(...drawSankey(data.flows, communities));
 
   const [first, second] = [byId("choose-first"), byId("choose-second")];

@@ -1,0 +1,81 @@
+"""Make the pictures of figures.md and report.md, and the README's summary, from synthetic data.
+
+Run `python docs/make_images.py`. It takes about two minutes, and needs Chromium on the path.
+"""
+
+import io
+import shutil
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+from neuroscd import CommunityRegressorCV, evaluate, plotting, run_study, write_report
+from neuroscd.datasets import make_cohort
+
+IMAGES = Path(__file__).parent / "images"
+OF_THE_STUDY = (
+    *("cell_effects", "communities", "community_panels", "system_panels", "sankey", "trade_off"),
+    *("coefficients", "cell_coefficients", "connectome", "edge_statistics", "comparison", "roc"),
+    *("calibration", "site_scores", "permutations", "agreement", "coassignment"),
+    *("node_stability", "motion"),
+)
+
+
+def save(png: bytes, name: str, colors: int = 64) -> None:
+    """Write a picture with few colours, which makes it a third of the size."""
+    with Image.open(io.BytesIO(png)) as image:
+        reduced = image.convert("RGB").quantize(colors, Image.Quantize.FASTOCTREE)
+    reduced.save(IMAGES / f"{name}.png", optimize=True)
+
+
+def save_figure(figure, name: str, dpi: int = 100, colors: int = 128) -> None:
+    stream = io.BytesIO()
+    plotting.mark_synthetic(figure).savefig(stream, format="png", dpi=dpi)
+    save(stream.getvalue(), name, colors)
+
+
+def draw_figures(study, validation, cohort) -> None:
+    save_figure(plotting.plot_summary(study), "summary", dpi=150, colors=256)
+    model = CommunityRegressorCV([2, 4, 6, 8], solver="spectral", n_lassos=4, random_state=0)
+    shares = np.ones(len(cohort.atlas))
+    shares[[8, 74, 183]] = 0.9, 0.65, 0.8
+    figures = {name: getattr(plotting, f"plot_{name}")(study) for name in OF_THE_STUDY} | {
+        "leading_cells": plotting.plot_leading_cells(study, 2),
+        "replication": plotting.plot_replication(validation),
+        "predictions": plotting.plot_predictions(
+            evaluate(cohort, "score", baselines=[]), target="score"
+        ),
+        "cv_grid": plotting.plot_cv_grid(model.fit(cohort, "score")),
+        "coverage": plotting.plot_coverage(shares, cohort),
+    }
+    for name, figure in figures.items():
+        save_figure(figure, f"plot_{name}")
+
+
+def photograph(report: Path) -> None:
+    with sync_playwright() as playwright:
+        program = shutil.which("chromium") or shutil.which("chromium-browser")
+        browser = playwright.chromium.launch(executable_path=program)
+        page = browser.new_page(viewport={"width": 1200, "height": 800})
+        page.goto(report.as_uri())
+        parts = {"opening": ".first-screen", "cells": "#effects", "explorer": ".explorer"}
+        for name, selector in parts.items():
+            save(page.locator(selector).screenshot(), f"report_{name}", 256)
+
+
+def main() -> None:
+    everyone = make_cohort(300, n_communities=6, effect=0.7, random_state=0).cohort
+    everyone = replace(everyone, volumes=np.random.default_rng(0).integers(140, 151, 300))
+    cohort, others = everyone[:200], everyone[200:]
+    with tempfile.TemporaryDirectory() as folder:
+        study = run_study(cohort, "diagnosis", folder, site="site", settings={"n_communities": 6})
+        draw_figures(study, study.validate(others), cohort)
+        photograph(write_report(folder))
+
+
+if __name__ == "__main__":
+    main()

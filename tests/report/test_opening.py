@@ -1,0 +1,112 @@
+"""The opening says what the numbers support, in the right direction, and no more."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from neuroscd.plotting.findings import Findings
+from neuroscd.plotting.held import study_of
+from neuroscd.report.opening import opening
+from tests.factories import cohort_of, planted, target_for
+from tests.plotting.studies import cell_means, quick_study
+
+DIRECTION = re.compile(r"higher|lower|rises|falls")
+
+
+def opening_of(study, cells=None, **results):
+    held = study_of(study)
+    tables = {**held.tables, "cells": held.tables["cells"].assign(**cells or {})}
+    return opening(Findings.of(replace(held, results={**held.results, **results}, tables=tables)))
+
+
+def answered(study, answer, label=None):
+    return [row | {"answer": answer, "label": label or answer} for row in study.results["verdict"]]
+
+
+def letters_in(sentence):
+    found = re.findall(r"\b([A-Z]) \(", sentence)
+    return found[0], found[-1]
+
+
+@pytest.mark.parametrize(("n_classes", "positive"), [(2, "a"), (2, "b"), (3, None)])
+def test_directions_are_those_of_the_matrices_whichever_class_is_positive(
+    n_classes, positive, tmp_path
+):
+    matrices, score, _ = planted(n_subjects=60, effect=1)
+    group = np.array(list("abc"))[target_for("logistic" if positive else "multinomial", score)]
+    cohort = cohort_of(matrices, group=group)
+    options = {"baselines": [], "permutations": 0, "positive": positive}
+    settings = {"n_communities": 3, "solver": "balanced"}
+    study = quick_study(cohort, "group", tmp_path, settings=settings, **options)
+    sentences = opening_of(study).leading
+    assert len(sentences) == 3
+    for sentence in sentences:
+        way, name, size = re.search(r"is (\w+) in (\w) than in [\w ]+: (\S+)", sentence).groups()
+        means = cell_means(cohort, study.communities, *letters_in(sentence))
+        difference = means[group == name].mean() - means[group != name].mean()
+        assert way == ("higher" if difference > 0 else "lower")
+        assert float(size.replace("\N{MINUS SIGN}", "-")) == pytest.approx(difference, abs=0.051)
+        assert name == positive or n_classes == 3
+
+
+def test_with_covariates_the_headline_is_the_added_value(finished):
+    study = finished("adjusted").study
+    said = opening_of(study)
+    assert said.headline == "The networks predict y beyond age."
+    assert f"a change of {study.results['added_value']['r2']['mean']:+.2f}" in said.evidence
+    assert len(said.leading) == 3
+    assert all("falls with y: partial r = \N{MINUS SIGN}0." in text for text in said.leading)
+    verdict = study.results["verdict"][:1] + answered(study, "No")[1:]
+    assert opening_of(study, verdict=verdict).headline.startswith("These data do not show")
+
+
+def test_a_shuffled_target_claims_nothing(finished):
+    said = opening_of(finished("null").study)
+    assert said.headline == "These data do not show that the networks predict y."
+    assert said.cells.startswith("No finding is claimed.")
+    assert not said.leading and not DIRECTION.search(repr(said))
+
+
+@pytest.mark.parametrize("answer", ["No", "Unclear"])
+def test_cells_that_pass_are_no_findings_without_prediction(finished, answer):
+    study = finished("patients").study
+    said = opening_of(study, verdict=answered(study, answer))
+    assert "only a lead" in said.cells and not said.leading
+    assert not said.headline.startswith("The networks predict")
+
+
+@pytest.mark.parametrize(("p", "expected"), [(0.051, "None of the 105"), (np.nan, "not tested")])
+def test_prediction_alone_makes_no_cell_a_finding(finished, p, expected):
+    said = opening_of(finished("patients").study, {"p_corrected": p})
+    assert said.headline.startswith("The networks predict")
+    assert expected in said.cells and not said.leading
+
+
+def test_a_qualified_yes_qualifies_the_headline(finished):
+    study = finished("patients").study
+    said = opening_of(study, verdict=answered(study, "Yes", "Yes, if scan lengths are alike"))
+    assert said.headline == "The networks predict diagnosis, if scan lengths are alike."
+
+
+def test_cells_are_ranked_by_evidence_and_not_by_their_coefficients(finished):
+    study = finished("patients").study
+    expected = study.cells.nlargest(3, "statistic")[["community_1", "community_2"]].to_numpy()
+    assert [letters_in(text) for text in opening_of(study).leading] == list(map(tuple, expected))
+
+
+def test_a_direction_that_fisher_z_contradicts_is_said_to_be_the_log_connectomes(finished):
+    study = finished("patients").study
+    low, high = study.cells["adjusted_effect_low"], study.cells["adjusted_effect_high"]
+    flipped = {"adjusted_effect_low": -high, "adjusted_effect_high": -low}
+    flipped["adjusted_effect"] = -study.cells["adjusted_effect"]
+    before, after = opening_of(study).leading[0], opening_of(study, flipped).leading[0]
+    assert before.startswith("Connectivity") and after.startswith("On the log connectome")
+    assert DIRECTION.findall(before) == DIRECTION.findall(after)
+    assert "In Fisher z it goes the other way" in after
+
+
+def test_classes_that_are_codes_are_called_classes(finished):
+    said = opening_of(finished("patients").study, classes=["0", "1"])
+    assert "in class 1 than in class 0" in said.leading[0]
