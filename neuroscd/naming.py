@@ -1,5 +1,6 @@
 """What communities, models and metrics are called in every table, figure and sentence."""
 
+from collections.abc import Iterable
 from string import ascii_uppercase
 
 MODEL_NAMES = {
@@ -36,3 +37,9 @@ def community_letters(n_communities: int) -> list[str]:
             name = ascii_uppercase[digit] + name
         letters.append(name)
     return letters
+
+
+def listed(items: Iterable[object], last: str = "and") -> str:
+    """Return "age, sex and site"."""
+    *others, final = map(str, items)
+    return f"{', '.join(others)} {last} {final}" if others else final

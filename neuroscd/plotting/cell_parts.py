@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from neuroscd.naming import LEVEL
+from neuroscd.naming import LEVEL, listed
 from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import Montage
 from neuroscd.plotting.grouping import Group
@@ -68,7 +68,7 @@ def draw_values(
     axes.tick_params(labelsize=SMALLEST_FONT_SIZE, pad=1.5, length=2)
     axes.xaxis.labelpad = axes.yaxis.labelpad = 1.5
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
     if findings.classes is None:
         axes.scatter(y, values, color=GREY, **dots)
@@ -117,8 +117,10 @@ def overview(findings: Findings) -> tuple[np.ndarray, Scale]:
 
 
 def mark_of(findings: Findings, cell: int) -> int:
-    """Return the direction in which a cell was tested, or 0 with three or more classes."""
-    return findings.read(cell).sign if len(findings.plain.mean) == 1 else 0
+    """Return the direction in which a cell was tested: 0 without prediction, or with classes
+    that differ in several directions.
+    """
+    return findings.read(cell).sign if findings.predicted and len(findings.plain.mean) == 1 else 0
 
 
 def mark_meaning(findings: Findings, sign: int) -> str:
@@ -145,7 +147,7 @@ def mark_passing(axes: Axes, findings: Findings, place: np.ndarray, size: float)
 def describe_values(findings: Findings) -> str:
     """Say what the points and lines of `draw_values` are."""
     line = "the line is a straight fit" if findings.classes is None else "bars are means"
-    adjusted = f", adjusted for {', '.join(findings.adjusted_for)}" * bool(findings.adjusted_for)
+    adjusted = f", adjusted for {listed(findings.adjusted_for)}" if findings.adjusted_for else ""
     return f"A point is one scan's mean over the cell's edges{adjusted}; {line}."
 
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -18,7 +19,7 @@ from neuroscd.plotting.heatmap import Scale, draw_matrices
 from neuroscd.plotting.held import study_of
 from neuroscd.plotting.lettering import POINTS_PER_INCH, plural, wrap
 from neuroscd.plotting.palette import draw_symbols
-from neuroscd.plotting.sheet import Page, Sheet
+from neuroscd.plotting.sheet import Entries, Page, Sheet
 from neuroscd.plotting.style import ACCENT, FAINT, FONT_SIZE, GREY, SMALL_FONT_SIZE, styled
 
 N_LEADING = 4
@@ -148,21 +149,27 @@ def plot_replication(validation: Any, *, title: str | None = None) -> Figure:
     if "study_effect" not in (cells := held.tables["cells"]):
         raise held.lacks("one effect for each cell in two cohorts")
     findings = Findings.of(held)
-    points = np.column_stack([cells["study_effect"].to_numpy(float), findings.plain.mean[0]])
-    passed = cells["study_p_corrected"].to_numpy(float) <= LEVEL
     sheet = Sheet((2.8, 2.8))
     (axes,) = sheet.panels
+    key = draw_replication(axes, findings, cells, size=4)
+    sheet.name_panel(axes, findings.effect_label)
+    return sheet.finish(title, key)
+
+
+def draw_replication(axes: Axes, findings: Findings, cells: Any, size: float) -> Entries:
+    """Draw a validation's effects against its study's, and return the key."""
+    points = np.column_stack([cells["study_effect"].to_numpy(float), findings.plain.mean[0]])
+    passed = cells["study_p_corrected"].to_numpy(float) <= LEVEL
     limits = 1.1 * (np.nanmax(np.abs(points)) or 1) * np.array([-1, 1])
     axes.plot(limits, [0, 0], [0, 0], limits, color=FAINT, lw=0.6)
     key: list[Any] = [(axes.plot(limits, limits, color=GREY, lw=0.7, ls="--")[0], "Equal effects")]
     for shown, symbol, color, name in (
         (~passed, 0, "white", "Other cells" if passed.any() else "Cells"),
-        (passed, 3, ACCENT, "Passed the corrected test in the study"),
+        (passed, 3, ACCENT, "Passed in the study"),
     ):
         if shown.any():
-            key.append((draw_symbols(axes, points[shown], symbol, color, 4), name))
+            key.append((draw_symbols(axes, points[shown], symbol, color, size), name))
     axes.set(xlim=limits, ylim=limits, xlabel="In the study", ylabel="In the new people")
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5, symmetric=True))
-    sheet.name_panel(axes, findings.effect_label)
-    return sheet.finish(title, key)
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True))
+    return key

@@ -77,11 +77,11 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def alike(*values: float) -> list[str]:
-    """Write an estimate and its limits with the same decimals: two digits of the largest."""
+    """Write an estimate and its limits with the same decimals: two or three digits in all."""
     largest = max(map(abs, values))
     if not 1e-3 <= largest < 100:
         return [number(value, 2) for value in values]
-    decimals = 1 - math.floor(math.log10(largest))
+    decimals = 1 - math.floor(math.log10(max(abs(values[0]), largest / 10)))
     return [
         f"{value:.{decimals}f}".replace("-", "\N{MINUS SIGN}")
         if abs(value) >= 10.0**-decimals

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from neuroscd.anatomy import APPROXIMATE, with_systems
 from neuroscd.plotting import cell_parts
+from neuroscd.plotting.effects import draw_replication
 from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.glass import PAIR, STACK, drawable_coordinates
 from neuroscd.plotting.grouping import Group, community_groups, system_groups
@@ -46,8 +47,9 @@ _BRAINS_IN_A_ROW = 16
 def plot_summary(study: Any, *, title: str | None = None) -> Figure:
     """Draw a study in one figure, 180 mm wide: brains, systems, effects and the leading cells.
 
-    The brains need MNI coordinates. Without systems, the mean connectome takes the place of the
-    Sankey diagram. The figure says whether its cells are findings.
+    The brains need MNI coordinates. Without systems, the Sankey diagram gives way to the mean
+    connectome, or in a validation to the effects in both cohorts. The figure says whether its
+    cells are findings.
 
     Parameters
     ----------
@@ -107,6 +109,7 @@ def _systems_and_effects(
     assert held.atlas is not None
     atlas, approximate = with_systems(held.atlas)
     flows, mean = None, held.arrays.get("mean_connectome")
+    paired = "study_effect" in held.tables["cells"]
     names = {group: wrap(group.name, _NAME_WIDTH, _SIZE) for group in groups}
     row = max(text_height(name, _SIZE) for name in names.values())
     height = max(2.1, row * len(groups))
@@ -118,6 +121,8 @@ def _systems_and_effects(
         page.heading(_MARGIN, top, "Nearest Power systems" if approximate else "Atlas systems")
     elif mean is not None:
         page.heading(_MARGIN, top, "Mean connectome")
+    elif paired:
+        page.heading(_MARGIN, top, "Each cell's effect in both cohorts")
     several = len(findings.plain.mean) > 1
     what = "Differences between classes" if several else "Effect in each cell"
     top = page.heading(_HEATMAP_LEFT - 0.1, top, what) + 0.02
@@ -129,11 +134,18 @@ def _systems_and_effects(
     axes.set_axis_off()
     rows = height * (np.arange(len(groups)) + 0.5) / len(groups)
     centres: Any = [None] * len(groups)
+    dots: Entries = []
     if flows is not None:
         beside, centres = flows.draw(axes, (width, height), bar=0.07)
         label_bars(axes, labels, beside, 0, _SIZE, longest_leader=0.14)
     elif mean is not None:
         centres = _mean_connectome(axes, mean, groups, (width, height), findings.plain.unit)
+    elif paired:
+        scatter = page.axes(left + 0.5, top + 0.05, (width - 0.45, width - 0.45))
+        dots = draw_replication(scatter, findings, held.tables["cells"], size=3)
+        scatter.tick_params(labelsize=_SIZE, pad=1.5, length=2)
+        for axis in (scatter.xaxis, scatter.yaxis):
+            axis.label.set_size(_SIZE)
     end = _HEATMAP_LEFT - left - _STRIP - 0.05
     for group, centre, y in zip(groups, centres, rows, strict=True):
         if centre is not None:
@@ -142,7 +154,7 @@ def _systems_and_effects(
         if (start := width + 0.25 + text_width(names[group], _SIZE)) < end:
             axes.plot([start, end], [y, y], color=FAINT, lw=0.4, clip_on=False)
     key, below = _heatmap(page.axes(_HEATMAP_LEFT, top, (_HEATMAP_WIDTH, height)), findings, groups)
-    return top + height + max(below, 0.3 * (flows is None and mean is not None)), key
+    return top + height + max(below, 0.3 * (flows is None and mean is not None)), [*dots, *key]
 
 
 def _mean_connectome(

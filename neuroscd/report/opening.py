@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.naming import LEVEL, METRIC_NAMES
+from neuroscd.naming import LEVEL, METRIC_NAMES, listed
 from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.lettering import number, plural
 
@@ -26,21 +26,22 @@ def opening(findings: Findings) -> Opening:
     """Sum up a study or a validation."""
     results = findings.results
     leading = [describe_finding(findings, cell) for cell in findings.claimed[:N_NAMED]]
-    return Opening(_headline(findings), _evidence(results), _cells(findings), leading)
-
-
-def listed(names: list[str]) -> str:
-    """Return "age, sex and site"."""
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    evidence = _evidence(results)
+    if results.get("kind") == "validation":
+        model = "combined" if results["added_value"] else "supervised"
+        earlier = results["study"]["scores"][model][results["metric"]]["mean"]
+        evidence += f" In the study's cross-validation, this model reached {_score(earlier)}."
+    return Opening(_headline(findings), evidence, _cells(findings), leading)
 
 
 def _headline(findings: Findings) -> str:
     results = findings.results
-    claim = f"the networks predict {results['target']}"
-    if results.get("kind") == "validation":
-        claim = f"the study's model predicts {results['target']} in the new people"
+    what = results["target"]
     if results["covariates"]:
-        claim += f" beyond {listed(results['covariates'])}"
+        what += f" beyond {listed(results['covariates'])}"
+    claim = f"the networks predict {what}"
+    if results.get("kind") == "validation":
+        claim = f"the study's model predicts {what} in the new people"
     answer, n_cautions = findings.headline["answer"], len(results["cautions"])
     if answer == "Yes":
         # Whatever qualifies the verdict's "Yes" qualifies the headline.
@@ -85,7 +86,7 @@ def _evidence(results: Any) -> str:
     if chance is None:
         chance = 0.5 if results["classes"] else 0.0
     text = f"The {name} is {_with_interval(scores['supervised'][metric])}"
-    text += f", where chance is {_score(chance)}"
+    text += f", where chance is {format(chance, 'g') if chance in (0, 0.5) else _score(chance)}"
     if test is not None and 1 / (len(test["null_scores"]) + 1) <= LEVEL:
         text += f" (permutation p = {number(test['p_value'], 2)})"
     return f"{text}."
@@ -177,8 +178,11 @@ def describe_replication(findings: Findings, cells: Any) -> str:
     if not earlier.any():
         return "No cell had passed the corrected test in the study."
     same = earlier & cells["same_direction"].eq(True).to_numpy()
-    return (
-        f"Of the {plural(int(earlier.sum()), 'cell')} that passed in the study, the effect has the "
-        f"same direction here in {same.sum()}, and passes again in "
-        f"{np.sum(same & (findings.p <= LEVEL))} of those."
+    n_same, n_again = int(same.sum()), int(np.sum(same & (findings.p <= LEVEL)))
+    text = (
+        f"Of the {plural(int(earlier.sum()), 'cell')} that passed in the study, "
+        f"{n_same or 'none'} {'have' if n_same > 1 else 'has'} the same direction here"
     )
+    if not n_same or not findings.were_tested:
+        return f"{text}."
+    return f"{text}, of which {n_again or 'none'} pass{'es' * (n_again < 2)} the test again."

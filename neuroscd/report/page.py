@@ -10,13 +10,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from scipy import stats
 
 from neuroscd.anatomy import APPROXIMATE
-from neuroscd.naming import LEVEL, METRIC_NAMES
+from neuroscd.naming import LEVEL, METRIC_NAMES, listed
 from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.held import Held, study_of
 from neuroscd.report import tables
 from neuroscd.report.explorer import explorer_data
 from neuroscd.report.figures import Picture, draw_figures
-from neuroscd.report.opening import describe_replication, listed, opening
+from neuroscd.report.opening import describe_replication, opening
 from neuroscd.report.wording import methods_paragraph, references
 from neuroscd.storage import PathLike, write_text
 from neuroscd.study import exports

@@ -22,11 +22,10 @@ SYSTEMS = np.array(['"><i>one', "<!--two {{ 1 }}", "<svg onload=window.ran=1>"])
 
 def _patients():
     """Power-264, two classes, sites and scan lengths, with the default model."""
-    everyone = make_cohort(100, effect=1.5, random_state=0).cohort
-    everyone = replace(everyone, volumes=140 + np.arange(100) % 7)
-    cohort = everyone[:60]
+    cohort = make_cohort(60, effect=1.5, random_state=0).cohort
+    cohort = replace(cohort, volumes=140 + np.arange(60) % 7)
     options = {"site": "site", "permutations": 19, "baselines": ["atlas"]}
-    return cohort, "diagnosis", options, everyone[60:]
+    return cohort, "diagnosis", options, None
 
 
 def _hostile():
@@ -48,14 +47,14 @@ def _hostile():
 
 def _small(null):
     """A number that falls as communities tighten, a covariate, and neither places nor systems."""
-    matrices, score, _ = planted(n_subjects=80, effect=1)
+    matrices, score, _ = planted(n_subjects=140, effect=1)
     rng = np.random.default_rng(1)
-    age = rng.normal(40, 10, 80)
+    age = rng.normal(40, 10, 140)
     memory = (rng.permutation(score) if null else -score) + 0.05 * age
     cohort = cohort_of(matrices + 0.02 * age[:, None, None] * (1 - np.eye(12)), y=memory, age=age)
     settings = {"n_communities": 3, "solver": "balanced"}
     options = {"settings": settings, "permutations": 19, "baselines": []}
-    return cohort, "y", options if null else options | {"covariates": ["age"]}, None
+    return cohort[:80], "y", options if null else options | {"covariates": ["age"]}, cohort[80:]
 
 
 _DESIGNS = {
@@ -78,7 +77,7 @@ def quick_study(cohort, target, folder, **options):
 def _finished(root, name):
     folder = root / f"study-{name}"
     if name == "validation":
-        first = _finished(root, "patients")
+        first = _finished(root, "adjusted")
         study = first.study.validate(first.others, folder, permutations=19, verbose=False)
         return SimpleNamespace(study=study, cohort=first.others, folder=folder)
     cohort, target, options, others = _DESIGNS[name]()

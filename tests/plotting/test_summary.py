@@ -93,7 +93,7 @@ def test_a_null_gets_no_direction(finished, words):
 
 
 def test_replication_pairs_each_cell_with_itself(finished):
-    first, second = finished("patients").study, finished("validation").study
+    first, second = finished("adjusted").study, finished("validation").study
     (axes,) = plots.plot_replication(second).axes
     drawn = np.vstack([line.get_xydata() for line in axes.lines if line.get_linestyle() == "None"])
     column = "adjusted_effect"

@@ -30,8 +30,8 @@ def test_every_figure_is_saved_and_on_the_page(finished, report):
         shown = re.findall(r'<figure id="figure-(\w+)"', report(name).read_text("utf-8"))
         assert sorted(shown) == sorted(figures_of(finished(name).folder))
         drawn.update(shown)
-    # Predictions of a number are in the stored study's report, and coverage needs the loader.
-    assert drawn == set(FIGURE_NAMES) - {"predictions", "coverage"}
+    # Only a cohort that was read from files knows its coverage.
+    assert drawn == set(FIGURE_NAMES) - {"coverage"}
 
 
 def test_the_page_of_264_nodes_is_under_5_mb(report):
@@ -131,8 +131,8 @@ def test_print_unfolds_everything_within_the_paper(visit, script):
 
 
 def test_a_validation_says_what_held_in_the_new_people(finished, visit):
-    study, page = finished("patients").study, visit("validation")
-    assert "predicts diagnosis in the new people" in page.inner_text(".headline")
+    study, page = finished("adjusted").study, visit("validation")
+    assert "predicts y beyond age in the new people" in page.inner_text(".headline")
     passed = (study.cells["p_corrected"] <= 0.05).sum()
     assert f"Of the {passed} cells that passed in the study" in page.inner_text("#opening")
     assert page.locator("#figure-replication").is_visible()
