@@ -23,6 +23,34 @@ OF_THE_STUDY = (
     *("calibration", "site_scores", "permutations", "agreement", "coassignment"),
     *("node_stability", "motion"),
 )
+STAMPS = """
+.first-screen, .explorer { padding: 12px; }
+#detail { position: static; }
+#effects::before, .chooser::before { content: "Synthetic data"; color: #a3160b; font-weight: 700; }
+"""
+
+
+def synthetic_cohort(n_subjects: int):
+    """Return Power-264 connectomes in which an illness couples two pairs of half-systems."""
+    cohort, rng = make_cohort(n_subjects, effect=0, random_state=0).cohort, np.random.default_rng(0)
+    systems, (_, y, z) = cohort.atlas.systems, cohort.atlas.coords.T
+    ill = (cohort.participants["diagnosis"] == "patient").to_numpy()
+    severity = np.clip(0.4 + 0.3 * ill + rng.normal(0, 0.18, n_subjects), 0, None)
+    rising = ((systems == "Default mode") & (y > 0)) | (systems == "Salience")
+    falling = ((systems == "Visual") & (z > 5)) | (systems == "Somatomotor hand")
+    covariances = np.tanh(cohort.connectomes) + np.eye(len(systems))
+    for nodes, strength in ((rising, severity), (falling, np.clip(1.2 - severity, 0, None))):
+        covariances += 0.15 * strength[:, None, None] * np.outer(nodes, nodes)
+    spread = np.sqrt(np.einsum("sii->si", covariances))
+    correlations = covariances / (spread[:, :, None] * spread[:, None]) * (1 - np.eye(len(systems)))
+    return replace(
+        cohort,
+        connectomes=np.arctanh(correlations),
+        participants=cohort.participants.assign(
+            score=np.round(30 + 40 * severity + rng.normal(0, 5, n_subjects))
+        ),
+        volumes=rng.integers(140, 151, n_subjects),
+    )
 
 
 def save(png: bytes, name: str, colors: int = 64) -> None:
@@ -63,16 +91,16 @@ def photograph(report: Path) -> None:
         page = browser.new_page(viewport={"width": 1200, "height": 800})
         page.goto(report.as_uri())
         parts = {"opening": ".first-screen", "cells": "#effects", "explorer": ".explorer"}
+        page.add_style_tag(content=STAMPS)
         for name, selector in parts.items():
             save(page.locator(selector).screenshot(), f"report_{name}", 256)
 
 
 def main() -> None:
-    everyone = make_cohort(300, n_communities=6, effect=0.7, random_state=0).cohort
-    everyone = replace(everyone, volumes=np.random.default_rng(0).integers(140, 151, 300))
-    cohort, others = everyone[:200], everyone[200:]
+    everyone = synthetic_cohort(200)
+    cohort, others = everyone[:120], everyone[120:]
     with tempfile.TemporaryDirectory() as folder:
-        study = run_study(cohort, "diagnosis", folder, site="site", settings={"n_communities": 6})
+        study = run_study(cohort, "diagnosis", folder, site="site", settings={"n_communities": 12})
         draw_figures(study, study.validate(others), cohort)
         photograph(write_report(folder))
 

@@ -23,6 +23,7 @@ _MAJORITY, _MINORITY = 0.5, 0.25
 _ONE_SIDED = 0.9
 # Centres closer than this, in millimetres, do not tell two communities apart.
 _APART = 6
+_MOST_DIRECTIONS = 2
 _DIRECTIONS = (
     # "left" alone means that nearly all nodes are there.
     ("leftward", "rightward"),
@@ -63,7 +64,7 @@ def name_communities(labels: np.ndarray, atlas: Atlas) -> CommunityNames:
         if terms is None:
             words[label] = [_by_number(atlas.numbers[nodes])]
             continue
-        words[label] = [_by_terms([terms[node] for node in nodes], atlas.systems is None)]
+        words[label] = [_by_terms([terms[node] for node in nodes], terms, atlas.systems is None)]
         side, count = Counter(sides[nodes].tolist()).most_common(1)[0]
         if side and count >= _ONE_SIDED * len(nodes):
             words[label].append(side)
@@ -115,8 +116,9 @@ def _by_number(numbers: np.ndarray) -> str:
     return f"node{'s' * (len(numbers) > 1)} {listed}"
 
 
-def _by_terms(terms: list[str], are_regions: bool) -> str:
-    (first, most), *others = Counter(terms).most_common(2)
+def _by_terms(terms: list[str], everywhere: list[str], are_regions: bool) -> str:
+    counts = Counter(terms)
+    (first, most), *others = counts.most_common(2)
     second, next_most = others[0] if others else ("", 0)
     if most > _MAJORITY * len(terms) and next_most < _MINORITY * len(terms):
         return first
@@ -124,7 +126,10 @@ def _by_terms(terms: list[str], are_regions: bool) -> str:
         return f"{first} + {second}"
     if are_regions:
         return f"{first}, {second} and others"
-    return f"mixed, some {second if first == _UNASSIGNED else first}"
+    # The atlas's largest system leads in most mixtures, so name the one most above its share.
+    share = len(terms) / len(everywhere)
+    del counts[_UNASSIGNED]
+    return f"mixed, some {max(counts, key=lambda t: counts[t] - share * everywhere.count(t))}"
 
 
 def _tell_apart(
@@ -137,7 +142,7 @@ def _tell_apart(
     if len(group) < 2:
         return
     cuts = []
-    if centres is not None:
+    if centres is not None and len(_DIRECTIONS) - len(axes) < _MOST_DIRECTIONS:
         for axis in axes:
             values = np.sort([centres[label][axis] for label in group])
             for below, above in pairwise(values):

@@ -37,7 +37,7 @@ def test_a_name_claims_no_more_than_the_community_holds():
     assert names.descriptions == [
         "net a + net b, part 1",
         "net a + net b, part 2",
-        "mixed, some net a",
+        "mixed, some net c",
     ]
 
 
@@ -85,3 +85,10 @@ def test_other_spaces_borrow_nothing(power):
         assert not in_mni(atlas)
         assert with_systems(atlas)[0].systems is None
         assert not any(hemispheres(atlas))
+
+
+def test_mixtures_are_named_after_what_they_have_more_of(power):
+    labels = np.arange(264) % 6
+    labels[np.flatnonzero(power.systems == "Auditory")] = 0
+    descriptions = name_communities(labels, power).descriptions
+    assert descriptions[0] == "mixed, some auditory"

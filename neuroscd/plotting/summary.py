@@ -145,7 +145,7 @@ def _systems_and_effects(
         dots = draw_replication(scatter, findings, held.tables["cells"], size=3)
         scatter.tick_params(labelsize=_SIZE, pad=1.5, length=2)
         for axis in (scatter.xaxis, scatter.yaxis):
-            axis.label.set_size(_SIZE)
+            axis.label.set_fontsize(_SIZE)
     end = _HEATMAP_LEFT - left - _STRIP - 0.05
     for group, centre, y in zip(groups, centres, rows, strict=True):
         if centre is not None:
