@@ -23,7 +23,8 @@ class _Answer(NamedTuple):
 def number(value: float, sign: str = "") -> str:
     """Write a score with three decimals, or with two digits if that would hide it."""
     small = 1e-12 < abs(value) < 0.005
-    return f"{value:{sign}z{'.2g' if small else '.3f'}}".replace("-", "\N{MINUS SIGN}")
+    text = f"{value:{sign}z{'.2g' if small else '.3f'}}"
+    return f"\N{MINUS SIGN}{text[1:]}" if text.startswith("-") else text
 
 
 def with_interval(entry: dict[str, float], sign: str = "") -> str:

@@ -1,0 +1,124 @@
+"""The default model: when it is chosen, its shared permutations, and its tests."""
+
+import numpy as np
+import pytest
+
+from benchmarks.null_cohorts import KINDS, null_cohort
+from benchmarks.validity import cell_p_values, default_run, evaluated
+from neuroscd import InputError, cell_tests, evaluate
+from neuroscd.evaluation.cell_permutations import searched_cell_p_values
+from neuroscd.evaluation.exchange import Exchange
+from neuroscd.evaluation.models import fit_model
+from neuroscd.evaluation.run import start_run
+from neuroscd.evaluation.shared_search import SharedSearch
+
+
+def correlated(kind, seed=0, effect=0.0, **options):
+    return null_cohort(kind, seed, effect, **{"n_nodes": 16, "correlations": True} | options)
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, ("balanced", "matrix_log")),
+        ({"n_communities": [3, 4], "class_weight": "balanced"}, ("balanced", "matrix_log")),
+        ({"balance": 0.5}, ("balanced", "matrix_log")),
+        ({"solver": ["balanced"]}, (["balanced"], "matrix_log")),
+        ({"edge_transform": None}, ("balanced", None)),
+        ({"solver": "auto"}, ("auto", None)),
+        ({"ridge": 1.0}, ("auto", None)),
+        ({"init": "unsupervised"}, ("auto", None)),
+        ({"partition": np.arange(16) % 2}, ("auto", None)),
+        ({"solver": "admm", "edge_transform": "matrix_log"}, ("admm", "matrix_log")),
+    ],
+)
+def test_naming_a_model_gives_that_model(settings, expected):
+    run = start_run(correlated("plain")[0], "y", *[None] * 6, 0, 1, None, False, settings)
+    assert (run.estimator.solver, run.estimator.edge_transform) == expected
+    assert (run.outcome.networks is run.raw) == (expected[1] is None)
+
+
+def test_a_balance_is_not_ignored_beside_another_solver():
+    settings = {"solver": "admm", "balance": 0.5}
+    with pytest.raises(InputError, match="balance belongs to the balanced search"):
+        start_run(correlated("plain")[0], "y", *[None] * 6, 0, 1, None, False, settings)
+
+
+@pytest.mark.parametrize(
+    ("kind", "continuous"),
+    [("plain", False), ("curved confounder", False), ("confounder", True), ("pairs", False)],
+)
+def test_shared_permutations_equal_fitting_the_estimator_to_each(monkeypatch, kind, continuous):
+    cohort, arguments = correlated(kind, effect=0.2, continuous=continuous)
+    run = default_run(cohort, 0, **arguments)
+    labels = fit_model(run.untuned, run.outcome).labels_
+    assert SharedSearch.of(run.estimator, run.outcome) is not None
+
+    def both():
+        cells = searched_cell_p_values(run, labels, run.untuned, 10)["p_corrected"]
+        return evaluated(run, 4, 3), cells
+
+    quick, cells = both()
+    monkeypatch.setattr(SharedSearch, "of", lambda *_: None)
+    slow, expected = both()
+    np.testing.assert_allclose(quick.null_scores, slow.null_scores, atol=1e-4)
+    np.testing.assert_array_equal(cells, expected)
+    if arguments:
+        np.testing.assert_allclose(quick.null_added_value, slow.null_added_value, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS[3:])
+def test_reported_cells_hold_their_level_and_find_an_effect(kind):
+    def smallest_p(seed, effect):
+        cohort, arguments = correlated(kind, seed, effect, n_people=60, n_nodes=12)
+        return np.nanmin(cell_p_values(default_run(cohort, seed, **arguments))[1])
+
+    p_values = np.array([smallest_p(seed, 0) for seed in range(20)])
+    assert np.sum(p_values <= 0.05) <= 4
+    assert 0.3 < p_values.mean() < 0.75
+    assert smallest_p(0, 1.5) <= 0.05
+
+
+@pytest.mark.parametrize("kind", ["confounder", "curved confounder"])
+def test_networks_add_to_a_covariate_only_if_they_know_more(kind):
+    def added(effect):
+        cohort, arguments = correlated(kind, 1, effect, n_people=150, continuous=True)
+        result = evaluated(default_run(cohort, 0, **arguments))
+        assert result.scores["covariates"]["r2"]["mean"] > 0.5
+        return result.added_value["r2"]
+
+    assert added(0)["mean"] < 0.01
+    assert added(1)["p"] == 0.05
+    assert added(1)["low"] > 0
+
+
+def test_after_permutations_within_sites_chance_is_their_mean():
+    cohort, arguments = correlated("uneven sites", n_people=150)
+    result = evaluated(default_run(cohort, 0, **arguments))
+    assert result.chance == pytest.approx(result.null_scores.mean())
+    assert result.chance > 0.6
+    assert [(site["site"], site["n"]) for site in result.site_scores] == [(s, 50) for s in "012"]
+    assert np.mean([site["scores"]["supervised"] for site in result.site_scores]) < 0.6
+
+
+def test_unequal_visits_trade_labels_whatever_the_covariates():
+    cohort, _ = correlated("unequal visits")
+    cohort.participants["motion"] = np.random.default_rng(0).random(len(cohort))
+    outcome = default_run(cohort, 0, ["motion"]).outcome
+    y = outcome.y[Exchange(outcome).draw(np.random.default_rng(0))]
+    assert 0.2 < np.mean(y != outcome.y) < 0.8
+    assert all(len(set(y[outcome.groups == person])) == 1 for person in set(outcome.groups))
+
+
+def test_workers_and_resuming_do_not_change_the_shared_permutations(tmp_path):
+    cohort, arguments = correlated("confounder", effect=0.3)
+    options = {"folds": 2, "baselines": [], "verbose": False, **arguments}
+    expected = evaluate(cohort, "y", permutations=6, n_jobs=1, **options)
+    evaluate(cohort, "y", permutations=3, checkpoint=tmp_path, **options)
+    resumed = evaluate(cohort, "y", permutations=6, n_jobs=2, checkpoint=tmp_path, **options)
+    np.testing.assert_array_equal(resumed.null_added_value, expected.null_added_value)
+    tables = [
+        cell_tests(cohort, "y", method="search", permutations=45, n_jobs=n, verbose=False).table
+        for n in (1, 2)
+    ]
+    assert tables[0].equals(tables[1])

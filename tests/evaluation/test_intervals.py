@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import expit
+from sklearn import metrics
+
+from neuroscd.evaluation.intervals import difference, interval
+from neuroscd.evaluation.metrics import Layout, estimate, metric_names
+
+
+def shares(scores):
+    return np.stack([expit(-scores), expit(scores)], axis=-1)[None]
+
+
+def layout(y, folds, kind="folds"):
+    return Layout(y, folds[None], np.arange(len(y)), kind)
+
+
+def test_new_metrics_equal_scikit_learns():
+    rng = np.random.default_rng(0)
+    y = (rng.random(90) < 0.3) * 1
+    scores, where = np.round(rng.normal(y - 0.45), 1) + 0.01, layout(y, np.arange(90) % 3)
+    expected = {
+        "sensitivity": metrics.recall_score(y, scores > 0),
+        "specificity": metrics.recall_score(y, scores > 0, pos_label=0),
+        "average_precision": metrics.average_precision_score(y, scores),
+    }
+    assert {
+        name: estimate(name, shares(scores), where).value for name in expected
+    } == pytest.approx(expected)
+
+
+def test_sites_count_by_their_size_and_two_give_a_useful_interval():
+    rng, y, site = np.random.default_rng(0), np.arange(330) % 2, (np.arange(330) >= 300) * 1
+    scores, where = rng.normal(1.2 * y * (1 - site)), layout(y, site, "sites")
+    own = [metrics.roc_auc_score(y[site == s], scores[site == s]) for s in (0, 1)]
+    found = interval("auc", estimate("auc", shares(scores), where), where)
+    assert found["mean"] == pytest.approx(np.average(own, weights=[300, 30]))
+    assert 0.05 < found["high"] - found["low"] < 0.2
+
+
+@pytest.mark.parametrize("n_cases", [5, 20, 50])
+@pytest.mark.parametrize("truth", [0.7, 0.95])
+def test_the_aucs_interval_covers(n_cases, truth):
+    rng, y = np.random.default_rng(n_cases), (np.arange(100) < n_cases) * 1
+    where, shift = layout(y, np.arange(100) % 5), 2**0.5 * stats.norm.ppf(truth)
+    found = [
+        interval("auc", estimate("auc", shares(rng.normal(shift * y)), where), where)
+        for _ in range(150)
+    ]
+    assert np.mean([one["low"] <= truth <= one["high"] for one in found]) >= 0.92
+
+
+@pytest.mark.parametrize("metric", metric_names(2))
+def test_no_limit_is_impossible_and_a_constant_has_no_interval(metric):
+    y = np.arange(20) % 2
+    where = layout(y, np.arange(20) // 4)
+    perfect, blind = (estimate(metric, shares(s), where) for s in (y - 0.5, np.full(20, -0.1)))
+    own, rival = (interval(metric, found, where) for found in (perfect, blind))
+    assert 0 < own["low"] < own["mean"] == own["high"] == 1
+    assert difference(metric, perfect, blind, where)["high"] <= 1 - rival["low"]
+    assert (rival["low"] == rival["high"]) == (metric not in ("accuracy", "average_precision"))
