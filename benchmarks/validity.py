@@ -155,7 +155,7 @@ def shuffled():
 
 
 def by_length(seed, known):
-    rng, y, n_nodes = np.random.default_rng(seed), np.arange(80) % 2, 100
+    rng, y, n_nodes = np.random.default_rng(seed), np.arange(160) % 2, 100
     volumes, systems = 150 * (1 + y), np.arange(n_nodes) % 5
     series = (
         rng.normal(size=(n_nodes, n)) + 0.8 * rng.normal(size=(5, n))[systems] for n in volumes
@@ -165,7 +165,7 @@ def by_length(seed, known):
     cohort = as_cohort(np.arctanh(upper + upper.transpose(0, 2, 1)), table)
     options = {"folds": 4, "permutations": 19, "splits": 0, "baselines": (), "verbose": False}
     with tempfile.TemporaryDirectory() as folder:
-        results = run_study(cohort, "y", folder, settings={"n_communities": 5}, **options).results
+        results = run_study(cohort, "y", folder, **options).results
     answer = results["verdict"][0]
     score = results["scores"]["supervised"]["auc"]["mean"]
     return score, answer["answer"] == "Yes", answer["label"] == "Yes"

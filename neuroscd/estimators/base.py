@@ -13,6 +13,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from neuroscd.arguments import check_choice, draw_seed
+from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.cohorts import check_nodes, columns_of, is_cohort, people_of, read_target
 from neuroscd.estimators.covariates import adjusted, unbundle
@@ -119,7 +120,8 @@ class NetworkModel(BaseEstimator, ABC):
             eta = networks.inner(coef) + np.reshape(self.intercept_, (-1, 1))
             if self.covariate_coef_ is not None and self.covariate_effects_ is not None:
                 table = X.participants if is_cohort(X) else X.covariates
-                eta += self.covariate_coef_ @ self.covariate_effects_.design.encode(table).T
+                with caught_warnings():  # removing the covariates has given them
+                    eta += self.covariate_coef_ @ self.covariate_effects_.design.encode(table).T
             return eta
 
     def _scored(self, X: Any, y: Any, weights: Any) -> tuple[Any, Any, Any]:

@@ -138,12 +138,18 @@ def _raw_columns(
             if name in curves:
                 columns.append(curves[name].columns(values))
             continue
-        hits = np.array(level_names(_column(table, name)))[:, None] == np.array(known)
-        seen = hits.any(axis=1, keepdims=True)
-        if not seen.all():
+        given = np.array(level_names(_column(table, name)))
+        hits = given[:, None] == np.array(known)
+        if not (seen := hits.any(axis=1, keepdims=True)).all():
+            # Another table may write a level in another case.
+            alike = np.char.lower(given)[:, None] == np.char.lower(np.array(known))
+            hits = np.where(seen, hits, alike & (alike.sum(axis=1, keepdims=True) == 1))
+            seen = hits.any(axis=1, keepdims=True)
+        if new := sorted(set(given[~seen[:, 0]].tolist())):
             warnings.warn(
-                f"Covariate {name!r} has levels that the training subjects lack. Nothing "
-                f"is known of their effect, so those subjects are not adjusted for it.",
+                f"Covariate {name!r} has levels that the training subjects lack "
+                f"({', '.join(new[:5])}{', ...' * (len(new) > 5)}). Nothing is known of their "
+                "effect, so those subjects are not adjusted for it.",
                 NeuroscdWarning,
                 stacklevel=3,
             )

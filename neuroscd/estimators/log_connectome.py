@@ -155,7 +155,7 @@ def _apparent_scale(networks: Networks) -> str:
 def _refuse_partial(networks: Networks, scale: str) -> None:
     """Partial correlations can be positive definite too, but their eigenvalues stay below 2."""
     matrices = _correlations(_inspected(networks), networks.n_nodes, scale)
-    if len(matrices) < _N_INSPECTED // 2 or np.linalg.eigvalsh(matrices.mean(axis=0))[-1] < 1.5:
+    if len(matrices) < _N_INSPECTED // 2 or np.linalg.eigvalsh(matrices.mean(axis=0))[-1] < 1.7:
         return  # too few to tell, or so weak that the logarithm changes little
     if np.linalg.eigvalsh(matrices)[:, -1].max() < 2:
         raise NotCorrelationsError(

@@ -83,10 +83,18 @@ class Regression:
         # The floor keeps a perfect fit finite.
         floor = np.where(varies, 1e-14 * total, 1.0)[:, None, None] * np.eye(len(effects))
         variance = np.einsum("agc,bgc->cab", scores, scores) + floor
-        wald = np.einsum(
-            "ac,ca->c", effects, np.linalg.solve(variance, effects.T[..., None])[..., 0]
-        )
+        weighted = np.linalg.solve(variance, effects.T[..., None])[..., 0]
+        wald = np.einsum("ac,ca->c", effects, weighted)
         return np.where(varies, np.sqrt(wald / max(len(effects), 1)), np.nan)
+
+    def null_statistics(self, values: np.ndarray, donors: np.ndarray) -> np.ndarray:
+        """Return the (permutations, columns) statistics under (permutations, rows) donors."""
+        receivers = np.argsort(donors, axis=1)
+        if np.any(np.take_along_axis(donors, receivers, axis=1) != np.arange(len(values))):
+            return np.array([self.donated(own).statistic(values) for own in donors])
+        # Where each row gives once, moving the values the other way is the same, in one pass.
+        moved = values[receivers.T].reshape(len(values), -1)
+        return self.statistic(moved).reshape(len(donors), -1)
 
     def ordinary_f(self, values: np.ndarray) -> np.ndarray:
         """Return each column's F statistic under equal variances and independent rows."""

@@ -18,6 +18,7 @@ from neuroscd.solvers.search import SOLVERS
 from neuroscd.streams import Stream
 
 _BATCH = 20
+_BATCH_VALUES = 2**16
 
 
 def fixed_cell_p_values(
@@ -28,10 +29,12 @@ def fixed_cell_p_values(
     observed, residuals = regression.statistic(means), regression.residuals(means)
     varies = np.isfinite(observed)
     residuals = residuals[:, varies]
-    null = np.array(
-        [regression.donated(exchange.draw(rng)).statistic(residuals) for _ in range(n_permutations)]
+    size = max(_BATCH_VALUES // max(residuals.size, 1), 1)
+    batches = (
+        np.array([exchange.draw(rng) for _ in range(min(size, n_permutations - done))])
+        for done in range(0, n_permutations, size)
     )
-    null = np.nan_to_num(null)
+    null = np.nan_to_num(np.vstack([regression.null_statistics(residuals, b) for b in batches]))
     columns = np.full((3, len(varies)), np.nan)
     columns[:, varies] = (
         regression.ordinary_f(means[:, varies]),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.cohort import load_like
+from neuroscd.cohort import Cohort, load_like
 from neuroscd.cohort.journal import NOT_SELECTED
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import WithCovariates
@@ -55,12 +55,7 @@ def predict_scans(
     X: Any = cohort.connectomes
     identities = identify(cohort.participants)
     if model.covariate_effects_ is not None:
-        names = list(model.covariate_effects_.design.levels)
-        if absent := [name for name in names if name not in cohort.participants]:
-            raise InputError(
-                f"The model needs the covariates {names}, and the participants table lacks "
-                f"{absent}. Give a table that has them, with participants= (--participants)."
-            )
+        names = needed_covariates(model, cohort)
         table = cohort.participants[names]
         complete = table.notna().all(axis=1).to_numpy()
         problems += [
@@ -75,3 +70,15 @@ def predict_scans(
         )
     values = model.predict(X) if study["classes"] is None else model.predict_proba(X)
     return identities.assign(**prediction_columns(values, study["classes"])).reset_index(drop=True)
+
+
+def needed_covariates(model: Any, cohort: Cohort) -> list[str]:
+    """Return the model's covariates, if the cohort's table has them all."""
+    effects = model.covariate_effects_
+    names = [] if effects is None else list(effects.design.levels)
+    if absent := [name for name in names if name not in cohort.participants]:
+        raise InputError(
+            f"The model needs the covariates {names}, and the participants table lacks "
+            f"{absent}. Give a table that has them, with participants= (--participants)."
+        )
+    return names

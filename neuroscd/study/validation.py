@@ -33,6 +33,7 @@ from neuroscd.study import carried, contents, results, tables
 from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import StoredStudy, prepare_folder, write_folder
 from neuroscd.study.noting import Notes
+from neuroscd.study.prediction import needed_covariates
 from neuroscd.study.verdict import verdict_html, verdict_lines
 
 _N_NAMED = 5
@@ -134,7 +135,8 @@ def _start(
     study: StoredStudy, model: Any, cohort: Cohort, options: dict[str, Any], verbose: bool
 ) -> Run:
     earlier = study.results
-    columns = options["target"], earlier["covariates"], options["groups"], options["site"]
+    covariates = needed_covariates(model, cohort)
+    columns = options["target"], covariates, options["groups"], options["site"]
     outcome, excluded = read_outcome(cohort, *columns, earlier["problem"], None)
     raw = outcome.networks
     if earlier["classes"]:

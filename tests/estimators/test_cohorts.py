@@ -80,3 +80,13 @@ def test_the_combined_model_is_least_squares_on_cells_and_covariates():
     design = np.column_stack([cells, age])
     expected = LinearRegression().fit(design[:60], y[:60]).predict(design[60:])
     np.testing.assert_allclose(model.predict(cohort[60:]), expected, rtol=1e-6)
+
+
+def test_a_level_is_known_in_any_case_and_a_new_one_is_named_once():
+    cohort = cohort_of(MATRICES, site=np.where(SCORE > 0, "Oslo", "Rome"))
+    model = CommunityRegressor(3, combine_covariates=True, **PLAIN)
+    expected = model.fit(WithCovariates(cohort, ["site"]), SCORE).predict(cohort)
+    cohort.participants["site"] = ["Bern", *cohort.participants["site"].str.upper()[1:]]
+    with pytest.warns(NeuroscdWarning, match=r"lack \(Bern\)") as caught:
+        np.testing.assert_array_equal(model.predict(cohort)[1:], expected[1:])
+    assert len(caught) == 1

@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from benchmarks.null_cohorts import KINDS, null_cohort
 from neuroscd import CommunityClassifier, CommunityRegressor, cell_tests
 from neuroscd.evaluation.association import Regression
+from neuroscd.evaluation.exchange import Exchange
 from neuroscd.evaluation.outcome import read_outcome
 from tests.factories import cohort_of, planted
 
@@ -63,3 +65,15 @@ def test_intervals_of_effects_cover_with_a_small_noisy_class():
     values = np.random.default_rng(0).normal(size=(80, 2000)) * (1 + 2 * y[:, None]) + y[:, None]
     fit = regression(y=y).slopes(values, 0)
     assert 0.93 < np.mean(np.abs(fit.slope - 1) <= fit.margin) < 0.98
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_permutations_in_one_pass_equal_those_one_by_one(kind):
+    cohort, arguments = null_cohort(kind, 0)
+    columns = arguments.get("covariates"), None, arguments.get("site")
+    outcome, _ = read_outcome(cohort, "y", *columns, None, None)
+    found, rng = Regression.adjusted(outcome), np.random.default_rng(0)
+    donors = np.array([Exchange(outcome).draw(rng) for _ in range(4)])
+    values = outcome.networks.cell_means(LABELS)
+    expected = [found.donated(own).statistic(values) for own in donors]
+    np.testing.assert_allclose(found.null_statistics(values, donors), expected)

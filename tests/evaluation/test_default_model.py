@@ -70,7 +70,7 @@ def test_shared_permutations_equal_fitting_the_estimator_to_each(monkeypatch, ki
 @pytest.mark.parametrize("kind", KINDS[3:])
 def test_reported_cells_hold_their_level_and_find_an_effect(kind):
     def smallest_p(seed, effect):
-        cohort, arguments = correlated(kind, seed, effect, n_people=60, n_nodes=12)
+        cohort, arguments = correlated(kind, seed, effect, n_people=60)
         return np.nanmin(cell_p_values(default_run(cohort, seed, **arguments))[1])
 
     p_values = np.array([smallest_p(seed, 0) for seed in range(20)])

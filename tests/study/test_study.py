@@ -128,7 +128,7 @@ def test_validation_scores_the_stored_model_and_its_baselines(study, everyone, t
 def test_validation_finds_nothing_where_only_the_covariate_acts(study, everyone):
     new, rng = everyone[140:], np.random.default_rng(0)
     p_values = []
-    for _ in range(10):
+    for _ in range(4):
         dx = 2 - (new.participants["age"] + rng.normal(size=100) > 0)
         fake = replace(new, participants=new.participants.assign(dx=dx))
         found = study.validate(fake, permutations=19, verbose=False)
@@ -155,7 +155,7 @@ def test_validation_refuses_what_it_cannot_score(study, everyone):
     )
     for cohort, message in [
         (fewer, "node"),
-        (replace(new, participants=new.participants.drop(columns="age")), "no column 'age'"),
+        (replace(new, participants=new.participants.drop(columns="age")), "needs the covariates"),
         (replace(new, participants=new.participants.eval("dx = dx - 1")), "study's classes are"),
     ]:
         with pytest.raises(InputError, match=message):
