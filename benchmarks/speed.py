@@ -16,6 +16,7 @@ import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ from joblib.externals.loky import get_reusable_executor
 from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import extraction
-from benchmarks.harness import cohort_folder, print_row, real_cohort, time_unit
+from benchmarks.harness import cohort_folder, print_row, real_cohort, run_parts, time_unit
 from neuroscd import CommunityClassifier, CommunityClassifierCV, evaluate
 from neuroscd.estimators import shortcuts
 
@@ -124,9 +125,9 @@ def unshared():
     )
 
 
-def default_command():
+def timed_command(*words):
     with tempfile.TemporaryDirectory() as folder:
-        words = ["fit", cohort_folder(COHORT), "--target", TARGET, "-o", folder, "--jobs", "2"]
+        words = ["fit", cohort_folder(COHORT), "--target", TARGET, "-o", folder, *words]
         start = time.perf_counter()
         subprocess.run([sys.executable, "-m", "neuroscd", *words], check=True, capture_output=True)
         seconds = time.perf_counter() - start
@@ -135,8 +136,26 @@ def default_command():
 
 
 def command():
-    units, quality, peak = isolated(default_command)
-    print_row("A default `neuroscd fit`, two cores", f"{units:,.0f} units", "1,500", peak, quality)
+    units, quality, peak = isolated(timed_command, "--jobs", "2")
+    print_row("A default `neuroscd fit`, two cores", f"{units:,.0f} units", "765", peak, quality)
+
+
+def earlier_command():
+    units, quality, peak = isolated(timed_command, "--jobs", "2", "--solver", "auto")
+    print_row("The same with `--solver auto`", f"{units:,.0f} units", "", peak, quality)
+
+
+def permuted(count):
+    cohort, start = real_cohort(COHORT), time.perf_counter()
+    result = evaluate(cohort, TARGET, baselines=(), permutations=count, n_jobs=2, verbose=False)
+    seconds = time.perf_counter() - start
+    return seconds / unit(), f"{seconds:.0f} s; p = {result.p_value:.3f}"
+
+
+def permutations():
+    units, quality, peak = isolated(permuted, 999)
+    name = "999 permutations of 10 folds, two cores"
+    print_row(name, f"{units:,.0f} units", "1,500", peak, quality)
 
 
 def synthetic_stack(n_subjects, n_nodes, dtype):
@@ -148,14 +167,26 @@ def synthetic_stack(n_subjects, n_nodes, dtype):
         signals = (
             rng.standard_normal((n_nodes, 60)) + loading * rng.standard_normal((14, 60))[labels]
         )
-        matrix[:] = np.corrcoef(signals) - np.eye(n_nodes)
+        matrix[:] = np.corrcoef(signals)
     return stack, y, labels
 
 
-def synthetic_fit(n_subjects, n_nodes, dtype, lasso, ridge, trace):
+MODELS = {
+    "the default model": {
+        "solver": "balanced",
+        "ridge": "auto",
+        "edge_transform": "matrix_log",
+        "min_community_size": 6,
+    },
+    "ADMM with ridge 1": {"ridge": 1.0},
+    "ADMM with lasso 1e-3": {"lasso": 1e-3},
+}
+
+
+def synthetic_fit(n_subjects, n_nodes, dtype, name, trace):
     """Return the seconds, the bytes allocated beyond the input, the input's, and the quality."""
     stack, y, labels = synthetic_stack(n_subjects, n_nodes, dtype)
-    model = CommunityClassifier(lasso=lasso, ridge=ridge, random_state=0)
+    model = CommunityClassifier(**MODELS[name], random_state=0)
     model.fit(stack[:20, :100, :100].copy(), y[:20])  # loads the compiled code
     start = time.perf_counter()
     model.fit(stack, y)
@@ -167,39 +198,37 @@ def synthetic_fit(n_subjects, n_nodes, dtype, lasso, ridge, trace):
     return seconds, allocated, stack.nbytes, f"{adjusted_rand_score(labels, model.labels_):.2f}"
 
 
-def scaling():
-    for name, penalties in ("ridge 1", (0, 1.0)), ("lasso 1e-3", (1e-3, 1e-5)):
-        few, many = (
-            isolated(synthetic_fit, n, 264, np.float64, *penalties, True) for n in (124, 1240)
-        )
-        ratios = f"time {many[0] / few[0]:.1f} times, allocated memory {many[1] / few[1]:.1f} times"
-        quality = f"{few[0]:.2f} s and {many[0]:.2f} s; recovery (ARI) {few[3]} and {many[3]}"
-        print_row(f"124 to 1,240 synthetic subjects, {name}", ratios, "12", many[4], quality)
+def scaling(name="the default model"):
+    few, many = (isolated(synthetic_fit, n, 264, np.float64, name, True) for n in (124, 1240))
+    ratios = f"time {many[0] / few[0]:.1f} times, allocated memory {many[1] / few[1]:.1f} times"
+    quality = f"{few[0]:.2f} s and {many[0]:.2f} s; recovery (ARI) {few[3]} and {many[3]}"
+    print_row(f"124 to 1,240 synthetic subjects, {name}", ratios, "12", many[4], quality)
 
 
-def large():
-    for name, penalties in ("ridge 1", (0, 1.0)), ("lasso 1e-3", (1e-3, 1e-5)):
-        seconds, _, size, recovery, peak = isolated(
-            synthetic_fit, 10_000, 264, np.float32, *penalties, False
-        )
-        ratio = float(peak[:-3].replace(",", "")) * 1e6 / size
-        print_row(
-            f"10,000 x 264 in float32, {name}",
-            f"peak {ratio:.2f} times the input",
-            "2",
-            peak,
-            f"{seconds:.0f} s; recovery (ARI) {recovery}",
-        )
-        seconds, _, _, recovery, peak = isolated(
-            synthetic_fit, 200, 1000, np.float64, *penalties, False
-        )
-        print_row(
-            f"200 subjects of 1,000 nodes, {name}",
-            f"{seconds / unit():.0f} units",
-            "",
-            peak,
-            f"{seconds:.1f} s; recovery (ARI) {recovery}",
-        )
+def large(name="the default model"):
+    seconds, _, size, recovery, peak = isolated(synthetic_fit, 10_000, 264, np.float32, name, False)
+    ratio = float(peak[:-3].replace(",", "")) * 1e6 / size
+    quality = f"{seconds:.0f} s; recovery (ARI) {recovery}"
+    print_row(
+        f"10,000 x 264 in float32, {name}",
+        f"peak {ratio:.2f} times the input",
+        "2.5",
+        peak,
+        quality,
+    )
+
+
+def wide(name="the default model"):
+    seconds, _, _, recovery, peak = isolated(synthetic_fit, 200, 1000, np.float64, name, False)
+    quality = f"{seconds:.1f} s; recovery (ARI) {recovery}"
+    print_row(
+        f"200 subjects of 1,000 nodes, {name}", f"{seconds / unit():.0f} units", "", peak, quality
+    )
+
+
+def admm_at_scale():
+    for name, part in product(list(MODELS)[1:], (scaling, large, wide)):
+        part(name)
 
 
 def images():
@@ -208,10 +237,9 @@ def images():
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (fits, paper, unshared, command, scaling, large, images)
-    }
     print(f"One unit is {unit():.3f} s here.")
     print_row("What", "Measured", "Target", "Peak memory", "Quality and notes", header=True)
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    run_parts(
+        *(command, earlier_command, permutations, scaling, large, wide),
+        *(fits, paper, unshared, admm_at_scale, images),
+    )

@@ -6,6 +6,7 @@ python -m benchmarks.validity [tests] [other_cells] [coverage] [shuffled] [scan_
 import tempfile
 import warnings
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -154,9 +155,9 @@ def shuffled():
     print_row("`cobre_basc64`, shuffled labels", *auc_cells(runs), f"{runs[:, 2].mean():.1%}")
 
 
-def by_length(seed, known):
-    rng, y, n_nodes = np.random.default_rng(seed), np.arange(160) % 2, 100
-    volumes, systems = 150 * (1 + y), np.arange(n_nodes) % 5
+def by_length(seed, known, shorter, n_people=120, n_nodes=100, **settings):
+    rng, y = np.random.default_rng(seed), np.arange(n_people) % 2
+    volumes, systems = np.where(y, 300, shorter), np.arange(n_nodes) % 5
     series = (
         rng.normal(size=(n_nodes, n)) + 0.8 * rng.normal(size=(5, n))[systems] for n in volumes
     )
@@ -165,17 +166,17 @@ def by_length(seed, known):
     cohort = as_cohort(np.arctanh(upper + upper.transpose(0, 2, 1)), table)
     options = {"folds": 4, "permutations": 19, "splits": 0, "baselines": (), "verbose": False}
     with tempfile.TemporaryDirectory() as folder:
-        results = run_study(cohort, "y", folder, **options).results
+        results = run_study(cohort, "y", folder, settings=settings, **options).results
     answer = results["verdict"][0]
     score = results["scores"]["supervised"]["auc"]["mean"]
     return score, answer["answer"] == "Yes", answer["label"] == "Yes"
 
 
 def scan_length():
-    print_row("150 against 300 volumes", "Runs", "Mean AUC", "Yes", "Unqualified", header=True)
-    for known in True, False:
-        score, *counts = repeat(by_length, 10, known).T
-        name = f"Lengths {'known' if known else 'unknown'}"
+    print_row("Volumes", "Runs", "Mean AUC", "Yes", "Unqualified", header=True)
+    for shorter, known in product((150, 40), (True, False)):
+        score, *counts = repeat(by_length, 10, known, shorter).T
+        name = f"{shorter} against 300, {'known' if known else 'unknown'}"
         print_row(name, len(score), score.mean(), *(int(count.sum()) for count in counts))
 
 

@@ -6,20 +6,39 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from neuroscd import load_cohort, predict_scans, write_report
+from neuroscd import NeuroscdWarning, load_cohort, load_study, predict_scans, write_report
+
+SHAPES = {"v1": (20, 12, 12), "v2": (30, 14, 14)}
 
 
-@pytest.mark.parametrize(
-    "folder", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name
-)
-def test_a_stored_study_still_opens(folder, tmp_path):
+@pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("v*")))
+def folder(request):
+    return Path(__file__).parent / request.param
+
+
+def test_a_stored_cohort_and_model_still_predict(folder):
     cohort = load_cohort(folder / "cohort.npz", verbose=False)
-    assert cohort.connectomes.shape == (20, 12, 12)
-    assert list(cohort.participants) == ["participant_id", "age", "y"]
+    assert cohort.connectomes.shape == SHAPES[folder.name]
+    assert list(cohort.participants)[:3] == ["participant_id", "age", "y"]
     expected = pd.read_csv(folder / "predictions.tsv", sep="\t")
     found = predict_scans(folder, cohort, verbose=False)
-    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-9)
-    shutil.copytree(folder, tmp_path / "study")
-    assert "Better than chance?" in write_report(tmp_path / "study", verbose=False).read_text(
-        "utf-8"
+    pd.testing.assert_frame_equal(found, expected.astype(found.dtypes.to_dict()), rtol=1e-9)
+
+
+def test_a_stored_study_opens_whole_and_can_be_validated(folder, tmp_path):
+    study, cohort = load_study(folder), load_cohort(folder / "cohort.npz", verbose=False)
+    assert len(study.communities["community_name"]) == len(study.atlas) == len(cohort.atlas)
+    assert study.evaluation.scores == study.results["scores"]
+    assert study.stability.agreement.mean() == pytest.approx(
+        study.results["stability"]["agreement"]
     )
+    assert len(study.cell_tests.tested) == study.results["cell_tests"]["n_tested"]
+    expected = pd.read_csv(folder / "predictions.tsv", sep="\t")["predicted"]
+    assert list(study.predict(cohort)) == pytest.approx(list(expected))
+    with pytest.warns(NeuroscdWarning):
+        assert len(
+            study.validate(cohort, permutations=19, verbose=False).results["overlap"]
+        ) == len(cohort)
+    shutil.copytree(folder, tmp_path / "study")
+    page = write_report(tmp_path / "study", verbose=False).read_text("utf-8")
+    assert "Better than chance?" in page

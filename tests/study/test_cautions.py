@@ -76,6 +76,6 @@ def test_unknown_scan_lengths_are_a_limit_of_the_log_connectome():
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.filterwarnings("ignore:Scan length")
 def test_scan_length_alone_gets_no_unqualified_yes(known):
-    _, yes, unqualified = by_length(0, known)
+    _, yes, unqualified = by_length(0, known, 15, 80, 100, n_communities=2)
     assert yes
     assert not unqualified
