@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import r2_score
 
 from neuroscd.cli import main
 from tests.factories import planted
@@ -81,6 +82,14 @@ def test_from_matrices_to_predictions(study, capsys):
     assert predicted["participant_id"][7] == "007"
     assert predicted["predicted"].corr(pd.read_csv("people.tsv", sep="\t")["my score"]) > 0.9
 
+    assert run("validate out stack.npy -o again --participants people.tsv --permutations 19") == 0
+    assert "Caution: The very scans of 40 of these people" in capsys.readouterr().out
+    assert "Validation of the communities" in (study / "again" / "report.html").read_text("utf-8")
+    scores = json.loads((study / "again" / "results.json").read_text())["scores"]
+    assert scores["supervised"]["r2"]["mean"] == pytest.approx(
+        r2_score(pd.read_csv("people.tsv", sep="\t")["my score"], predicted["predicted"])
+    )
+
 
 def test_demo_recovers_its_planted_communities(tmp_path, capsys):
     assert run(f"demo -o '{tmp_path}' --quiet") == 0
@@ -103,6 +112,9 @@ FIT = "fit stack.npy -o out --participants people.tsv --target group"
         (f"{FIT}s", "no column 'groups'"),
         (FIT, "more communities than the 12 nodes"),
         (f"{FIT} --folds 30", "Too few subjects for 30 folds"),
+        (f"{FIT} --solver balance", "--solver is 'balance'"),
+        (f"{FIT} --edge-transform matrix-log", "needs Pearson correlations"),
+        ("validate nowhere stack.npy -o out", "has no results.json"),
         (f"{FIT} --seed -1", "random_state is -1"),
         (f"{FIT} --init atlas", "needs systems"),
         (f"{FIT} --problem regression", "holds the text"),
