@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import orth
+from scipy.linalg import orth, pinv
 
 from neuroscd.estimators.covariates import CovariateEffects
 from neuroscd.evaluation.association import Regression
@@ -95,7 +95,8 @@ def subject_values(labels: np.ndarray, outcome: Outcome, raw: Networks) -> dict[
 
     def adjust(means: np.ndarray) -> np.ndarray:
         target = regression.target - regression.target.mean(axis=0)
-        slopes = np.linalg.lstsq(regression.residuals(target), means, rcond=1e-8)[0]
+        # Where the nuisance determines the target, only rounding is left of it.
+        slopes = pinv(regression.residuals(target), atol=1e-8 * np.linalg.norm(target)) @ means
         explained = target @ slopes
         return means.mean(axis=0) + explained + regression.residuals(means - explained)
 

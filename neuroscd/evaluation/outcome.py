@@ -87,7 +87,7 @@ class Outcome:
                 lines.append(f"The positive class is {self.classes[1]!r}.")
         if self.covariates is not None:
             kinds = (
-                f"{name} ({column.nunique()} levels)"
+                f"{name} ({column.nunique()} level{'s' * (column.nunique() > 1)})"
                 if not is_numeric(column)
                 else f"{name} (numeric{', with a spline' * (name in self.curved)})"
                 for name, column in self.covariates.items()

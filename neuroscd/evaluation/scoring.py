@@ -102,7 +102,7 @@ class Evaluation:
 
 
 def _short(value: float) -> str:
-    return f"{value:.1e}" if 1e-12 < abs(value) < 5e-4 else f"{value:z.3f}"
+    return f"{value:.1e}" if 0 < abs(value) < 5e-4 else f"{value:z.3f}"
 
 
 def score_models(

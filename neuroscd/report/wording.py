@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from neuroscd.naming import METRIC_NAMES, MODEL_NAMES
+from neuroscd.naming import METRIC_NAMES, MODEL_NAMES, listed
 from neuroscd.solvers.search import SOLVERS
 from neuroscd.study.verdict import number, with_interval
 
@@ -30,11 +30,6 @@ _REFERENCES = {
     ),
 }
 _MAXIMUM = "the family-wise error controlled by the maximum statistic (Westfall and Young, 1993)"
-
-
-def _listed(items: Any, last: str = "and") -> str:
-    *others, final = map(str, items)
-    return f"{', '.join(others)} {last} {final}" if others else final
 
 
 def methods_paragraph(results: dict[str, Any]) -> str:
@@ -84,15 +79,13 @@ def _model(results: dict[str, Any]) -> list[str]:
     if (weights := model.get("class_weight")) == "balanced":
         sentences.append("Each class had the same total weight.")
     elif weights:
-        listed = _listed(f"{weight:g} for {name}" for name, weight in weights.items())
-        sentences.append(f"The class weights were {listed}.")
+        each = listed(f"{weight:g} for {name}" for name, weight in weights.items())
+        sentences.append(f"The class weights were {each}.")
     if results["covariates"]:
         curved = results.get("curved_covariates")
-        kind = f"effects of {_listed(results['covariates'])}"
+        kind = f"effects of {listed(results['covariates'])}"
         kind = (
-            f"{kind} ({_listed(curved)} as restricted cubic splines)"
-            if curved
-            else f"linear {kind}"
+            f"{kind} ({listed(curved)} as restricted cubic splines)" if curved else f"linear {kind}"
         )
         sentences.append(
             f"The {kind} were estimated in each training set and removed from every edge."
@@ -118,10 +111,10 @@ def _tuning(model: dict[str, Any]) -> list[str]:
     if varied & {"lasso", "ridge"}:
         tuned.append("the penalties")
     if len(model["n_communities_tried"]) > 1:
-        tuned.append(f"the number of communities ({_listed(model['n_communities_tried'], 'or')})")
+        tuned.append(f"the number of communities ({listed(model['n_communities_tried'], 'or')})")
     if len(model["solvers_tried"]) > 1:
         searches = (SOLVERS[name].description for name in model["solvers_tried"])
-        tuned.append(f"the search ({_listed(searches, 'or')})")
+        tuned.append(f"the search ({listed(searches, 'or')})")
     elif "balance" in varied:
         tuned.append("the balance")
     elif "rho" in varied and model["rho_selection"] == "score":
@@ -129,7 +122,7 @@ def _tuning(model: dict[str, Any]) -> list[str]:
     sentences = ["No setting was tuned."]
     if tuned:
         sentences = [
-            f"We chose {_listed(tuned)} by {model['n_inner_folds']}-fold cross-validation within "
+            f"We chose {listed(tuned)} by {model['n_inner_folds']}-fold cross-validation within "
             "the training data."
         ]
     if model.get("automatic_ridge"):
@@ -143,7 +136,7 @@ def _tuning(model: dict[str, Any]) -> list[str]:
 
 
 def _rivals(results: dict[str, Any]) -> str:
-    return _listed(MODEL_NAMES[name].lower() for name in results["differences"])
+    return listed(MODEL_NAMES[name].lower() for name in results["differences"])
 
 
 def _cross_validation(results: dict[str, Any]) -> list[str]:
@@ -221,7 +214,7 @@ def _cells(results: dict[str, Any]) -> list[str]:
     if tests is not None and results["format_version"] > 1:
         within = " compared each person with themselves, and" * results["paired"]
         names = results["effects_adjusted_for"]
-        adjusted = f", and was adjusted for {_listed(names)}" if names else ""
+        adjusted = f", and was adjusted for {listed(names)}" if names else ""
         sentences.append(f"The statistic{within} allowed for unequal variances{adjusted}.")
     return sentences
 

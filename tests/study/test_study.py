@@ -199,6 +199,7 @@ def test_labels_that_cannot_move_get_no_tests_but_a_caution(everyone, tmp_path):
             cohort, "y", tmp_path, settings=settings, site="place", **QUICK | {"splits": 2}
         )
     assert study.results["permutation_test"] is study.cell_tests is study.stability.p_value is None
+    assert np.abs(study.stored.arrays["adjusted_cell_means"]).max() < 1
     assert "Caution: No permutation can change" in repr(study)
     assert study.results["verdict"][0]["answer"] != "Yes"
 
