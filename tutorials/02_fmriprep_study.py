@@ -7,7 +7,8 @@ Go from a folder of fMRIPrep's output to a report, and on to predictions for new
 
 So that it runs anywhere, this tutorial first writes a synthetic folder. For your study, set
 `derivatives` and `participants` to your paths, and delete the line that marks the data as
-synthetic. The manual shows the small setting, `--quick`, with few people and no report.
+synthetic. The manual shows the small setting, `--quick`, which writes no report and has too few
+people for a clear verdict.
 """
 
 # %%

@@ -82,7 +82,7 @@ for name, data in inputs.items():
     print(f"AUC {name}: {cross_val_score(tuned, data, diagnosis, scoring='roc_auc').mean():.2f}")
 
 # %% [markdown]
-# The ROC curves tell the same story: without age, the curve falls to about the diagonal of chance.
+# The ROC curves tell the same story: with age removed, the curve lies along the diagonal of chance.
 
 # %%
 folds = np.arange(N_SUBJECTS) * 5 // N_SUBJECTS
@@ -94,6 +94,7 @@ probabilities = {
 }
 is_patient = (diagnosis == "patient").astype(int)
 figure = plotting.mark_synthetic(plotting.plot_roc(is_patient, probabilities, folds=folds))
+plotting.save_figure(figure, "output/03_pipelines_and_covariates/roc")
 figure
 
 # %% [markdown]

@@ -98,7 +98,7 @@ print(validation)
 
 # %% [markdown]
 # A cell is replicated if its effect has the same direction in the new people, and passes the test
-# there. Expect smaller effects than the study's, since the study chose its cells for their effects.
+# there. With real data, expect smaller effects than the study's, which chose its cells for them.
 
 # %%
 figure = plotting.mark_synthetic(plotting.plot_replication(validation))
