@@ -22,7 +22,7 @@ running = {"verbose": False} if QUICK else {"n_jobs": -1}
 output = Path("output/02_fmriprep_study")
 
 scans = datasets.write_scans(
-    output / "synthetic_derivatives", 75 if QUICK else 120, layout="fmriprep", random_state=0
+    output / "synthetic_derivatives", 60 if QUICK else 120, layout="fmriprep", random_state=0
 )
 derivatives, participants = scans.source, scans.participants
 
