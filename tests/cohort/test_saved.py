@@ -1,6 +1,7 @@
 """Saved cohorts as sources, and new data treated by a recipe."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -183,3 +184,11 @@ def test_a_second_cohort_object_is_aligned_or_refused():
     with pytest.warns(NeuroscdWarning, match="kept as zeros|the model needs are dead: 2"):
         new = load_like(load(whole, atlas=atlas, dead="keep"), recipe, verbose=False)
     assert new.groups.tolist() == ["1", "3", "4"]
+
+
+def test_a_stored_cohort_of_version_2_keeps_what_that_version_added():
+    cohort = load(Path(__file__).parents[1] / "stored/v2/cohort_with_volumes.npz")
+    assert cohort.volumes.tolist() == [40, 50, 55] and cohort.synthetic
+    assert cohort.quality["faint_regions"] == {"sub-02": [5]}
+    assert "leave out volumes without signal" in cohort.methods()
+    np.testing.assert_allclose(cohort.connectomes[0], fisher(np.corrcoef(series(0, 40).T)))
