@@ -1,11 +1,10 @@
 """Which numeric covariates are allowed a curved effect."""
 
-import numpy as np
-from scipy import stats
+from dataclasses import replace
 
 from neuroscd.estimators.design import Design, is_numeric
+from neuroscd.evaluation.association import Regression
 from neuroscd.evaluation.outcome import Outcome
-from neuroscd.solvers.fixed import fit_covariates
 
 _CLEAR = 0.01
 
@@ -26,11 +25,11 @@ def curved_covariates(outcome: Outcome, always: bool) -> tuple[str, ...]:
 
 
 def _p_of_curve(outcome: Outcome, name: str) -> float:
-    """Test a spline against a straight line by their likelihood ratio, counting a group once."""
-    straight, bent = (
-        Design.learn_and_encode(outcome.covariates, None, curved)[1] for curved in ((), (name,))
-    )
-    before, after = (fit_covariates(own.T, outcome.response).objective for own in (straight, bent))
-    gain = 2 * (before - after) if outcome.classify else np.log(before / max(after, 1e-12 * before))
-    n_free = len(np.unique(outcome.groups)) - bent.shape[1]
-    return float(stats.chi2.sf(n_free * gain, bent.shape[1] - straight.shape[1]))
+    """Test a spline against a straight line, for the target's mean.
+
+    Covariates leave the edges by least squares, so for classes it is the share that has to be
+    straight, and not its log-odds.
+    """
+    line = Regression.adjusted(replace(outcome, curved=(), sites=None))
+    bent = Design.learn_and_encode(outcome.covariates, None, [name])[1]
+    return replace(line, paired=False).p_value(bent)

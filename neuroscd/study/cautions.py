@@ -24,7 +24,7 @@ SCAN_LENGTH_LIMIT = (
 
 _SITE = re.compile(
     r"\b(sites?|scanners?|cent(er|re)s?|institutions?|hospitals?|manufacturers?|vendors?|batch|"
-    r"dataset)(id|name|code|num|no)?\b"
+    r"dataset|locations?|clinics?|facility|machine|magnet)(id|name|code|num|no)?\b"
 )
 _MOTION = re.compile(r"\b((mean|avg)?fd(mean)?|motion|framewise|(mean|rel)rms|rmsd)\b")
 _LENGTH = re.compile(r"\b(n|num|usable|retained) ?(volumes|vols|frames|timepoints|trs)\b")

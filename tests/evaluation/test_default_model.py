@@ -122,3 +122,22 @@ def test_workers_and_resuming_do_not_change_the_shared_permutations(tmp_path):
         for n in (1, 2)
     ]
     assert tables[0].equals(tables[1])
+
+
+@pytest.mark.parametrize(
+    ("shape", "bends"),
+    [
+        (lambda age, noise: age + noise, False),
+        (lambda age, noise: (noise > 0) * 1, False),
+        (lambda age, noise: age**2 + noise, True),
+        (lambda age, noise: np.exp(age) + noise, True),
+        (lambda age, noise: (age + 0.3 * noise > 0) * 1, True),
+    ],
+    ids=["line", "unrelated classes", "U", "growth", "steep classes"],
+)
+def test_a_named_model_gets_a_spline_only_if_the_target_bends(shape, bends):
+    cohort, rng = null_cohort("plain", 0, n_people=200)[0], np.random.default_rng(0)
+    age = rng.uniform(-2, 2, 200)
+    cohort.participants = cohort.participants.assign(age=age, y=shape(age, rng.normal(size=200)))
+    run = start_run(cohort, "y", ["age"], *[None] * 5, 0, 1, None, False, {"solver": "admm"})
+    assert run.outcome.curved == ("age",) * bends
