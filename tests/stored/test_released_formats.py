@@ -20,9 +20,9 @@ def test_a_stored_cohort_and_model_still_predict(folder):
     cohort = load_cohort(folder / "cohort.npz", verbose=False)
     assert cohort.connectomes.shape == SHAPES[folder.name]
     assert list(cohort.participants)[:3] == ["participant_id", "age", "y"]
-    expected = pd.read_csv(folder / "predictions.tsv", sep="\t")
+    expected = pd.read_csv(folder / "predictions.tsv", sep="\t", dtype={"predicted": str})
     found = predict_scans(folder, cohort, verbose=False)
-    pd.testing.assert_frame_equal(found, expected.astype(found.dtypes.to_dict()), rtol=1e-9)
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-9)
 
 
 def test_a_stored_study_opens_whole_and_can_be_validated(folder, tmp_path):
