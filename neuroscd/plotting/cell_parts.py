@@ -14,7 +14,7 @@ from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import Montage
 from neuroscd.plotting.grouping import Group
 from neuroscd.plotting.heatmap import Scale
-from neuroscd.plotting.lettering import number, shorten, wrap
+from neuroscd.plotting.lettering import number, shorten, text_width, wrap
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import GREY, INK, SMALLEST_FONT_SIZE
@@ -27,6 +27,7 @@ CLASS_ROW = 0.24
 
 _MARKS = {1: "^", -1: "v", 0: "o"}
 _GOLDEN = 0.618034
+_STEPS = [1, 2, 5, 10]
 
 
 def claimed_sign(findings: Findings, cell: int) -> int:
@@ -67,8 +68,9 @@ def draw_values(
     unit = scale.unit + ", adjusted" * bool(findings.adjusted_for)
     axes.tick_params(labelsize=SMALLEST_FONT_SIZE, pad=1.5, length=2)
     axes.xaxis.labelpad = axes.yaxis.labelpad = 1.5
+    axes.xaxis.set_major_locator(_roomy_ticks(values if findings.classes else y, size[0]))
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=_STEPS))
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
     if findings.classes is None:
         axes.scatter(y, values, color=GREY, **dots)
@@ -98,6 +100,18 @@ def draw_values(
     axes.set(yticks=[], ylim=(len(findings.classes) + 0.03, 0))
     axes.spines["left"].set_visible(False)
     axes.set_xlabel(wrap(unit, size[0] + 0.3, SMALLEST_FONT_SIZE), size=SMALLEST_FONT_SIZE)
+
+
+def _roomy_ticks(values: np.ndarray, width: float) -> MaxNLocator:
+    """Return up to five ticks, as many as have room for their numbers in `width` inches."""
+    span = np.ptp(values) or 1
+    low, high = values.min() - 0.05 * span, values.max() + 0.05 * span
+    for count in (4, 3, 2):
+        ticks = (locator := MaxNLocator(count, steps=_STEPS)).tick_values(low, high)
+        widest = max(text_width(_tick(tick), SMALLEST_FONT_SIZE) for tick in ticks)
+        if widest + 0.05 < width * (ticks[1] - ticks[0]) / (high - low):
+            break
+    return locator
 
 
 def _tick(value: float) -> str:

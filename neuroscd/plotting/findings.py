@@ -14,8 +14,8 @@ from neuroscd.plotting.lettering import alike, number
 
 LOG_UNIT = "Log connectome"
 _AGAINST_COVARIATES = "Better than the covariates alone?"
-# "Higher in 1 than in 0" is no sentence.
-_CODE = re.compile(r"[-+\d.]+|true|false|yes|no", re.IGNORECASE)
+# "Higher in 1 than in 0" is no sentence, and "in F" reads as a community.
+_CODE = re.compile(r"[-+\d.]+|[a-z]|true|false|yes|no", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,9 @@ class Findings:
                 cells.reindex(columns=[column + limit + end for end in suffixes]).to_numpy(float).T
                 for limit in ("", "_low", "_high")
             )
-            return Effects(unit, mean, low, high, arrays.get(values))
+            # Where the covariates determine the target, there are no adjusted values either.
+            known = np.isfinite(mean).any()
+            return Effects(unit, mean, low, high, arrays.get(values) if known else None)
 
         unit = results["data"]["edge_weight"]
         plain = read("adjusted_effect", unit, "adjusted_cell_means")

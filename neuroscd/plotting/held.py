@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from neuroscd.community_names import CommunityNames, name_communities
 from neuroscd.errors import InputError
-from neuroscd.plotting.checks import NotHeldError, check_same_size
+from neuroscd.plotting.checks import NotHeldError, as_labels, check_same_size
+from neuroscd.solvers.spectral import consensus
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
@@ -113,7 +114,11 @@ def takes(
                 given["atlas"] = owner.atlas
             if (held := held_by(given[first])) is not None:
                 own = {key: v for key, v in given.items() if key != first and v is not None}
-                given = read(replace(held, atlas=own.get("atlas", held.atlas))) | own
+                held = replace(held, atlas=own.get("atlas", held.atlas))
+                if "labels" in own:  # the result's own names are not those of other communities
+                    labels = as_labels("labels", own["labels"])
+                    held = replace(held, arrays={**held.arrays, "labels": labels})
+                given = read(held) | own
             draw: Callable[..., Figure] = function
             return draw(**given)
 
@@ -130,7 +135,11 @@ def _model(model: Any) -> Held:
         if not inner:
             raise InputError(f"This {type(model).__name__} is not fitted. Call its fit first.")
         model = inner[0]
-    names = ("labels", "coef", "cell_coef", "posterior", "coassignment")
+    names = ("labels", "coef", "cell_coef", "coassignment")
+    arrays = {name: getattr(model, f"{name}_", None) for name in names}
+    if hasattr(model, "memberships_"):  # an ensemble has no one partition
+        count, rng = int(model.memberships_.max()) + 1, np.random.default_rng(0)
+        arrays["labels"] = consensus(model.coassignment_, count, 1, rng)
     # A study's model numbers its classes, and keeps the table's names for them.
     classes = getattr(model, "class_names_", None) or getattr(model, "classes_", None)
     if classes is not None:
@@ -143,7 +152,7 @@ def _model(model: Any) -> Held:
     return Held(
         "model",
         {"classes": classes, "model": {"edge_transform": getattr(model, "edge_transform", None)}},
-        {name: getattr(model, f"{name}_", None) for name in names},
+        arrays,
         tables,
         getattr(model, "atlas_", None),
     )

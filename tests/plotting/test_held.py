@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.pipeline import make_pipeline
 
-from neuroscd import CommunityClassifier, CommunityRegressor, load_study
+from neuroscd import CommunityClassifier, CommunityEnsembleRegressor, CommunityRegressor, load_study
 from neuroscd import plotting as plots
 from neuroscd.errors import InputError
 from tests.factories import cohort_of, planted
@@ -76,6 +76,20 @@ def test_the_sign_of_a_coefficient_is_stated(plot, small, finished, words):
 def test_a_reopened_study_draws_as_its_parts(finished, name, plot, part):
     made = finished(name)
     assert same(plot(load_study(made.folder)), plot(getattr(made.study, part)))
+
+
+def test_an_ensemble_is_drawn_by_its_consensus():
+    matrices, score, _ = planted(effect=3)
+    member = CommunityRegressor(3, solver="spectral")
+    ensemble = CommunityEnsembleRegressor(member, n_estimators=3, random_state=0)
+    ensemble.fit(matrices, score)
+    drawn = plots.plot_coassignment(ensemble).axes[0].images[0].get_array()
+    np.testing.assert_array_equal(drawn, np.kron(np.eye(3), np.ones((4, 4))))
+
+
+def test_other_labels_get_their_own_names(finished, words):
+    figure = plots.plot_coefficients(finished("adjusted").study, np.arange(12) // 9)
+    assert "B: nodes 10, 11, 12" in words(figure)
 
 
 def test_a_cohort_brings_its_mean(small):

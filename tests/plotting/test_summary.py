@@ -41,6 +41,13 @@ def test_the_summary_holds_any_number_of_communities(finished, count, wordy, ass
     assert_fit_for_a_journal(plots.plot_summary(held, title="A title " * 20), assert_clear)
 
 
+@pytest.mark.parametrize("factor", [1e-5, 0.03, 3e5])
+def test_ticks_stay_apart_in_any_unit(finished, factor, assert_clear):
+    held = study_of(finished("hostile").study)
+    arrays = {**held.arrays, "cell_means": factor * held.arrays["cell_means"]}
+    assert_clear(plots.plot_summary(replace(held, arrays=arrays)))
+
+
 @pytest.mark.parametrize("name", ["patients", "hostile", "adjusted"])
 @pytest.mark.parametrize("plot", [plots.plot_leading_cells, plots.plot_cell_effects])
 def test_figures_of_cells_are_clear(finished, name, plot, assert_clear):

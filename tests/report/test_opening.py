@@ -43,7 +43,9 @@ def test_directions_are_those_of_the_matrices_whichever_class_is_positive(
     sentences = opening_of(study).leading
     assert len(sentences) == 3
     for sentence in sentences:
-        way, name, size = re.search(r"is (\w+) in (\w) than in [\w ]+: (\S+)", sentence).groups()
+        way, name, size = re.search(
+            r"is (\w+) in class (\w) than in [\w ]+: (\S+)", sentence
+        ).groups()
         means = cell_means(cohort, study.communities, *letters_in(sentence))
         difference = means[group == name].mean() - means[group != name].mean()
         assert way == ("higher" if difference > 0 else "lower")

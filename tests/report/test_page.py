@@ -64,6 +64,13 @@ def test_a_phone_shows_the_whole_page(visit, name):
     assert name == "validation" or set(sections) >= RELEASED_SECTIONS
 
 
+def test_on_a_phone_each_answer_stays_with_its_question(visit):
+    page = visit("hostile", width=320)
+    for row in page.locator(".verdict details").all():
+        outer, answer = row.bounding_box(), row.locator(".answer").bounding_box()
+        assert outer["y"] <= answer["y"] <= outer["y"] + outer["height"] - answer["height"]
+
+
 def test_the_numbers_are_the_studys(finished, visit):
     study, page = finished("patients").study, visit("patients")
     page.evaluate(UNFOLD)
