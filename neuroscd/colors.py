@@ -16,7 +16,7 @@ _FIRST_COLORS = (
 
 
 def community_colors(n_communities: int) -> list[str]:
-    """Return the colours of communities A, B, ... as hex codes.
+    """Return the colours of the communities, from A onward.
 
     A longer list begins with the shorter one, so a community's colour is the same for every K.
 
