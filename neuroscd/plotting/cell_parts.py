@@ -17,13 +17,13 @@ from neuroscd.plotting.heatmap import Scale
 from neuroscd.plotting.lettering import number, shorten, text_width, wrap
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries
-from neuroscd.plotting.style import GREY, INK, SMALLEST_FONT_SIZE
+from neuroscd.plotting.style import FAINT, GREY, INK, SMALLEST_FONT_SIZE
 
 EDGE_COLORS = {1: "#b2182b", -1: "#2166ac", 0: "#555555"}
 # More lines than this only darken the picture.
 MOST_EDGES = 400
 # The height, in inches, that a class's name and points need.
-CLASS_ROW = 0.24
+CLASS_ROW = 0.27
 
 _MARKS = {1: "^", -1: "v", 0: "o"}
 _GOLDEN = 0.618034
@@ -81,11 +81,13 @@ def draw_values(
         axes.set_ylabel(wrap(unit, size[1] + 0.3, SMALLEST_FONT_SIZE), size=SMALLEST_FONT_SIZE)
         return
     # The top of each row, one line high, holds the class's name.
-    room = 1 - 0.12 * len(findings.classes) / size[1]
+    room = 1 - 0.13 * len(findings.classes) / size[1]
     for row, name in enumerate(findings.classes):
         own, middle = values[y == row], row + 1 - room / 2
         jitter = (np.arange(len(own)) * _GOLDEN + 0.5) % 1 - 0.5
         axes.scatter(own, middle + 0.7 * room * jitter, color=GREY, **dots)
+        if row:
+            axes.axhline(row + 0.02, color=FAINT, lw=0.4)
         if own.size:
             reach = middle + 0.45 * room * np.array([-1, 1])
             axes.plot([own.mean()] * 2, reach, color=INK, lw=1.3, solid_capstyle="butt")

@@ -22,16 +22,20 @@ class Opening:
     leading: list[str] = field(default_factory=list)
 
 
-def opening(findings: Findings) -> Opening:
-    """Sum up a study or a validation."""
+def opening(findings: Findings, split: Findings | None = None) -> Opening:
+    """Sum up a study or a validation. The `split` test stands in where its cells have no test."""
     results = findings.results
     leading = [describe_finding(findings, cell) for cell in findings.claimed[:N_NAMED]]
+    cells = _cells(findings)
+    if split is not None and not findings.were_tested and len(split.claimed):
+        leading = [describe_finding(split, cell, "test ") for cell in split.claimed[:N_NAMED]]
+        cells += " Its letters are not the figure's. The clearest:"
     evidence = _evidence(results)
     if results.get("kind") == "validation":
         model = "combined" if results["added_value"] else "supervised"
         earlier = results["study"]["scores"][model][results["metric"]]["mean"]
         evidence += f" In the study's cross-validation, this model reached {_score(earlier)}."
-    return Opening(_headline(findings), evidence, _cells(findings), leading)
+    return Opening(_headline(findings), evidence, cells, leading)
 
 
 def _headline(findings: Findings) -> str:
@@ -109,7 +113,7 @@ def _cells(findings: Findings) -> str:
             f"related to {findings.results['target']}."
         )
     if not findings.were_tested:
-        text = "The cells shown here were not tested, so no connection is claimed as a finding."
+        text = "The cells in the figure were not tested, so none is claimed as a finding."
         if (split := findings.results["cell_tests"]) is None:
             return text
         return (
@@ -124,12 +128,12 @@ def _cells(findings: Findings) -> str:
     return passes + (":" if n_passing <= N_NAMED else ". The clearest:")
 
 
-def describe_finding(findings: Findings, cell: int) -> str:
+def describe_finding(findings: Findings, cell: int, prefix: str = "") -> str:
     """Say where and in which direction a cell that is a finding differs, and on which scale."""
     contrast, sign, scale = findings.read(cell)
     names, classes = findings.names, findings.classes
     first, second = (
-        f"{names.letters[k]} ({names.descriptions[k]})"
+        f"{prefix}{names.letters[k]} ({names.descriptions[k]})"
         for k in (findings.first[cell], findings.second[cell])
     )
     where = f"within {first}" if first == second else f"between {first} and {second}"

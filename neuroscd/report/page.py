@@ -86,7 +86,7 @@ def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> 
         level=LEVEL,
         metric=METRIC_NAMES[results["metric"]],
         findings=findings,
-        opening=opening(findings),
+        opening=opening(findings, _split_findings(held)),
         replication=describe_replication(findings, cells),
         approximate=APPROXIMATE * findings.names.approximate,
         warnings=[text for text in results["warnings"] if text not in results["cautions"]],
@@ -102,6 +102,14 @@ def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> 
         references=references(methods, citation),
         **(_how_it_was_fitted(held, findings) if is_study else {}),
     )
+
+
+def _split_findings(held: Held) -> Findings | None:
+    """Return the split test's cells, unless it is absent, or of version 1 and without intervals."""
+    if (cells := held.tables.get("cell_tests")) is None or "statistic" not in cells:
+        return None
+    arrays = {"labels": held.arrays["tested_labels"], "y": held.arrays["y"]}
+    return Findings.of(replace(held, arrays=arrays, tables={"cells": cells}))
 
 
 def _unrecorded(results: dict[str, Any], motion: dict[str, Any] | None) -> dict[str, Any]:

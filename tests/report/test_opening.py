@@ -9,6 +9,7 @@ import pytest
 from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.held import study_of
 from neuroscd.report.opening import opening
+from neuroscd.report.page import render
 from tests.factories import cohort_of, planted, target_for
 from tests.plotting.studies import cell_means, quick_study
 
@@ -112,3 +113,14 @@ def test_a_direction_that_fisher_z_contradicts_is_said_to_be_the_log_connectomes
 def test_classes_that_are_codes_are_called_classes(finished):
     said = opening_of(finished("patients").study, classes=["0", "1"])
     assert "in class 1 than in class 0" in said.leading[0]
+
+
+def test_where_the_cells_have_no_test_the_split_tests_are_named_as_such(finished):
+    held = study_of(finished("adjusted").study)
+    untested = {**held.tables, "cells": held.tables["cells"].assign(p_corrected=np.nan)}
+    page = render(replace(held, tables=untested), {})
+    best = held.tables["cell_tests"].nlargest(1, "statistic").iloc[0]
+    first = re.search(r'id="findings"><li>(.*?)</li>', page)[1]
+    assert first.startswith(f"Connectivity within test {best['community_1']} (")
+    assert f"falls with y: partial r = \N{MINUS SIGN}{-best['adjusted_effect']:.2f}" in first
+    assert "Connectivity within test" not in render(held, {})
