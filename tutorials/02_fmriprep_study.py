@@ -6,7 +6,7 @@ Tutorial 2: your own fMRIPrep study
 Go from a folder of fMRIPrep's output to a report, and on to predictions for new scans.
 
 So that it runs anywhere, this tutorial first writes a synthetic folder. For your study, set
-`derivatives` and `participants` to your paths, and delete the line that marks the data as
+`derivatives` and `participants` to your paths, and remove the two marks of the data as
 synthetic. The manual shows the small setting, `--quick`, which writes no report and has too few
 people for a clear verdict.
 """
