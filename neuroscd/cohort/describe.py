@@ -33,7 +33,7 @@ def methods(recipe: Recipe, atlas: Atlas, excluded: pd.DataFrame) -> str:
         regions += f" (atlas: {full.name}{'; ' + cited if cited else ''})"
     fisher = "Fisher-transformed, with r clipped at 0.999"
     if recipe.kind == "matrices":
-        done = fisher if recipe.fisher_z_applied else "used without further transformation"
+        done = fisher if recipe.fisher_z_applied else "read with their values as stored"
         sentences = [f"Precomputed connectivity matrices of {regions} were {done}."]
     else:
         if recipe.kind == "timeseries":

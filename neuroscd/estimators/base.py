@@ -101,8 +101,7 @@ class NetworkModel(BaseEstimator, ABC):
     def _read_new(self, X: Any) -> Networks:
         check_is_fitted(self, "coef_")
         source, table = unbundle(X)
-        if is_cohort(source) and self.atlas_ is not None:
-            check_nodes(self.atlas_, source.atlas)
+        check_nodes(self.atlas_, source)
         networks = read_networks(self, source, fitting=False)
         if self.edge_scale_ is not None:
             networks = take_log(networks, source, self.edge_scale_)

@@ -85,6 +85,7 @@ def read_target(cohort: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
         table = columns_of(cohort, [y])
     elif np.shape(y) == (len(cohort),):
         table = pd.Series(y).rename(str(getattr(y, "name", None) or "y")).to_frame()
+        check_order(cohort, table.index, "y's")
     else:
         raise InputError(
             f"y has shape {np.shape(y)}. Give a column's name, or one outcome for each of the "
@@ -124,8 +125,23 @@ def _join(people: np.ndarray, groups: np.ndarray) -> np.ndarray:
     return pd.factorize(_components(people, len(people) + groups, size)[people])[0]
 
 
-def check_nodes(fitted: Any, atlas: Any) -> None:
-    """Refuse an atlas whose nodes are not the `fitted` atlas's, in its order."""
+def check_order(cohort: Any, index: pd.Index, whose: str) -> None:
+    """Refuse values whose index names the cohort's participants in another order."""
+    own, given = np.asarray(cohort.groups).astype(str), np.asarray(index).astype(str)
+    named = index.name == "participant_id" or not pd.api.types.is_numeric_dtype(index)
+    if named and set(own) & set(given) and not np.array_equal(own, given):
+        raise InputError(
+            f"{whose} index names other participants than the cohort's rows, or names them in "
+            "another order. Reorder with .loc[cohort.participants['participant_id']], or give a "
+            "column's name."
+        )
+
+
+def check_nodes(fitted: Any, X: Any) -> None:
+    """Refuse a cohort whose nodes are not those of the `fitted` atlas, in its order."""
+    if fitted is None or not is_cohort(X):
+        return
+    atlas = X.atlas
     remedy = (
         "Load the new data with neuroscd.cohort.load_like(source, training_cohort.recipe), which "
         "keeps the model's nodes."

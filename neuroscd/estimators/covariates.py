@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from neuroscd.errors import InputError
-from neuroscd.estimators.cohorts import check_codes, columns_of, is_cohort
+from neuroscd.estimators.cohorts import check_codes, check_nodes, check_order, columns_of, is_cohort
 from neuroscd.estimators.design import Design, is_numeric, least_squares
 from neuroscd.estimators.inputs import check_weights, read_networks
 from neuroscd.solvers.networks import Networks
@@ -56,6 +56,8 @@ class WithCovariates:
                 f"There are {len(self.connectomes)} connectomes and {len(self.covariates)} rows of "
                 "covariates. Give one row a subject, in the same order."
             )
+        if is_cohort(connectomes):
+            check_order(connectomes, self.covariates.index, "The covariates'")
         for name in self.curved:
             if name not in self.covariates or not is_numeric(self.covariates[name]):
                 raise InputError(
@@ -167,6 +169,8 @@ class CovariateRemover(TransformerMixin, BaseEstimator):
         The number of nodes.
     n_features_in_ : int
         The number of edges, or the width of the vectors.
+    atlas_ : Atlas or None
+        The nodes of a Cohort that was given to `fit`. Later cohorts must have the same.
     covariate_effects_ : object
         The coding of the covariates, and each edge's slopes.
     """
@@ -197,6 +201,7 @@ class CovariateRemover(TransformerMixin, BaseEstimator):
         if table is None:
             raise InputError("X has no covariates. Give WithCovariates(connectomes, table) as X.")
         networks = read_networks(self, connectomes, fitting=True)
+        self.atlas_ = connectomes.atlas if is_cohort(connectomes) else None
         weights = check_weights(sample_weight, len(networks))
         self.covariate_effects_ = CovariateEffects.learn(networks, table, weights, X.curved)
         return self
@@ -216,6 +221,7 @@ class CovariateRemover(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         connectomes, table = unbundle(X)
+        check_nodes(getattr(self, "atlas_", None), connectomes)
         networks = read_networks(self, connectomes, fitting=False)
         edges = adjusted(self.covariate_effects_, networks, table).flat
         if len(X.shape) == 3:

@@ -10,10 +10,8 @@ import pandas as pd
 
 from neuroscd.errors import InputError, NeuroscdWarning
 
-_MOST_CURVE_TERMS = 3
-# Each term of a spline needs so many subjects, and so many distinct values of its covariate.
-_SUBJECTS_PER_TERM = 10
-_VALUES_PER_TERM = 2
+_FEWEST_CURVE_TERMS, _MOST_CURVE_TERMS = 2, 3
+SUBJECTS_PER_TERM = 10
 # The outer knots' quantile. Beyond them a spline is straight, so extreme values cannot swing it.
 _OUTER_KNOT = 0.025
 
@@ -40,7 +38,7 @@ class Curve:
     def learn(cls, values: np.ndarray, most_terms: int) -> "Curve | None":
         """Return the spline that these values can bear, if any."""
         distinct = np.unique(values)
-        n_terms = min(most_terms, (len(distinct) - 1) // _VALUES_PER_TERM)
+        n_terms = min(most_terms, len(distinct) - 2)
         if n_terms < 1:
             return None
         quantiles = np.linspace(_OUTER_KNOT, 1 - _OUTER_KNOT, n_terms + 2)
@@ -88,7 +86,8 @@ class Design:
             name: None if is_numeric(column) else sorted(set(level_names(column)))
             for name, column in table.items()
         }
-        most = min(len(table) // (_SUBJECTS_PER_TERM * max(len(curved), 1)), _MOST_CURVE_TERMS)
+        afforded = len(table) // (SUBJECTS_PER_TERM * max(len(curved), 1))
+        most = min(max(afforded, _FEWEST_CURVE_TERMS), _MOST_CURVE_TERMS)
         learned = {name: Curve.learn(_numbers(table, name), most) for name in curved}
         curves = {name: curve for name, curve in learned.items() if curve is not None}
         raw = _raw_columns(table, levels, curves)

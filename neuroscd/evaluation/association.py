@@ -9,11 +9,12 @@ from scipy.linalg import orth
 from scipy.sparse import csr_array
 
 from neuroscd.estimators.design import Design
+from neuroscd.evaluation.exchange import Exchange
 from neuroscd.evaluation.outcome import Outcome
 
 _RANK = 1e-8
-# Where so much of the target's variance lies within groups, they are compared with themselves.
-_PAIRED_SHARE = 0.8
+# Where so much of the target's movable variance lies within groups, each is compared with itself.
+_PAIRED_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,11 @@ class Regression:
             parts.append(Design.learn_and_encode(outcome.covariates, None, outcome.curved)[1])
         if outcome.sites is not None:
             parts.append(Design.learn_and_encode(pd.DataFrame({"site": outcome.sites}))[1])
-        within = plain._within_groups(plain.target).var(axis=0).sum()
-        paired = bool(within >= _PAIRED_SHARE * plain.target.var(axis=0).sum())
+        paired = False
+        if plain.members.shape[0] < len(plain.target) and (rows := Exchange(outcome).movable).any():
+            # Those who dropped out after a baseline visit say nothing of the change.
+            within, whole = plain._within_groups(plain.target)[rows], plain.target[rows]
+            paired = bool(within.var(axis=0).sum() >= _PAIRED_SHARE * whole.var(axis=0).sum())
         return replace(plain, nuisance=np.hstack(parts), paired=paired)
 
     def donated(self, donors: np.ndarray) -> "Regression":

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from neuroscd.estimators.design import Design, is_numeric
+from neuroscd.estimators.design import SUBJECTS_PER_TERM, Design, is_numeric
 from neuroscd.evaluation.association import Regression
 from neuroscd.evaluation.outcome import Outcome
 
@@ -10,18 +10,19 @@ _CLEAR = 0.01
 
 
 def curved_covariates(outcome: Outcome, always: bool) -> tuple[str, ...]:
-    """Return all that can bear a spline, or only those with which the target clearly bends.
+    """Return those with which the target clearly bends, and with `always` as many more as fit.
 
-    The second serves a model that the user names, whose numbers otherwise stay those of straight
-    lines. A curve that the target does not follow cannot pass for an effect of the networks.
+    A model that the user names gets only the first, so that its numbers otherwise stay those of
+    straight lines. A curve that the target does not follow cannot pass for the networks' effect.
     """
     table = outcome.covariates
     if table is None:
         return ()
-    numeric = [name for name, column in table.items() if is_numeric(column)]
-    able = [name for name in numeric if Design.learn(table, None, [name]).curves]
-    chosen = able if always else [name for name in able if _p_of_curve(outcome, name) <= _CLEAR]
-    return tuple(Design.learn(table, None, chosen).curves)
+    able = [name for name, column in table.items() if is_numeric(column) and column.nunique() > 2]
+    p_values = {name: _p_of_curve(outcome, name) for name in able}
+    room = len(table) // (2 * SUBJECTS_PER_TERM) if always else 0
+    most_bent = sorted(able, key=p_values.__getitem__)[:room]
+    return tuple(name for name in able if name in most_bent or p_values[name] <= _CLEAR)
 
 
 def _p_of_curve(outcome: Outcome, name: str) -> float:

@@ -15,28 +15,30 @@ from neuroscd.streams import Stream
 # With fewer arrangements of the target, no p-value can reach 0.05.
 _FEWEST_ARRANGEMENTS = 20
 _N_TRIALS = 100
+# Of the squared change that shuffling everyone makes in the target.
+_LEAST_CHANGE = 0.3
 
 
 class Exchange:
     """Draws, for each row, the row whose target and covariates it takes.
 
-    Groups trade places as wholes, and only within a site. If the target is constant within groups,
-    any two can trade, and a group takes its donor's visits in turn. Otherwise only groups of equal
-    size can, and a group's rows are shuffled too, or a before-and-after design would never change.
+    Groups trade places as wholes, and only within a site. Any two in which the target is constant
+    can trade, and one takes its donor's visits in turn. Those in which it varies trade only with
+    others of their size, and their rows are shuffled too, or a before-and-after design would never
+    change.
     """
 
     def __init__(self, outcome: Outcome) -> None:
-        self.y, self.target = outcome.y, outcome.target
+        self.y, self.target, self.values = outcome.y, outcome.target, outcome.response.target
         self.sites = (
             np.zeros(len(self.y), int) if outcome.sites is None else pd.factorize(outcome.sites)[0]
         )
-        by_group = pd.Series(self.y).groupby(outcome.groups)
-        self.constant = bool((by_group.nunique() <= 1).all())
-        self.pools: dict[tuple[int, ...], list[np.ndarray]] = defaultdict(list)
-        for rows in by_group.indices.values():
+        self.pools: dict[tuple[bool, tuple[int, ...]], list[np.ndarray]] = defaultdict(list)
+        for rows in pd.Series(self.y).groupby(outcome.groups).indices.values():
             rows = rows[np.argsort(self.sites[rows], kind="stable")]
-            pattern = np.unique(self.sites[rows]) if self.constant else self.sites[rows]
-            self.pools[tuple(pattern)].append(rows)
+            constant = not np.ptp(self.y[rows])
+            pattern = np.unique(self.sites[rows]) if constant else self.sites[rows]
+            self.pools[constant, tuple(pattern)].append(rows)
 
     @property
     def restricted(self) -> bool:
@@ -44,16 +46,27 @@ class Exchange:
         return len(self.pools) > 1
 
     @cached_property
+    def movable(self) -> np.ndarray:
+        """A mask of the rows whose target some permutation changes."""
+        movable = np.zeros(len(self.y), dtype=bool)
+        for pool in self.pools.values():
+            rows = np.concatenate(pool)
+            movable[rows] = (
+                pd.Series(self.y[rows]).groupby(self.sites[rows]).transform("nunique") > 1
+            )
+        return movable
+
+    @property
     def can_move(self) -> bool:
         """Whether any permutation changes the target."""
-        return self.movable_share() > 0
+        return bool(self.movable.any())
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return the donor of each row."""
         donors = np.empty(len(self.y), dtype=int)
-        for pattern, pool in self.pools.items():
+        for (constant, pattern), pool in self.pools.items():
             receivers = np.concatenate(pool)
-            if not self.constant:
+            if not constant:
                 blocks = rng.permutation(np.array(pool))
                 order = np.argsort(self.sites[blocks] + rng.random(blocks.shape), axis=1)
                 donors[receivers] = np.take_along_axis(blocks, order, axis=1).ravel()
@@ -82,29 +95,23 @@ class Exchange:
                 "permutations, or the site."
             )
 
-    def movable_share(self) -> float:
-        """Return the share of rows whose target some permutation changes."""
-        movable = 0
-        for pool in self.pools.values():
-            rows = np.concatenate(pool)
-            by_site = pd.Series(self.y[rows]).groupby(self.sites[rows])
-            movable += int((by_site.transform("nunique") > 1).sum())
-        return movable / len(self.y)
-
     def caution(self) -> str | None:
         """Say so if the permutations can hardly move the target."""
-        share, rng = self.movable_share(), np.random.default_rng(0)
         why = "Labels move only within a site, and a person's or a group's rows move together."
-        if not share:
+        if not self.can_move:
             return (
                 f"No permutation can change {self.target!r}, so there is no permutation test of "
                 f"prediction, of the cells or of stability. {why}"
             )
-        arrangements = {self.y[self.draw(rng)].tobytes() for _ in range(_N_TRIALS)}
+        trials, values = self.draws(Stream.PERMUTATIONS, 0, _N_TRIALS), self.values
+        arrangements = {self.y[donors].tobytes() for donors in trials}
+        change = np.mean((values[:, trials] - values[:, None]) ** 2) / (
+            2 * values.var(axis=1).mean()
+        )
         if len(arrangements) < _FEWEST_ARRANGEMENTS:
             how = f"give only {len(arrangements)} arrangements of {self.target!r}"
-        elif share < 0.5:
-            how = f"can change {self.target!r} in only {share:.0%} of the rows"
+        elif change < _LEAST_CHANGE:
+            how = f"change {self.target!r} only {change:.0%} as much as a free shuffle would"
         else:
             return None
         return (

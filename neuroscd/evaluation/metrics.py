@@ -100,6 +100,22 @@ def auc(y: np.ndarray, probabilities: np.ndarray) -> tuple[float, np.ndarray]:
     return float(np.mean(values)), influence / len(values)
 
 
+def within_site(y: np.ndarray, predictions: np.ndarray, folds: np.ndarray) -> float | None:
+    """Score one site's (repeats, rows[, classes]) predictions; None if it has too little variety.
+
+    R² is taken around the site's own mean error. The AUC compares only subjects of one fold.
+    """
+    if predictions.ndim == 2:
+        return float(1 - (y - predictions).var(axis=1).mean() / y.var()) if np.ptp(y) else None
+    scores, n_pairs = [], []
+    for values, numbers in zip(predictions, folds, strict=True):
+        for rows in (numbers == fold for fold in np.unique(numbers)):
+            if pairs := rows.sum() ** 2 - (np.bincount(y[rows]) ** 2).sum():
+                scores.append(auc(y[rows], values[rows])[0])
+                n_pairs.append(pairs)
+    return float(np.average(scores, weights=n_pairs)) if scores else None
+
+
 def _share_below(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
     ranked = np.sort(others)
     below, not_above = ranked.searchsorted(scores, "left"), ranked.searchsorted(scores, "right")

@@ -51,7 +51,8 @@ class Evaluation:
         The main metric's level of chance: 0.5 or 0, or after permutations that keep sites or
         groups of a kind apart, their mean.
     site_scores : list of dict or None
-        With a site, each one's `site`, `n`, and the models' `scores` in its subjects alone.
+        With a site, each one's `site`, `n`, and the models' `scores` in its subjects alone. Its
+        R² leaves aside an error that all of its subjects share.
     """
 
     scores: Scores
@@ -140,7 +141,7 @@ def score_models(
         classes=outcome.classes,
         excluded=run.excluded,
         chance=0.5 if outcome.classify else 0.0,
-        site_scores=_site_scores(run, held_out),
+        site_scores=_site_scores(run, held_out, layout),
     )
     if null is not None and Exchange(outcome).restricted:
         result.chance = float(null["score"].mean())
@@ -157,26 +158,21 @@ def score_models(
     return result
 
 
-def _site_scores(run: Run, held_out: dict[str, np.ndarray]) -> list[dict[str, Any]] | None:
-    """Score the models of the networks within each site, pooling the folds."""
+def _site_scores(
+    run: Run, held_out: dict[str, np.ndarray], layout: metrics.Layout
+) -> list[dict[str, Any]] | None:
+    """Score the models of the networks within each site."""
     outcome = run.outcome
     if outcome.sites is None:
         return None
-
-    def score(y: np.ndarray, predicted: np.ndarray) -> float:
-        if outcome.classify:
-            return metrics.auc(y, predicted)[0]
-        return 1 - np.mean((y - predicted) ** 2) / y.var() if np.ptp(y) else np.nan
-
     rows = []
     for site in np.unique(outcome.sites):
         here = outcome.sites == site
-        means = {
-            model: float(np.mean([score(outcome.y[here], repeat[here]) for repeat in predictions]))
-            for model, predictions in held_out.items()
+        scores = {
+            model: metrics.within_site(outcome.y[here], values[:, here], layout.folds[:, here])
+            for model, values in held_out.items()
             if model not in ("covariates", "chance")
         }
-        scores = {model: None if np.isnan(mean) else mean for model, mean in means.items()}
         rows.append({"site": str(site), "n": int(here.sum()), "scores": scores})
     return rows
 

@@ -57,20 +57,24 @@ def _size(results: dict[str, Any]) -> str:
 
 def _carried_over(results: dict[str, Any]) -> list[str]:
     model = results["model"]
-    return [
+    sentences = [
         f"A model of {model['n_communities']} communities (Arroyo and Levina, 2020), fitted "
         f"earlier on {results['study']['n_subjects']} connectomes, was applied unchanged to "
         f"{_size(results)} to predict {results['target']}, in neuroscd "
         f"{results['versions']['neuroscd']}. So were its baselines: {_rivals(results)}. 95% "
-        "intervals describe the sampling of the new people."
+        "intervals describe the sampling of the new people.",
     ]
+    if names := results["covariates"]:
+        sentences.append(f"The effects of {listed(names)} were removed with the study's slopes.")
+    return sentences
 
 
 def _model(results: dict[str, Any]) -> list[str]:
     model, classes = results["model"], results["classes"]
     loss = "linear" if classes is None else "logistic" if len(classes) == 2 else "multinomial"
     penalty = "an elastic-net" if model["lasso"] else "a ridge" if model["ridge"] else "a"
-    method = "the block model" if model["solver"] == "fixed" else "supervised community detection"
+    supervised = SOLVERS[model["solver"]].supervised
+    method = "supervised community detection" if supervised else "the block model"
     sentences = [
         f"We predicted {results['target']} from {_size(results)} by {method} (Arroyo and Levina, "
         f"2020) in neuroscd {results['versions']['neuroscd']}: {penalty} {loss} regression whose "
@@ -212,7 +216,8 @@ def _cells(results: dict[str, Any]) -> list[str]:
             f"{tests['n_permutations']:,} permutations and {_MAXIMUM}."
         )
     if tests is not None and results["format_version"] > 1:
-        within = " compared each person with themselves, and" * results["paired"]
+        unit = results["options"]["groups"] or "person"
+        within = f" compared scans within each {unit}, and" * results["paired"]
         names = results["effects_adjusted_for"]
         adjusted = f", and was adjusted for {listed(names)}" if names else ""
         sentences.append(f"The statistic{within} allowed for unequal variances{adjusted}.")

@@ -1,6 +1,7 @@
 """What may explain a result besides the brain."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -22,25 +23,40 @@ SCAN_LENGTH_LIMIT = (
     "the table to have it checked."
 )
 
+_BETWEEN_WORDS = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|[\W_\d]+"
+# Each is looked for in a column's name, in lower case and with spaces between its words.
 _SITE = re.compile(
-    r"\b(sites?|scanners?|cent(er|re)s?|institutions?|hospitals?|manufacturers?|vendors?|batch|"
-    r"dataset|locations?|clinics?|facility|machine|magnet)(id|name|code|num|no)?\b"
+    r"\b(scan|mri|acq)?(sites?|scanners?|cent(er|re)s?|institutions?|hospitals?|clinics?|facility|"
+    r"locations?|manufacturers?|vendors?|machine|magnet|device|batch|dataset)"
+    r"(id|name|code|number|num|no)?\b|^(study|cohort|sample|source)( ?(id|name))?$"
 )
-_MOTION = re.compile(r"\b((mean|avg)?fd(mean)?|motion|framewise|(mean|rel)rms|rmsd)\b")
-_LENGTH = re.compile(r"\b(n|num|usable|retained) ?(volumes|vols|frames|timepoints|trs)\b")
+_MOTION = re.compile(
+    r"\b((head)?(motion|movement)|(mean|avg|median)?fd(mean|power|jenkinson)?|framewise|"
+    r"displacement|(mean|rel|abs)?rmsd?|dvars)\b"
+)
+_LENGTH = re.compile(
+    r"^((n|num|number|of|total|usable|retained|valid|good|kept|remaining) ?)*"
+    r"(volumes|vols|frames|time ?points|trs)\b|^(n|num) ?(tr|scans)$|"
+    r"\b(scan|run|rest) ?(length|duration|minutes)\b"
+)
 # In standard deviations of the middle 80% of the values: always an outlier, and one if it is heavy.
 _FAR, _FAR_IF_HEAVY, _HEAVY_SHARE = 6, 4.5, 0.25
 
 
-def find_cautions(cohort: Cohort, run: Run, options: dict[str, Any]) -> list[tuple[str, str]]:
-    """Return each caution's topic and text. `options` are those of the study."""
+def find_cautions(
+    cohort: Cohort, run: Run, options: dict[str, Any], known_sites: Collection[str] | None = None
+) -> list[tuple[str, str]]:
+    """Return each caution's topic and text.
+
+    `options` are those of the study. A model that was fitted earlier allows for its `known_sites`.
+    """
     outcome, table = run.outcome, cohort.participants.iloc[run.raw.rows].reset_index(drop=True)
     covariates = () if outcome.covariates is None else tuple(outcome.covariates)
     others = table.drop(columns=[outcome.target, *covariates])
     found = [
         ("motion", _motion(outcome, others, cohort.quality.get("motion_column"))),
         ("scan_length", _scan_length(outcome, others, cohort.volumes[run.raw.rows])),
-        ("site", _named_site(outcome, options)),
+        ("site", _named_site(outcome, options, known_sites)),
         *(("site_column", text) for text in _unnamed_sites(outcome, others, options)),
         *(("site_codes", text) for text in _site_codes(outcome)),
         ("outlier", _outlier(outcome, run.identities)),
@@ -62,7 +78,7 @@ def _like(pattern: re.Pattern[str], table: pd.DataFrame) -> list[Any]:
     """Return the columns in whose name, split into words, the pattern occurs."""
 
     def words(name: Any) -> str:
-        return re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_\d]+", " ", str(name)).casefold()
+        return re.sub(_BETWEEN_WORDS, " ", str(name)).casefold().strip()
 
     return [name for name in table if pattern.search(words(name))]
 
@@ -111,17 +127,30 @@ def _p_of_levels(outcome: Outcome, levels: Any) -> float:
     return Regression.adjusted(outcome).p_value(indicators)
 
 
-def _named_site(outcome: Outcome, options: dict[str, Any]) -> str | None:
-    """Warn if recognising the site would help to predict, with nothing done against it."""
-    site = options["site"]
-    removed = outcome.covariates is not None and site in outcome.covariates
-    if site is None or removed or options["leave_site_out"]:
+def _named_site(
+    outcome: Outcome, options: dict[str, Any], known: Collection[str] | None
+) -> str | None:
+    """Warn if the target differs between sites, and the score does not allow for that."""
+    site, table, left_out = options["site"], outcome.covariates, options["leave_site_out"]
+    if outcome.sites is None or (left_out and outcome.classify):
         return None
-    if (p_value := _p_of_levels(replace(outcome, sites=None), outcome.sites)) > LEVEL:
+    if table is not None and site in table:
+        if not left_out and (known is None or set(outcome.sites) <= set(known)):
+            return None
+        table = table.drop(columns=site) if table.shape[1] > 1 else None
+    unadjusted = replace(outcome, sites=None, covariates=table)
+    if (p_value := _p_of_levels(unadjusted, outcome.sites)) > LEVEL:
         return None
+    differs = f"{outcome.target} differs between sites ({_p(p_value)})"
+    if left_out:
+        return (
+            f"{differs}, and a model cannot know a new site's level. The overall R² counts that as "
+            "error, or as success if the networks hint at it. Read each site's own score."
+        )
+    remedy = f", or add {site} to the covariates" * (known is None)
     return (
-        f"{outcome.target} differs between sites ({_p(p_value)}), so part of the score may come "
-        f"from recognising the site. Read each site's own score, or add {site} to the covariates."
+        f"{differs}, so part of the score may come from recognising the site. Read each site's own "
+        f"score{remedy}."
     )
 
 

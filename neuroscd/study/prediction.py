@@ -14,6 +14,7 @@ from neuroscd.evaluation.run import identify
 from neuroscd.evaluation.scoring import prediction_columns
 from neuroscd.storage import PathLike
 from neuroscd.study.model_file import read_model
+from neuroscd.study.ranges import out_of_range
 
 
 def predict_scans(
@@ -52,6 +53,7 @@ def predict_scans(
         for row in lost.itertuples()
         if not row.reason.startswith(NOT_SELECTED)
     ]
+    warn_of_ranges(model, study, cohort, cohort.participants)
     X: Any = cohort.connectomes
     identities = identify(cohort.participants)
     if model.covariate_effects_ is not None:
@@ -79,6 +81,15 @@ def needed_covariates(model: Any, cohort: Cohort) -> list[str]:
     if absent := [name for name in names if name not in cohort.participants]:
         raise InputError(
             f"The model needs the covariates {names}, and the participants table lacks "
-            f"{absent}. Give a table that has them, with participants= (--participants)."
+            f"{absent}. Give a table that has them, with participants= (--participants). People "
+            "of a new site need a site column too, with any new name in it."
         )
     return names
+
+
+def warn_of_ranges(model: Any, study: dict[str, Any], cohort: Cohort, table: pd.DataFrame) -> None:
+    """Warn of covariates or edges that lie far outside those of the study."""
+    effects = model.covariate_effects_
+    used = table.filter([] if effects is None else list(effects.design.levels))
+    for text in out_of_range(study.get("ranges"), cohort, used):
+        warnings.warn(text, NeuroscdWarning, stacklevel=3)

@@ -83,7 +83,7 @@ def common_results(
         "site_scores": evaluation.site_scores,
         "n_coefficients": evaluation.n_coefficients,
         "permutation_test": None if evaluation.p_value is None else test,
-        "site_confounded": any(topic == "site" for topic, _ in cautions),
+        "site_confounded": "site" in dict(cautions) and not options["leave_site_out"],
         "reported_cell_tests": None if reported is None else reported.summary(),
         "excluded": pd.concat([cohort.excluded, run.excluded]).to_dict("records"),
         "data": {

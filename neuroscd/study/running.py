@@ -26,6 +26,7 @@ from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import prepare_folder, write_folder
 from neuroscd.study.model_file import MODEL_FILE, write_model
 from neuroscd.study.noting import Notes
+from neuroscd.study.ranges import ranges_of
 from neuroscd.study.study import Study
 from neuroscd.study_options import (
     ARGUMENTS,
@@ -156,7 +157,12 @@ def run_study(
         contents.assemble(cohort, summary, frames, arrays | kept),
         Path(output).resolve(),
     )
-    about = {"recipe": cohort.recipe, "classes": classes, "labels": _labels(cohort, run)}
+    about: dict[str, Any] = {
+        "recipe": cohort.recipe,
+        "classes": classes,
+        "labels": _labels(cohort, run),
+    }
+    about["ranges"] = ranges_of(cohort, run)
     write_folder(folder, stored, lambda: write_model(model, folder / MODEL_FILE, about))
     return Study(model, found.evaluation, found.stability, found.tests, summary, folder, stored)
 

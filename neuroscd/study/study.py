@@ -17,6 +17,7 @@ from neuroscd.study.contents import STABILITY_ARRAYS
 from neuroscd.study.exports import labels_of
 from neuroscd.study.folder import StoredStudy, read_study
 from neuroscd.study.model_file import read_model
+from neuroscd.study.prediction import warn_of_ranges
 from neuroscd.study.results import describe_model
 from neuroscd.study.validation import Validation, validate
 from neuroscd.study.verdict import verdict_html, verdict_lines
@@ -92,8 +93,10 @@ class Study:
             )
         if isinstance(X, Cohort):
             X = _aligned(X, about["recipe"])
+            warn_of_ranges(self.model, about, X, X.participants)
         elif isinstance(X, WithCovariates) and isinstance(X.connectomes, Cohort):
             X = WithCovariates(_aligned(X.connectomes, about["recipe"]), X.covariates)
+            warn_of_ranges(self.model, about, X.connectomes, X.covariates)
         if about["classes"] is None:
             return self.model.predict(X)
         return _own_labels(about)[self.model.predict_proba(X).argmax(axis=1)]
@@ -154,18 +157,10 @@ class Study:
         cohort = load_like(
             source, about["recipe"], participants, n_jobs=n_jobs, verbose=verbose, **options
         )
-        columns = {"target": target, "site": site, "groups": groups}
-        return validate(
-            self.stored,
-            model,
-            cohort,
-            output,
-            columns,
-            permutations,
-            random_state,
-            command,
-            verbose,
-        )
+        asked = {"target": target, "site": site, "groups": groups, "permutations": permutations}
+        asked |= {"random_state": random_state}
+        ranges = about.get("ranges")
+        return validate(self.stored, model, ranges, cohort, output, asked, command, verbose)
 
     def __repr__(self) -> str:
         results = self.results

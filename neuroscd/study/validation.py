@@ -34,6 +34,7 @@ from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import StoredStudy, prepare_folder, write_folder
 from neuroscd.study.noting import Notes
 from neuroscd.study.prediction import needed_covariates
+from neuroscd.study.ranges import out_of_range
 from neuroscd.study.verdict import verdict_html, verdict_lines
 
 _N_NAMED = 5
@@ -73,25 +74,24 @@ class Validation:
 def validate(
     study: StoredStudy,
     model: Any,
+    ranges: dict[str, Any] | None,
     cohort: Cohort,
     output: PathLike | None,
-    columns: dict[str, str | None],
-    permutations: int,
-    random_state: Any,
+    asked: dict[str, Any],
     command: str | None,
     verbose: bool,
 ) -> Validation:
     """Validate a study on a cohort that has its nodes. `Study.validate` documents the rest."""
     earlier, notes, labels = study.results, Notes(verbose), model.labels_
     options: dict[str, Any] = {
-        "target": columns["target"] or earlier["target"],
+        "target": asked["target"] or earlier["target"],
         "leave_site_out": False,
-        "permutations": check_count("permutations", permutations, 0),
-        "random_state": draw_seed(random_state),
+        "permutations": check_count("permutations", asked["permutations"], 0),
+        "random_state": draw_seed(asked["random_state"]),
     }
     for name in ("site", "groups"):
         inherited = earlier["options"][name]
-        options[name] = columns[name] or (inherited if inherited in cohort.participants else None)
+        options[name] = asked[name] or (inherited if inherited in cohort.participants else None)
         if inherited is not None and options[name] is None:
             notes.add(
                 f"The study's {name} column, {inherited!r}, is not in this table, so it was not "
@@ -102,12 +102,16 @@ def validate(
     with single_thread():
         with notes.stage():
             run = _start(study, model, cohort, options, verbose)
-            evaluation = _score(study, model, run, permutations, notes)
+            evaluation = _score(study, model, run, options["permutations"], notes)
         tested = None
         with notes.stage(optional="The cells were not tested"):
             tested = given_tests(run, labels)
         overlap, cautions = _overlap(study, run)
-        cautions += find_cautions(cohort, run, options)
+        table = cohort.participants.iloc[run.raw.rows]
+        table = table.assign(**{earlier["target"]: table[options["target"]]})
+        cautions += [("range", text) for text in out_of_range(ranges, cohort, table)]
+        levels = {} if model.covariate_effects_ is None else model.covariate_effects_.design.levels
+        cautions += find_cautions(cohort, run, options, levels.get(options["site"]) or ())
         for _, text in cautions:
             notes.add(text)
         cells = contents.cells_of(run, labels, tested).assign(interval_allows_for_selection=True)
@@ -157,8 +161,9 @@ def _in_classes(outcome: Outcome, classes: tuple[str, ...]) -> Outcome:
     if sorted(own) != sorted(known):
         raise InputError(
             f"The study's classes are {list(classes)}, and here {outcome.target!r} has "
-            f"{list(outcome.classes or ())}. Write them as the study did, and leave any others "
-            "out with select= (--select)."
+            f"{list(outcome.classes or ())}. A validation needs people of each, written as the "
+            "study wrote them; leave any others out with select= (--select). For fewer classes, "
+            "use predict."
         )
     order = [
         classes.index(n) if n in classes else known.index(n.casefold())

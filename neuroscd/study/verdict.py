@@ -76,6 +76,10 @@ def _qualified(results: dict[str, Any], found: _Answer) -> _Answer:
         return found
     if "same_scans" in results["caution_topics"]:
         return _Answer("Unclear", f"{found.evidence} But the model was fitted on some of them.")
+    headline = "supervised" if results["added_value"] is None else "combined"
+    if results["scores"][headline][results["metric"]]["mean"] <= _guessing(results):
+        text = f"{found.evidence} Yet the predictions are no better than guessing."
+        return _Answer("Yes", text, "Yes, but too weak to use")
     if topics := dict.fromkeys(topic.replace("_", " ") for topic in results["caution_topics"]):
         text = f"{found.evidence} See the cautions: {', '.join(topics)}."
         return _Answer("Yes", text, "Yes, with cautions")
@@ -83,6 +87,17 @@ def _qualified(results: dict[str, Any], found: _Answer) -> _Answer:
         text = f"{found.evidence} This assumes that scan length does not go with the target."
         return _Answer("Yes", text, "Yes, if scan lengths are alike")
     return found
+
+
+def _guessing(results: dict[str, Any]) -> float:
+    return 0.5 if results["classes"] else 0.0
+
+
+def _gain_is_clear(results: dict[str, Any]) -> bool:
+    """Useless covariates can score below guessing, and a gain that only undoes that is none."""
+    metric = results["metric"]
+    above = results["scores"]["combined"][metric]["mean"] > _guessing(results)
+    return above and results["added_value"][metric]["low"] > 0
 
 
 def _has_test(results: dict[str, Any]) -> bool:
@@ -120,7 +135,7 @@ def _by_test(evidence: str, p_value: float, gains: bool) -> _Answer:
 def _against_chance(results: dict[str, Any]) -> _Answer:
     metric, chance, added = results["metric"], results["chance"], results["added_value"]
     name, score = METRIC_NAMES[metric], results["scores"]["supervised"][metric]
-    usual = 0.5 if results["classes"] else 0.0
+    usual = _guessing(results)
     clear = score["low"] > usual and results["differences"]["chance"][metric]["low"] > 0
     if added is not None:
         gain = added[metric]
@@ -131,16 +146,12 @@ def _against_chance(results: dict[str, Any]) -> _Answer:
         )
         if _has_test(results):
             return _by_test(evidence, gain["p"], gain["mean"] > 0)
-        return _by_interval(results, evidence, clear or gain["low"] > 0)
+        return _by_interval(results, evidence, clear or _gain_is_clear(results))
     evidence = f"Held-out {name} is {with_interval(score)}, where chance is "
     if not _has_test(results):
         return _by_interval(results, f"{evidence}{usual:g}.", clear)
     evidence += f"{usual:g}." if chance == usual else f"{number(chance)}, the permutations' mean."
-    found = _by_test(evidence, results["permutation_test"]["p_value"], score["mean"] > chance)
-    if found.answer == "Yes" and score["mean"] <= usual:
-        text = f"{found.evidence} Yet it is not above {usual:g}, so the predictions are of no use."
-        return _Answer("Yes", text, "Yes, but too weak to use")
-    return found
+    return _by_test(evidence, results["permutation_test"]["p_value"], score["mean"] > chance)
 
 
 def _added_value(results: dict[str, Any]) -> _Answer:
@@ -157,7 +168,7 @@ def _added_value(results: dict[str, Any]) -> _Answer:
         return _Answer("No", f"{evidence} The communities only add noise.", "Worse")
     if _has_test(results):
         return _by_test(evidence, gain["p"], gain["mean"] > 0)
-    return _by_interval(results, evidence, gain["low"] > 0)
+    return _by_interval(results, evidence, _gain_is_clear(results))
 
 
 def _against(

@@ -11,6 +11,7 @@ from neuroscd import (
     CommunityClassifier,
     CommunityClassifierCV,
     CommunityRegressor,
+    CovariateRemover,
     InputError,
     NeuroscdWarning,
     WithCovariates,
@@ -59,8 +60,23 @@ def test_a_persons_scans_stay_together_in_the_inner_folds():
 def test_other_nodes_are_refused(change, message):
     cohort = cohort_of(MATRICES, y=SCORE)
     model = CommunityRegressor(3, **PLAIN).fit(cohort, "y")
+    other = replace(cohort, atlas=replace(cohort.atlas, **change))
     with pytest.raises(InputError, match=message):
-        model.predict(replace(cohort, atlas=replace(cohort.atlas, **change)))
+        model.predict(other)
+    with pytest.raises(InputError, match=message):
+        CovariateRemover().fit(WithCovariates(cohort, ["y"])).transform(
+            WithCovariates(other, ["y"])
+        )
+
+
+def test_values_that_name_the_people_in_another_order_are_refused():
+    cohort = cohort_of(MATRICES, y=SCORE)
+    table = cohort.participants.set_index("participant_id")
+    CommunityRegressor(3, **PLAIN).fit(cohort, table["y"])
+    with pytest.raises(InputError, match="y's index"):
+        CommunityRegressor(3, **PLAIN).fit(cohort, table["y"].sort_index())
+    with pytest.raises(InputError, match="covariates' index"):
+        WithCovariates(cohort, table.sort_index())
 
 
 def test_scikit_learn_splits_a_cohort():

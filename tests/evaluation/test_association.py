@@ -37,6 +37,12 @@ def test_pairs_get_the_paired_t_and_its_interval():
     np.testing.assert_allclose([fit.slope - fit.margin, fit.slope + fit.margin], limits)
 
 
+def test_people_who_dropped_out_leave_the_pairs_test_as_it_is():
+    who, y = np.r_[np.arange(40) // 2, np.arange(20, 60)], np.r_[np.arange(40) % 2, np.zeros(40)]
+    expected = stats.ttest_rel(MEANS[1:40:2], MEANS[:40:2]).statistic
+    np.testing.assert_allclose(regression(who, y=y).statistic(MEANS), np.abs(expected))
+
+
 def test_the_test_of_a_nuisance_is_the_analysis_of_variance():
     y = np.arange(80) % 3
     expected = stats.f_oneway(*(SCORE[y == k] for k in range(3))).pvalue

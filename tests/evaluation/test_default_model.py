@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.null_cohorts import KINDS, null_cohort
-from benchmarks.validity import cell_p_values, default_run, evaluated
+from benchmarks.null_cohorts import KINDS, as_cohort, as_fisher_z, noise, null_cohort, within
+from benchmarks.validity import cell_p_values, default_run, evaluated, people
 from neuroscd import InputError, cell_tests, evaluate
 from neuroscd.evaluation.cell_permutations import searched_cell_p_values
 from neuroscd.evaluation.exchange import Exchange
@@ -141,3 +141,43 @@ def test_a_named_model_gets_a_spline_only_if_the_target_bends(shape, bends):
     cohort.participants = cohort.participants.assign(age=age, y=shape(age, rng.normal(size=200)))
     run = start_run(cohort, "y", ["age"], *[None] * 5, 0, 1, None, False, {"solver": "admm"})
     assert run.outcome.curved == ("age",) * bends
+
+
+@pytest.mark.parametrize("coarse", [False, True])
+def test_a_bend_keeps_its_spline_among_many_covariates_and_with_few_values(coarse):
+    rng, n = np.random.default_rng(0), 52
+    age = np.arange(n) % 4.0 if coarse else rng.uniform(-2, 2, n)
+    driver = 2 * (age % 2) if coarse else age**2
+    others = {f"c{i}": rng.normal(size=n) for i in range(5)}
+    matrices = noise(rng, n, 16) + driver[:, None, None] * within(np.arange(16) % 3)
+    table = people(driver + 0.3 * rng.normal(size=n)).assign(age=age, **others)
+    run = default_run(as_cohort(as_fisher_z(matrices), table), 0, ["age", *others])
+    assert "age" in run.outcome.curved
+    assert evaluated(run, 0, 3).added_value["r2"]["mean"] < 0.03
+
+
+def test_one_changed_diagnosis_does_not_pin_the_others():
+    cohort, _ = correlated("unequal visits")
+    cohort.participants.loc[cohort.participants["y"].idxmax(), "y"] = 0
+    outcome = default_run(cohort, 0).outcome
+    assert np.mean(outcome.y[Exchange(outcome).draw(np.random.default_rng(0))] != outcome.y) > 0.2
+    assert Exchange(outcome).caution() is None
+
+
+@pytest.mark.parametrize("continuous", [False, True])
+def test_a_sites_own_score_is_at_chance_without_an_effect_and_ignores_its_level(continuous):
+    def own_scores(seed, effect):
+        cohort, arguments = correlated(
+            "uneven sites", seed, effect, n_people=90, continuous=continuous
+        )
+        if continuous:
+            cohort.participants["y"] += 20 * cohort.participants["site"]
+        result = evaluated(default_run(cohort, seed, ["site"], **arguments), 0, 5)
+        return [
+            site["scores"][m] for site in result.site_scores for m in ("supervised", "combined")
+        ]
+
+    if continuous:
+        assert min(own_scores(0, 2)) > 0.5
+    else:
+        assert np.mean([own_scores(seed, 0) for seed in range(8)]) == pytest.approx(0.5, abs=0.06)

@@ -23,8 +23,21 @@ def cautions(columns, covariates=None, site=None):
 @pytest.mark.parametrize(
     ("topic", "name"),
     [
-        *(("motion", name) for name in ("mean_fd", "func_mean_fd", "MeanFD", "head motion")),
-        *(("scan_length", name) for name in ("n_volumes", "nVols", "num_frames")),
+        *(
+            ("motion", name)
+            for name in (
+                "mean_fd",
+                "func_mean_fd",
+                "MeanFD",
+                "head motion",
+                "Movement_RelativeRMS_mean",
+                "FDJenkinson",
+            )
+        ),
+        *(
+            ("scan_length", name)
+            for name in ("n_volumes", "nVols", "number_of_volumes", "scan_length")
+        ),
     ],
 )
 def test_a_nuisance_that_goes_with_the_target_is_named_until_it_is_a_covariate(topic, name):
@@ -35,7 +48,7 @@ def test_a_nuisance_that_goes_with_the_target_is_named_until_it_is_a_covariate(t
     assert not cautions({name: RELATED, "same": 2 * RELATED}, ["same"])
 
 
-@pytest.mark.parametrize("name", ["site", "SITE_ID", "scanner", "acquisitionSite", "Centre"])
+@pytest.mark.parametrize("name", ["site", "SITE_ID", "scanner", "MRIScanner", "Centre", "study"])
 def test_sites(name):
     assert name in cautions({name: SITES})["site_column"]
     assert not cautions({name: np.arange(120) % 4})
@@ -46,7 +59,9 @@ def test_sites(name):
 
 
 def test_other_columns_are_not_taken_for_sites():
-    assert not cautions({"composite": SITES, "emotion": RELATED, "age_centered": RELATED})
+    assert not cautions(
+        {"composite": SITES, "emotion": RELATED, "age_centered": RELATED, "brain_volumes": RELATED}
+    )
 
 
 @pytest.mark.parametrize("values", [[40], [-30], [999, 999, 999]])
@@ -62,8 +77,8 @@ def test_a_skewed_target_is_no_outlier():
 
 def test_permutations_that_cannot_move_the_labels():
     assert "No permutation can change" in cautions({"place": Y}, site="place")["permutations"]
-    nearly = np.where(np.arange(120) < 20, 2, Y)
-    assert "only 17% of the rows" in cautions({"place": nearly}, site="place")["permutations"]
+    nearly = np.where(np.arange(120) < 6, 1 - Y, Y)
+    assert "as much as a free shuffle" in cautions({"place": nearly}, site="place")["permutations"]
 
 
 def test_unknown_scan_lengths_are_a_limit_of_the_log_connectome():

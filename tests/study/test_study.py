@@ -148,6 +148,30 @@ def test_validation_warns_of_people_in_both_under_any_id(study, everyone):
     assert results["verdict"][0]["answer"] == "Unclear"
 
 
+@pytest.mark.parametrize("change", ["age = 12 * age", "age = age + 8", "age = age / 12 - 2"])
+def test_other_units_are_not_used_silently(study, everyone, change):
+    new = replace(everyone[140:], participants=everyone[140:].participants.eval(change))
+    for use in study.predict, lambda cohort: predict_scans(study.folder, cohort, verbose=False):
+        with pytest.warns(NeuroscdWarning, match="age runs from"):
+            use(new)
+    with pytest.warns(NeuroscdWarning, match="age runs from"):
+        assert (
+            "range" in study.validate(new, permutations=0, verbose=False).results["caution_topics"]
+        )
+
+
+@pytest.mark.filterwarnings("ignore::neuroscd.NeuroscdWarning")
+def test_new_sites_do_not_count_as_removed(tmp_path):
+    cohort, _ = null_cohort("uneven sites", 0, 1, 180, n_nodes=16, correlations=True)
+    options = QUICK | {"site": "site", "covariates": ["site"], "permutations": 0}
+    study = run_study(cohort[:90], "y", tmp_path, settings={"n_communities": 2}, **options)
+    same = cohort[90:]
+    other = replace(same, participants=same.participants.eval("site = site + 3"))
+    known, new = (study.validate(c, permutations=0, verbose=False).results for c in (same, other))
+    assert (known["verdict"][0]["answer"], new["verdict"][0]["answer"]) == ("Yes", "Unclear")
+    assert "recognising the site" in new["cautions"][0]
+
+
 def test_validation_refuses_what_it_cannot_score(study, everyone):
     new = everyone[140:]
     fewer = replace(
