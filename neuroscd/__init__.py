@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from neuroscd._version import __version__ as __version__
 from neuroscd.errors import InputError, NeuroscdWarning
 
 if TYPE_CHECKING:
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
     from neuroscd.evaluation import cell_tests, evaluate, stability
     from neuroscd.report import write_report
     from neuroscd.study import load_model, load_study, predict_scans, run_study, save_model
-
-__version__ = "0.2.0"
 
 __all__ = [
     "Atlas",

@@ -11,7 +11,7 @@ import joblib
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from neuroscd import __version__
+from neuroscd._version import __version__
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.parallel import Caught, run_tasks
 from neuroscd.storage import PathLike, read_archive, write_archive

@@ -2,7 +2,7 @@
 
 import argparse
 
-from neuroscd import __version__
+from neuroscd._version import __version__
 from neuroscd.cli.input_options import add_input_options, add_predict_options
 from neuroscd.cli.study_options import add_study_options
 
