@@ -116,7 +116,7 @@ def die_midway(folder):
 
     def fatal(*args):
         calls.append(1)
-        if len(calls) == 14:
+        if len(calls) == 17:
             os.kill(os.getpid(), signal.SIGKILL)
         return original(*args)
 
@@ -130,7 +130,7 @@ def test_a_killed_run_resumes_where_it_was(tmp_path, fits):
     process.join()
     assert process.exitcode == -signal.SIGKILL
     resumed = analyse(checkpoint=tmp_path)
-    assert len(fits) == 3 * 3  # three permutations; the nine folds and one permutation were kept
+    assert len(fits) == 3 * 3  # three permutations; the twelve folds and one permutation were kept
     assert_same(resumed, analyse())
 
 
