@@ -219,8 +219,10 @@ def _target_adds(results: dict[str, Any]) -> _Answer:
     found = results["stability"]
     if found["p_value"] is None:
         return _Answer("Not tested", "No permutation can change the target.")
+    count = found["n_matched_splits"]
+    splits = f"first {count} splits" if count > 1 else "first split"
     evidence = (
-        f"Over equally many splits, halves agree at {found['matched_agreement']:z.2f} with the "
+        f"In the {splits}, halves agree at {found['matched_agreement']:z.2f} with the "
         f"real target and at {found['permuted_agreement']:z.2f} with permuted ones "
         f"(p = {found['p_value']:.2g})."
     )
