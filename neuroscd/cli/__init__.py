@@ -73,4 +73,6 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    # joblib replaces a worker whose memory has grown. No work is lost, and a crash is an error.
+    if not str(message).startswith("A worker stopped while some jobs"):
+        print(f"Warning: {message}", file=sys.stderr)

@@ -3,6 +3,7 @@ import re
 import shlex
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -130,3 +131,14 @@ def test_bad_input_gets_a_message_and_no_traceback(study, capsys, line, message)
     error = capsys.readouterr().err
     assert message in error.splitlines()[-1]
     assert "Traceback" not in error
+
+
+def test_warnings_are_shown_plainly_but_not_that_of_a_replaced_worker(study, capsys, monkeypatch):
+    def command(*_):
+        warnings.simplefilter("always")
+        warnings.warn("Two subjects were left out.", stacklevel=1)
+        warnings.warn("A worker stopped while some jobs were given to the executor.", stacklevel=1)
+
+    monkeypatch.setattr("neuroscd.cli.commands.run_command", command)
+    assert main(["report", "."]) == 0
+    assert capsys.readouterr().err == "Warning: Two subjects were left out.\n"
