@@ -116,7 +116,7 @@ def covered(seed, n_cases, effect, others, their_y):
 def coverage():
     print_row("Cases in 100", "Effect", "Covered", "Mean true AUC", "Mean width", header=True)
     y = np.arange(2000) % 2
-    for effect in 0.3, 0.6:
+    for effect in 0.15, 0.3:
         others = as_cohort(population(np.random.default_rng(N_NULLS), y, effect), people(y))
         logged = default_run(others, 0).outcome.networks
         for n_cases in 5, 20, 50:
@@ -155,7 +155,7 @@ def shuffled():
     print_row("`cobre_basc64`, shuffled labels", *auc_cells(runs), f"{runs[:, 2].mean():.1%}")
 
 
-def by_length(seed, known, shorter, n_people=120, n_nodes=100, **settings):
+def by_length(seed, known, shorter, n_people=120, n_nodes=264, **settings):
     rng, y = np.random.default_rng(seed), np.arange(n_people) % 2
     volumes, systems = np.where(y, 300, shorter), np.arange(n_nodes) % 5
     series = (
