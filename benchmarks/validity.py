@@ -49,19 +49,43 @@ def cell_p_values(run):
     return tests.labels, tests.table["p_corrected"].to_numpy()
 
 
+def designed(seed, kind, effect):
+    size = {"unequal variances": 200, "pairs": 40}.get(kind, 80)
+    return null_cohort(kind, seed, effect, size, n_nodes=N_NODES, correlations=True)
+
+
+def run_with_covariates(cohort, seed, arguments):
+    """Give the networks something to add to: the site, or a measure that goes with the target."""
+    if "covariates" in arguments:
+        return default_run(cohort, seed, **arguments)
+    table, rng = cohort.participants, np.random.default_rng(seed)
+    cohort = replace(cohort, participants=table.assign(x=rng.normal(table["y"], 1.5)))
+    return default_run(cohort, seed, ["site" if "site" in arguments else "x"], **arguments)
+
+
 def p_values(seed, kind, effect):
     """Return those of the permutation test, of the added value, and of the best cell."""
-    size = {"unequal variances": 200, "pairs": 40}.get(kind, 80)
-    cohort, arguments = null_cohort(kind, seed, effect, size, n_nodes=N_NODES, correlations=True)
+    cohort, arguments = designed(seed, kind, effect)
     run = default_run(cohort, seed, **arguments)
     result = adjusted = evaluated(run)
     if result.added_value is None:
-        # Something to add to: the site, or a measure that goes with the target alone.
-        table, rng = cohort.participants, np.random.default_rng(seed)
-        cohort = replace(cohort, participants=table.assign(x=rng.normal(table["y"], 1.5)))
-        covariates = ["site" if "site" in arguments else "x"]
-        adjusted = evaluated(default_run(cohort, seed, covariates, **arguments))
+        adjusted = evaluated(run_with_covariates(cohort, seed, arguments))
     return result.p_value, adjusted.added_value["auc"]["p"], np.nanmin(cell_p_values(run)[1])
+
+
+def fold_p_value(seed, kind, effect):
+    cohort, arguments = designed(seed, kind, effect)
+    return evaluated(run_with_covariates(cohort, seed, arguments), 0).added_value["auc"]["p"]
+
+
+def without_permutations():
+    print_row("Added value, from the folds", "Nulls rejected at 0.05", "Power", header=True)
+    for kind in KINDS:
+        rates = (
+            (repeat(fold_p_value, count, kind, effect) <= 0.05).mean()
+            for count, effect in ((N_NULLS, 0), (N_EFFECTS, 0.15))
+        )
+        print_row(kind, *(f"{rate:.1%}" for rate in rates))
 
 
 def tests():
@@ -205,4 +229,4 @@ def leaks():
 
 
 if __name__ == "__main__":
-    run_parts(tests, other_cells, coverage, shuffled, scan_length, leaks)
+    run_parts(tests, without_permutations, other_cells, coverage, shuffled, scan_length, leaks)

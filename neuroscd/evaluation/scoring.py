@@ -89,8 +89,9 @@ class Evaluation:
     def _tests(self) -> list[str]:
         lines = [] if self.p_value is None else [f"Permutation test: p = {self.p_value:.3g}"]
         if self.added_value is not None:
-            text = "Added to the covariates: {mean:+.3g} ({low:+.3g} to {high:+.3g}), p = {p:.3g}"
-            lines.append(text.format(**self.added_value[self.metric]))
+            gain = self.added_value[self.metric]
+            text = "{mean:+.3g} ({low:+.3g} to {high:+.3g}), one-sided p = {p:.3g}".format(**gain)
+            lines.append(f"Added to the covariates: {text}")
         return lines
 
     def __repr__(self) -> str:

@@ -81,7 +81,8 @@ def _evidence(results: Any) -> str:
     if results["added_value"]:
         added = results["added_value"][metric]
         before, after = (_score(scores[key][metric]["mean"]) for key in ("covariates", "combined"))
-        p = "" if added["p"] is None else f"p = {number(added['p'], 2)}"
+        kind = "one-sided p" if test is None else "p"
+        p = "" if added["p"] is None else f"{kind} = {number(added['p'], 2)}"
         return (
             f"The {name} is {before} with the covariates alone and {after} with the communities "
             f"too, a change of {_with_interval(added, '+', p)}."

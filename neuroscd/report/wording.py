@@ -172,6 +172,8 @@ def _scores(results: dict[str, Any]) -> list[str]:
             f"alone and {with_interval(scores['combined'][metric])} for the combined model, an "
             f"added value of {with_interval(added[metric], '+')}."
         ]
+        if results["permutation_test"] is None and (p := added[metric]["p"]) is not None:
+            sentences.append(f"A one-sided paired t-test of it gave p = {p:.3g}.")
     if (test := results["permutation_test"]) is not None:
         site = results["options"]["site"]
         how = f" within {site}" * bool(site)

@@ -93,20 +93,15 @@ def _guessing(results: dict[str, Any]) -> float:
     return 0.5 if results["classes"] else 0.0
 
 
-def _gain_is_clear(results: dict[str, Any]) -> bool:
-    """Useless covariates can score below guessing, and a gain that only undoes that is none."""
-    metric = results["metric"]
-    above = results["scores"]["combined"][metric]["mean"] > _guessing(results)
-    return above and results["added_value"][metric]["low"] > 0
-
-
 def _has_test(results: dict[str, Any]) -> bool:
     test = results["permutation_test"]
     return test is not None and 1 / (len(test["null_scores"]) + 1) <= LEVEL
 
 
-def _by_interval(results: dict[str, Any], evidence: str, clear: bool) -> _Answer:
-    evidence += " This rests on the interval; " + (
+def _unpermuted(
+    results: dict[str, Any], evidence: str, clear: bool, basis: str = "the interval"
+) -> _Answer:
+    evidence += f" This rests on {basis}; " + (
         "no permutation test was run."
         if results["permutation_test"] is None
         else "too few permutations were run for a test."
@@ -132,6 +127,22 @@ def _by_test(evidence: str, p_value: float, gains: bool) -> _Answer:
     return _Answer("Yes", evidence)
 
 
+def _by_gain(results: dict[str, Any], evidence: str) -> _Answer:
+    """Judge the added value by the p that is reported for it, so that the two never disagree."""
+    metric = results["metric"]
+    gain = results["added_value"][metric]
+    if _has_test(results):
+        return _by_test(evidence, gain["p"], gain["mean"] > 0)
+    # Useless covariates can score below guessing, and a gain that only undoes that is none.
+    above = results["scores"]["combined"][metric]["mean"] > _guessing(results)
+    if results["permutation_test"] is not None:  # then p is theirs, and cannot reach the level
+        return _unpermuted(results, evidence, above and gain["low"] > 0)
+    basis = f"a one-sided t-test of the change (p = {gain['p']:.2g})"
+    if not above:
+        evidence += " Even with the communities, the predictions are no better than guessing."
+    return _unpermuted(results, evidence, above and gain["p"] <= LEVEL, basis)
+
+
 def _against_chance(results: dict[str, Any]) -> _Answer:
     metric, chance, added = results["metric"], results["chance"], results["added_value"]
     name, score = METRIC_NAMES[metric], results["scores"]["supervised"][metric]
@@ -144,12 +155,12 @@ def _against_chance(results: dict[str, Any]) -> _Answer:
             f"{with_interval(gain, '+')}. Alone, without the covariates' effects, they reach "
             f"{with_interval(score)}."
         )
-        if _has_test(results):
-            return _by_test(evidence, gain["p"], gain["mean"] > 0)
-        return _by_interval(results, evidence, clear or _gain_is_clear(results))
+        if clear and not _has_test(results):
+            return _unpermuted(results, evidence, clear)
+        return _by_gain(results, evidence)
     evidence = f"Held-out {name} is {with_interval(score)}, where chance is "
     if not _has_test(results):
-        return _by_interval(results, f"{evidence}{usual:g}.", clear)
+        return _unpermuted(results, f"{evidence}{usual:g}.", clear)
     evidence += f"{usual:g}." if chance == usual else f"{number(chance)}, the permutations' mean."
     return _by_test(evidence, results["permutation_test"]["p_value"], score["mean"] > chance)
 
@@ -166,9 +177,7 @@ def _added_value(results: dict[str, Any]) -> _Answer:
     )
     if gain["high"] < 0:
         return _Answer("No", f"{evidence} The communities only add noise.", "Worse")
-    if _has_test(results):
-        return _by_test(evidence, gain["p"], gain["mean"] > 0)
-    return _by_interval(results, evidence, _gain_is_clear(results))
+    return _by_gain(results, evidence)
 
 
 def _against(

@@ -86,6 +86,19 @@ def test_the_verdict_follows_the_numbers(study):
     assert labels(results)[:3:2] == ["Not shown", "Not shown"]
 
 
+@pytest.mark.parametrize("p", [0.001, 0.03, 0.05, 0.051, 0.4])
+def test_without_permutations_the_verdict_agrees_with_the_reported_p(study, p):
+    results = copy.deepcopy(study.results) | {"permutation_test": None}
+    results["scores"]["supervised"]["auc"]["low"] = 0.45
+    results["added_value"]["auc"] = {"mean": 0.06, "low": -0.001, "high": 0.12, "p": p}
+    chance, _, added, *_ = verdict(results)
+    assert chance["answer"] == added["answer"] == ("Yes" if p <= 0.05 else "No")
+    assert f"one-sided t-test of the change (p = {p:g})" in added["evidence"]
+    assert f"t-test of it gave p = {p:g}." in methods_paragraph(results)
+    results["scores"]["combined"]["auc"]["mean"] = 0.49
+    assert verdict(results)[2]["answer"] == "No"
+
+
 def test_small_numbers_and_constants():
     assert with_interval({"mean": 4e-5, "low": 3e-5, "high": 5e-5}) == "4e-05 (3e-05 to 5e-05)"
     assert with_interval({"mean": 0.5, "low": 0.5, "high": 0.5}) == "0.500"
