@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+# Idle threads would spin on the core that the other test worker needs. Read when NumPy is loaded.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
 
 @pytest.fixture(scope="session")
 def outside_data():

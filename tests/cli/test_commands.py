@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import r2_score
 
+from neuroscd import run_study
 from neuroscd.cli import main
 from tests.factories import planted
 
@@ -92,7 +93,13 @@ def test_from_matrices_to_predictions(study, capsys):
     )
 
 
-def test_demo_recovers_its_planted_communities(tmp_path, capsys):
+def test_demo_recovers_its_planted_communities(tmp_path, capsys, monkeypatch):
+    # The scans and the model are the demo's own. Its long checks and drawing are tested elsewhere.
+    brief = {"folds": 3, "splits": 2, "permutations": 19, "baselines": []}
+    monkeypatch.setattr(
+        "neuroscd.run_study", lambda *given, **more: run_study(*given, **more | brief)
+    )
+    monkeypatch.setattr("neuroscd.report.page.draw_figures", lambda *_: {})
     assert run(f"demo -o '{tmp_path}' --quiet") == 0
     assert (
         float(
