@@ -20,7 +20,7 @@ from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.nested import compare
 from neuroscd.evaluation.run import start_run
 from neuroscd.evaluation.scheme import Scheme
-from neuroscd.parallel import run_tasks
+from neuroscd.runtime.parallel import run_tasks
 
 N_NULLS, N_EFFECTS, N_NODES, N_PERMUTATIONS = 200, 50, 24, 19
 SMALL = {"n_communities": 4}

@@ -1,8 +1,10 @@
 """Supervised community detection in brain networks (Arroyo and Levina)."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from neuroscd._moved import MovedModules
 from neuroscd._version import __version__ as __version__
 from neuroscd.errors import InputError, NeuroscdWarning
 
@@ -52,6 +54,8 @@ __all__ = [
     "stability",
     "write_report",
 ]
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 from benchmarks.null_cohorts import null_cohort
 from neuroscd import CommunityClassifier, InputError, NeuroscdWarning, evaluate, stability
 from neuroscd.evaluation import nested, permutation
-from neuroscd.parallel import on_cluster, run_tasks
+from neuroscd.runtime.parallel import on_cluster, run_tasks
 
 ESTIMATOR = CommunityClassifier(3, ridge=0.1, n_steps=3)
 

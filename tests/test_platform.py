@@ -13,9 +13,9 @@ import pytest
 from distributed import LocalCluster, get_worker
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from neuroscd.catching import caught_warnings
 from neuroscd.cli import main
-from neuroscd.parallel import on_cluster, run_tasks, single_thread
+from neuroscd.runtime.catching import caught_warnings
+from neuroscd.runtime.parallel import on_cluster, run_tasks, single_thread
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii", "utf-8"])
@@ -34,7 +34,8 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     # Files stand in the folders' places, since root may write anywhere.
     (tmp_path / "__pycache__").touch()
     (tmp_path / "home").touch()
-    script = "from neuroscd.compiled import kernel\n@kernel()\ndef f(x): return 2 * x\nprint(f(21))"
+    script = "from neuroscd.runtime.compiled import kernel\n"
+    script += "@kernel()\ndef f(x): return 2 * x\nprint(f(21))"
     (tmp_path / "script.py").write_text(script)
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
     environment = os.environ | places | {"PYTHONPATH": os.pathsep.join(sys.path)}

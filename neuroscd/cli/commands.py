@@ -10,11 +10,11 @@ from joblib import cpu_count
 from sklearn.metrics import adjusted_rand_score
 
 import neuroscd
-from neuroscd.arguments import check_choice
+from neuroscd.checks.arguments import check_choice
 from neuroscd.cli.input_options import input_options, predict_options
 from neuroscd.cli.study_options import given, study_options
 from neuroscd.errors import InputError
-from neuroscd.parallel import on_cluster
+from neuroscd.runtime.parallel import on_cluster
 from neuroscd.solvers.search import solver_names
 from neuroscd.study.tables import write_table
 

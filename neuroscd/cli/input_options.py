@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Collection
 from typing import Any
 
-from neuroscd.load_options import ARGUMENTS, LOCATING, SPECS, Spec
+from neuroscd.options.loading import ARGUMENTS, LOCATING, SPECS, Spec
 
 _SECTIONS = {
     "table": "participants",

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable
 from typing import Any
 
-from neuroscd.study_options import ARGUMENTS, SETTINGS
+from neuroscd.options.study import ARGUMENTS, SETTINGS
 
 _SECTIONS = {
     "question": "the question",

@@ -9,7 +9,7 @@ import pandas as pd
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.journal import exclusion_table
 from neuroscd.errors import InputError
-from neuroscd.storage import PathLike, read_archive, write_archive
+from neuroscd.runtime.storage import PathLike, read_archive, write_archive
 
 FORMAT_VERSION = 2
 

@@ -16,7 +16,7 @@ from neuroscd.cohort.participants.entries import entries_of
 from neuroscd.cohort.records import Quality, Recipe, updated
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count
-from neuroscd.storage import PathLike
+from neuroscd.runtime.storage import PathLike
 
 
 def plain_recipe(atlas: Atlas) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.journal import COSTLY, Journal
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _ISOLATED = f"If a node may truly have no edge, {option('dead', 'keep')} keeps its zeros."
 

@@ -22,7 +22,7 @@ from neuroscd.files.names import (
     is_image,
     split_ending,
 )
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 # Files that differ in one of these hold different measurements, even across subjects.
 _SHARED = (

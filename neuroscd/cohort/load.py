@@ -24,8 +24,8 @@ from neuroscd.cohort.stages.read import read
 from neuroscd.cohort.stages.values import Request
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.files.messages import option
-from neuroscd.load_options import LOCATING
-from neuroscd.storage import is_archive
+from neuroscd.options.loading import LOCATING
+from neuroscd.runtime.storage import is_archive
 
 
 def load_cohort(

@@ -12,7 +12,7 @@ import numpy as np
 
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
-from neuroscd.load_options import NAMES, SPECS, Options, texts
+from neuroscd.options.loading import NAMES, SPECS, Options, texts
 
 
 def check_options(values: Mapping[str, Any], allowed: Collection[str] = NAMES) -> Options:

@@ -13,7 +13,7 @@ import numpy as np
 
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.errors import InputError
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 RECIPE_VERSION = 2
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd import load_options
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.fisher import fisher_transform
 from neuroscd.cohort.atlas import Atlas
@@ -26,19 +25,20 @@ from neuroscd.cohort.records import Quality, Recipe, updated
 from neuroscd.cohort.stages.values import Request
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
-from neuroscd.load_options import Options
+from neuroscd.options import loading
+from neuroscd.options.loading import Options
 
-_APPLICABLE = {*load_options.TABLE, "select", "encoding", "decimal", "atlas_labels", "drop_nodes"}
+_APPLICABLE = {*loading.TABLE, "select", "encoding", "decimal", "atlas_labels", "drop_nodes"}
 # The centres of one parcel, as different tools find them, are closer than this.
 _OTHER_PLACE_MM = 6
-_SAME_NUMBERS = [name for name in load_options.TREATMENT if name not in ("dead", "max_dead_share")]
+_SAME_NUMBERS = [name for name in loading.TREATMENT if name not in ("dead", "max_dead_share")]
 
 
 def revise(cohort: Cohort, request: Request, journal: Journal) -> Cohort:
     """Return the cohort with what can still be changed, refusing what cannot."""
     options, fisher_z, trained = request.options, request.fisher_z, request.recipe
     own, found = Recipe.from_dict(cohort.recipe), Quality.from_dict(cohort.quality)
-    fixed = set(load_options.NAMES) - {*_APPLICABLE, "strict", "cache"}
+    fixed = set(loading.NAMES) - {*_APPLICABLE, "strict", "cache"}
     options.refuse(fixed, "a saved cohort, whose connectomes are already made")
     if fisher_z != "auto" and fisher_z != (own.scale == "z"):
         raise InputError(
@@ -118,7 +118,7 @@ def _choose_rows(
             frame["n_volumes"] = cohort.volumes[items]
         people = person_groups(frame["participant_id"])
     else:
-        options.refuse(set(load_options.TABLE) - {"missing_values"}, "a saved cohort's own table")
+        options.refuse(set(loading.TABLE) - {"missing_values"}, "a saved cohort's own table")
         if options.missing_values:
             frame = load_participants(
                 frame, replace(options, select=None, keep_case=True), Journal()

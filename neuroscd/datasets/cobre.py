@@ -4,14 +4,14 @@ import sys
 from pathlib import Path
 from typing import Literal, overload
 
-from neuroscd.arguments import check_count
+from neuroscd.checks.arguments import check_count
 from neuroscd.cohort import Cohort
 from neuroscd.datasets import cobre_images, cobre_matrices
 from neuroscd.datasets.cobre_images import CobreImages
 from neuroscd.datasets.download import DownloadError
 from neuroscd.errors import InputError
 from neuroscd.files.cache import default_folder
-from neuroscd.storage import PathLike
+from neuroscd.runtime.storage import PathLike
 
 _TERMS = (
     "COBRE is released under Creative Commons Attribution-NonCommercial (CC BY-NC): "

@@ -12,7 +12,7 @@ from neuroscd.datasets.cobre_people import CONTROL, PATIENT, choose_subjects, co
 from neuroscd.datasets.figshare import Article
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.files.messages import listing, reading
-from neuroscd.storage import write_text
+from neuroscd.runtime.storage import write_text
 
 URL = "https://api.figshare.com/v2/articles/4197885"
 _DOI = "https://doi.org/10.6084/m9.figshare.4197885"

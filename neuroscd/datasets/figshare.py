@@ -10,7 +10,7 @@ from typing import Any
 import requests
 
 from neuroscd.datasets.download import TIMEOUT, DownloadError, Remote, download
-from neuroscd.storage import to_json, write_text
+from neuroscd.runtime.storage import to_json, write_text
 
 # The most that the API allows. Its default of 10 would cut the list short without a word.
 _PAGE_SIZE = 1000

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from neuroscd.arguments import Seed, make_generator
+from neuroscd.checks.arguments import Seed, make_generator
 from neuroscd.datasets.synthetic import N_VOLUMES, simulate_study
 from neuroscd.errors import InputError
-from neuroscd.storage import PathLike, atomic_path, to_json, write_text
+from neuroscd.runtime.storage import PathLike, atomic_path, to_json, write_text
 
 _T_R = 2.0
 _VOXEL = 6.0

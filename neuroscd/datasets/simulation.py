@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroscd.arguments import Seed, check_count, check_number, make_generator
+from neuroscd.checks.arguments import Seed, check_count, check_number, make_generator
 
 _N_COMMUNITIES = 4
 _COMMUNITY_SIZE = 10

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import expm
 
-from neuroscd.arguments import Seed, check_count, check_number, make_generator
+from neuroscd.checks.arguments import Seed, check_count, check_number, make_generator
 from neuroscd.cohort import Atlas, Cohort, load_atlas
 from neuroscd.cohort.cohort import plain_recipe
 

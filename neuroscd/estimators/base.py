@@ -12,8 +12,7 @@ from sklearn.utils import Tags, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from neuroscd.arguments import check_choice, draw_seed
-from neuroscd.catching import caught_warnings
+from neuroscd.checks.arguments import check_choice, draw_seed
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.cohorts import check_nodes, columns_of, is_cohort, people_of, read_target
 from neuroscd.estimators.covariates import adjusted, unbundle
@@ -21,7 +20,8 @@ from neuroscd.estimators.design import determines, level_names
 from neuroscd.estimators.inputs import check_groups, check_weights, read_networks
 from neuroscd.estimators.log_connectome import EDGE_TRANSFORMS, take_log
 from neuroscd.estimators.sample import Sample
-from neuroscd.parallel import single_thread
+from neuroscd.runtime.catching import caught_warnings
+from neuroscd.runtime.parallel import single_thread
 from neuroscd.solvers.losses import Response, probabilities
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import edge_ends, to_matrices

@@ -8,7 +8,7 @@ from sklearn.base import TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from neuroscd.arguments import (
+from neuroscd.checks.arguments import (
     check_choice,
     check_count,
     check_number,
@@ -19,10 +19,9 @@ from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.base import NetworkModel
 from neuroscd.estimators.inputs import check_labels
 from neuroscd.estimators.sample import Sample
-from neuroscd.naming import community_letters
 from neuroscd.solvers.fixed import BlockFit, CellModel, Penalty
 from neuroscd.solvers.interface import Search
-from neuroscd.solvers.partitions import cell_numbers, cell_of_edges
+from neuroscd.solvers.partitions import cell_numbers, cell_of_edges, community_letters
 from neuroscd.solvers.search import SOLVERS, find_partition, solver_names
 
 _DISPUTED_SHARE = 0.1

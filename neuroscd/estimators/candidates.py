@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.arguments import (
+from neuroscd.checks.arguments import (
     check_choice,
     check_count,
     check_number,

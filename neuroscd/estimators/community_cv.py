@@ -21,7 +21,7 @@ from neuroscd.estimators.folds import Fold
 from neuroscd.estimators.sample import Sample
 from neuroscd.estimators.scoring import fold_errors, score_folds, simplest_within_noise
 from neuroscd.estimators.shortcuts import share_searches, shorten_chains
-from neuroscd.parallel import run_tasks
+from neuroscd.runtime.parallel import run_tasks
 from neuroscd.solvers.interface import Search
 from neuroscd.solvers.search import find_partition
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from neuroscd.arguments import check_choice
+from neuroscd.checks.arguments import check_choice
 from neuroscd.estimators.base import Classification, NetworkModel, Regression
 from neuroscd.estimators.candidates import RIDGES
 from neuroscd.estimators.sample import Sample

@@ -10,17 +10,17 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import clone, is_classifier
 
-from neuroscd.arguments import check_count
-from neuroscd.catching import caught_warnings
+from neuroscd.checks.arguments import check_count
 from neuroscd.errors import InputError
 from neuroscd.estimators.base import Classification, NetworkModel, Regression
 from neuroscd.estimators.block_model import BlockModel
 from neuroscd.estimators.community_cv import CommunityClassifierCV, CommunityRegressorCV, settled
 from neuroscd.estimators.folds import count_folds, make_folds, most_folds
 from neuroscd.estimators.sample import Sample
-from neuroscd.parallel import run_tasks
+from neuroscd.runtime.catching import caught_warnings
+from neuroscd.runtime.parallel import run_tasks
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.partitions import coassignment, edge_ends
-from neuroscd.streams import Stream
 
 _PARTS = 5
 

@@ -8,10 +8,10 @@ import pandas as pd
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from neuroscd.arguments import check_choice
+from neuroscd.checks.arguments import check_choice
+from neuroscd.checks.triangles import largest_side, triangle_side
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.solvers.networks import Networks
-from neuroscd.triangles import largest_side, triangle_side
 
 _FLOATS = [np.float64, np.float32]
 # Of the largest entry: room for float32 and for text rounded to a few digits.

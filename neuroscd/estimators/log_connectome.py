@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.arguments import check_choice
+from neuroscd.checks.arguments import check_choice
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.cohorts import is_cohort
 from neuroscd.estimators.inputs import read_matrices
-from neuroscd.parallel import single_thread
+from neuroscd.runtime.parallel import single_thread
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import edge_ends, to_matrices
 

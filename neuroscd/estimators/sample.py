@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import check_cv
 
-from neuroscd.arguments import check_count
+from neuroscd.checks.arguments import check_count
 from neuroscd.estimators.covariates import CovariateEffects, adjusted
 from neuroscd.estimators.folds import Fold, check_folds, count_folds, make_folds
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.losses import Response, Squared
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.problem import Problem
-from neuroscd.streams import Stream
 
 _INNER_FOLDS = 5
 

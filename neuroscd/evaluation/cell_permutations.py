@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.estimators.block_model import is_automatic
 from neuroscd.estimators.community_cv import settled
@@ -14,8 +13,9 @@ from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.shared_search import SharedSearch
+from neuroscd.runtime.catching import caught_warnings
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.search import SOLVERS
-from neuroscd.streams import Stream
 
 _BATCH = 20
 _BATCH_VALUES = 2**16

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.arguments import check_choice, check_count, draw_seed
+from neuroscd.checks.arguments import check_choice, check_count, draw_seed
 from neuroscd.errors import InputError
 from neuroscd.estimators.folds import count_folds, make_folds
 from neuroscd.evaluation.cell_permutations import (
@@ -17,11 +17,11 @@ from neuroscd.evaluation.cell_permutations import (
     searched_cell_p_values,
 )
 from neuroscd.evaluation.effects import cell_table
+from neuroscd.evaluation.levels import LEVEL
 from neuroscd.evaluation.models import fit_communities
 from neuroscd.evaluation.run import Run, start_run
-from neuroscd.naming import LEVEL
-from neuroscd.parallel import single_thread
-from neuroscd.streams import Stream
+from neuroscd.runtime.parallel import single_thread
+from neuroscd.runtime.streams import Stream
 
 N_PERMUTATIONS = 4999
 # Each of these repeats the search: many for a balanced one in a cohort of usual size, else few.

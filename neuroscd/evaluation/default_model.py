@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from neuroscd.arguments import check_choice
+from neuroscd.checks.arguments import check_choice
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.base import NetworkModel

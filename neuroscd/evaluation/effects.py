@@ -9,10 +9,9 @@ from scipy.linalg import orth, pinv
 from neuroscd.estimators.covariates import CovariateEffects
 from neuroscd.evaluation.association import Regression
 from neuroscd.evaluation.outcome import Outcome
-from neuroscd.naming import community_letters
 from neuroscd.solvers.edges import mean_edges
 from neuroscd.solvers.networks import Networks
-from neuroscd.solvers.partitions import cell_pairs, to_matrices
+from neuroscd.solvers.partitions import cell_pairs, community_letters, to_matrices
 
 
 def without_covariates(outcome: Outcome) -> Networks:

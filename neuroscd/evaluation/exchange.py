@@ -10,7 +10,7 @@ import pandas as pd
 from neuroscd.errors import InputError
 from neuroscd.estimators.covariates import CovariateEffects, shift_edges
 from neuroscd.evaluation.outcome import Outcome
-from neuroscd.streams import Stream
+from neuroscd.runtime.streams import Stream
 
 # With fewer arrangements of the target, no p-value can reach 0.05.
 _FEWEST_ARRANGEMENTS = 20

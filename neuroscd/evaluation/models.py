@@ -15,7 +15,6 @@ from sklearn.model_selection import (
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.base import NetworkModel, weigh_classes
@@ -25,11 +24,12 @@ from neuroscd.estimators.covariates import CovariateRemover, WithCovariates
 from neuroscd.estimators.design import Design, level_names
 from neuroscd.estimators.edgewise import EdgeClassifier, EdgeRegressor
 from neuroscd.evaluation.outcome import Outcome
+from neuroscd.options.study import BASELINES
+from neuroscd.runtime.catching import caught_warnings
 from neuroscd.solvers.elastic_net import Solution
 from neuroscd.solvers.fixed import fit_covariates
 from neuroscd.solvers.losses import Response, probabilities
 from neuroscd.solvers.partitions import to_matrices
-from neuroscd.study_options import BASELINES
 
 # What the block baselines take over from a CV estimator, so that only the partition differs.
 _SHARED = ("n_communities", "lasso", "ridge", "n_lassos", "cv", "scoring", "min_community_size")

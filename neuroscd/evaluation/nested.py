@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.arguments import check_choice, check_count, draw_seed
+from neuroscd.checks.arguments import check_choice, check_count, draw_seed
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.folds import Fold, most_folds
 from neuroscd.evaluation.exchange import Exchange
@@ -17,9 +17,9 @@ from neuroscd.evaluation.permutation import null_distribution
 from neuroscd.evaluation.run import Run, start_run
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
 from neuroscd.evaluation.scoring import Evaluation, score_models
-from neuroscd.storage import PathLike
-from neuroscd.streams import Stream
-from neuroscd.study_options import BASELINES
+from neuroscd.options.study import BASELINES
+from neuroscd.runtime.storage import PathLike
+from neuroscd.runtime.streams import Stream
 
 
 def evaluate(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.arguments import check_choice
+from neuroscd.checks.arguments import check_choice
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.cohorts import check_codes, columns_of, complete_rows, people_of
 from neuroscd.estimators.design import Design, determines, is_numeric, level_names

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.catching import caught_warnings
 from neuroscd.evaluation import metrics
 from neuroscd.evaluation.exchange import donated, permuted
 from neuroscd.evaluation.models import CovariatesAlone, predict_fold
@@ -12,6 +11,7 @@ from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
 from neuroscd.evaluation.shared_search import SharedSearch
+from neuroscd.runtime.catching import caught_warnings
 
 
 def null_distribution(run: Run, scheme: Scheme, donors: list[np.ndarray]) -> dict[str, np.ndarray]:

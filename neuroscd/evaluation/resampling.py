@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from neuroscd.arguments import check_count, draw_seed
-from neuroscd.catching import caught_warnings
+from neuroscd.checks.arguments import check_count, draw_seed
 from neuroscd.errors import NeuroscdWarning
 from neuroscd.estimators.community_cv import settled
 from neuroscd.estimators.folds import count_folds, make_folds
@@ -18,13 +17,14 @@ from neuroscd.evaluation.exchange import Exchange, permutation_p, permuted
 from neuroscd.evaluation.models import fit_communities, fit_model
 from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run, start_run
-from neuroscd.parallel import single_thread
+from neuroscd.options.study import N_SPLITS
+from neuroscd.runtime.catching import caught_warnings
+from neuroscd.runtime.parallel import single_thread
+from neuroscd.runtime.storage import PathLike
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.partitions import adjusted_rand, align, coassignment, overlaps
 from neuroscd.solvers.search import SOLVERS
 from neuroscd.solvers.spectral import consensus
-from neuroscd.storage import PathLike
-from neuroscd.streams import Stream
-from neuroscd.study_options import N_SPLITS
 
 N_PERMUTED = 20
 # The splits over which each permuted target is averaged, with a slow solver and with a fast one.

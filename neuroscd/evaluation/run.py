@@ -7,16 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from neuroscd.checkpoint import run_resumably
 from neuroscd.estimators.community_cv import untuned
 from neuroscd.evaluation.curves import curved_covariates
 from neuroscd.evaluation.default_model import choose_model, given_model
 from neuroscd.evaluation.models import prepare_estimator, problem_of
 from neuroscd.evaluation.outcome import Outcome, read_outcome
-from neuroscd.parallel import single_thread
+from neuroscd.runtime.checkpoint import run_resumably
+from neuroscd.runtime.parallel import single_thread
+from neuroscd.runtime.storage import PathLike
 from neuroscd.solvers.edges import PACKING_LIMIT
 from neuroscd.solvers.networks import Networks
-from neuroscd.storage import PathLike
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from neuroscd.arguments import check_count
+from neuroscd.checks.arguments import check_count
 from neuroscd.errors import InputError
 from neuroscd.estimators.folds import Fold, check_folds, count_folds, folds_of, make_folds
 from neuroscd.evaluation.metrics import Layout
 from neuroscd.evaluation.outcome import Outcome
-from neuroscd.streams import Stream
+from neuroscd.runtime.streams import Stream
 
 _DEFAULT_FOLDS = 10
 

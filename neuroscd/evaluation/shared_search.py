@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.arguments import draw_seed
+from neuroscd.checks.arguments import draw_seed
 from neuroscd.estimators.block_model import BlockModel, make_penalty, make_search
 from neuroscd.estimators.community_cv import untuned
 from neuroscd.estimators.design import Design, least_squares
 from neuroscd.estimators.folds import Fold
 from neuroscd.evaluation.models import as_prediction, weighted_response
 from neuroscd.evaluation.outcome import Outcome
-from neuroscd.parallel import single_thread
+from neuroscd.runtime.parallel import single_thread
 from neuroscd.solvers import balanced
 from neuroscd.solvers.edges import Edges, centred_edges
 from neuroscd.solvers.fixed import CellModel, fit_covariates

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from neuroscd.catching import caught_warnings
 from neuroscd.estimators.community_cv import settled
 from neuroscd.evaluation import metrics
 from neuroscd.evaluation.models import predict_fold
@@ -14,7 +13,8 @@ from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.resampling import agreement_of, halves
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
-from neuroscd.parallel import single_thread
+from neuroscd.runtime.catching import caught_warnings
+from neuroscd.runtime.parallel import single_thread
 from neuroscd.solvers.balanced import own_partition
 
 _BALANCES = (0.0, 0.4, 0.6, 0.8, 0.9, 1.0)

@@ -16,7 +16,7 @@ from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.files.images import region_signals
 from neuroscd.files.messages import option, reading
 from neuroscd.files.regions import Regions
-from neuroscd.storage import read_archive, write_archive
+from neuroscd.runtime.storage import read_archive, write_archive
 
 # Raise this when `region_signals` changes what it returns.
 _VERSION = 1

@@ -8,7 +8,6 @@ from xml.parsers import expat
 
 import numpy as np
 
-from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.files.code_pages import decode
 from neuroscd.files.contents import Contents
@@ -17,6 +16,7 @@ from neuroscd.files.graphs import adjacency, all_nodes, choose_weight
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import count, reading
 from neuroscd.files.numerals import parse_number
+from neuroscd.runtime.catching import caught_warnings
 
 _NAME_KEYS = ("name", "label", "dn_name")
 

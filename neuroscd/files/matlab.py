@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
 from neuroscd.files.frames import plain_vector
 from neuroscd.files.messages import reading
 from neuroscd.files.variables import Unreadable, choose_variable, flatten, over_limit, table_of
+from neuroscd.runtime.catching import caught_warnings
 
 
 class _Undecoded(Unreadable):

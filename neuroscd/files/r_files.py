@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError
 from neuroscd.files.code_pages import decode
 from neuroscd.files.contents import Contents
@@ -22,6 +21,7 @@ from neuroscd.files.frames import Frame, plain_vector
 from neuroscd.files.limits import check_array
 from neuroscd.files.messages import count, reading
 from neuroscd.files.variables import Named, Unreadable, choose_variable, flatten, table_of
+from neuroscd.runtime.catching import caught_warnings
 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZ": bz2.open, b"\xfd7": lzma.open}
 

@@ -8,13 +8,13 @@ from itertools import combinations
 
 import numpy as np
 
+from neuroscd.checks.triangles import triangle_side
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents, is_symmetric
 from neuroscd.files.frames import Frame, names_a_counter, names_people
 from neuroscd.files.limits import check_array, check_nodes
 from neuroscd.files.messages import listing
 from neuroscd.files.tables import column_key
-from neuroscd.triangles import triangle_side
 
 Pairs = dict[int, tuple[str, str]]
 

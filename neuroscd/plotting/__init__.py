@@ -3,7 +3,7 @@
 A figure takes a result (a study, a fitted model, an evaluation) or the arrays that it shows.
 """
 
-from neuroscd.colors import community_colors
+from neuroscd.communities.colors import community_colors
 from neuroscd.plotting.brains import (
     plot_communities,
     plot_community_panels,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.naming import METRIC_NAMES, MODEL_NAMES
+from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES
 from neuroscd.plotting.held import Held
 
 Arguments = dict[str, Any]

@@ -9,7 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from neuroscd.naming import LEVEL, listed
+from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.formats import listed
 from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import Montage
 from neuroscd.plotting.grouping import Group

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from neuroscd.anatomy import APPROXIMATE
-from neuroscd.arguments import check_count
+from neuroscd.checks.arguments import check_count
+from neuroscd.communities.anatomy import APPROXIMATE
 from neuroscd.errors import InputError
-from neuroscd.naming import LEVEL
+from neuroscd.evaluation.levels import LEVEL
 from neuroscd.plotting import cell_parts
 from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.glass import TRIO, drawable_coordinates

@@ -13,7 +13,7 @@ from neuroscd.errors import InputError
 from neuroscd.plotting.lettering import text_height, wrap
 from neuroscd.plotting.sheet import reframe
 from neuroscd.plotting.style import FONT_SIZE, styled
-from neuroscd.storage import PathLike, atomic_path
+from neuroscd.runtime.storage import PathLike, atomic_path
 
 # Without the date, the same figure gives the same bytes.
 _METADATA: dict[str, dict[str, Any]] = {

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from neuroscd.community_names import CommunityNames
-from neuroscd.naming import LEVEL
+from neuroscd.communities.names import CommunityNames
+from neuroscd.evaluation.levels import LEVEL
 from neuroscd.plotting.held import Held
 from neuroscd.plotting.lettering import alike, number
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from neuroscd.anatomy import MNI_HIGH, MNI_LOW, in_mni
+from neuroscd.communities.anatomy import MNI_HIGH, MNI_LOW, in_mni
 from neuroscd.errors import InputError
 from neuroscd.plotting.checks import NO_ATLAS, NotHeldError
 from neuroscd.plotting.style import GREY, SMALL_FONT_SIZE

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.colors import is_color_like
 
-from neuroscd.anatomy import APPROXIMATE
-from neuroscd.colors import community_colors
-from neuroscd.community_names import CommunityNames
+from neuroscd.communities.anatomy import APPROXIMATE
+from neuroscd.communities.colors import community_colors
+from neuroscd.communities.names import CommunityNames
 from neuroscd.errors import InputError
-from neuroscd.naming import community_letters
 from neuroscd.plotting.checks import NO_ATLAS, NotHeldError, as_labels, check_same_size
 from neuroscd.plotting.palette import system_colors, system_symbol
+from neuroscd.solvers.partitions import community_letters
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas

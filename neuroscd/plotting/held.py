@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from neuroscd.community_names import CommunityNames, name_communities
+from neuroscd.communities.names import CommunityNames, name_communities
 from neuroscd.errors import InputError
 from neuroscd.plotting.checks import NotHeldError, as_labels, check_same_size
 from neuroscd.solvers.spectral import consensus

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.typing import ColorType
 
-from neuroscd.colors import community_colors, perceived
+from neuroscd.communities.colors import community_colors, perceived
 from neuroscd.plotting.style import INK
 
 

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 
-from neuroscd.anatomy import APPROXIMATE, with_systems
-from neuroscd.community_names import name_communities
+from neuroscd.communities.anatomy import APPROXIMATE, with_systems
+from neuroscd.communities.names import name_communities
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_labels, check_same_size
 from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes, system_groups

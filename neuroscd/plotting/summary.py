@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from neuroscd.anatomy import APPROXIMATE, with_systems
+from neuroscd.communities.anatomy import APPROXIMATE, with_systems
 from neuroscd.plotting import cell_parts
 from neuroscd.plotting.effects import draw_replication
 from neuroscd.plotting.findings import Findings

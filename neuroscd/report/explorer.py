@@ -9,8 +9,8 @@ from matplotlib.colors import to_hex
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from neuroscd.anatomy import with_systems
-from neuroscd.naming import LEVEL
+from neuroscd.communities.anatomy import with_systems
+from neuroscd.evaluation.levels import LEVEL
 from neuroscd.plotting import cell_parts
 from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import drawable_coordinates, outline_of

@@ -15,10 +15,10 @@ from PIL import Image
 
 from neuroscd import plotting
 from neuroscd.errors import InputError, NeuroscdWarning
-from neuroscd.parallel import run_tasks
 from neuroscd.plotting.arguments import by_class
 from neuroscd.plotting.checks import NotHeldError
 from neuroscd.plotting.held import Held
+from neuroscd.runtime.parallel import run_tasks
 
 # Figures are drawn at their printed size, which is small on a screen.
 _PIXELS_PER_INCH = 120

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.naming import LEVEL, METRIC_NAMES, listed
+from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.formats import METRIC_NAMES, listed
 from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.lettering import number, plural
 

@@ -9,8 +9,9 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from scipy import stats
 
-from neuroscd.anatomy import APPROXIMATE
-from neuroscd.naming import LEVEL, METRIC_NAMES, listed
+from neuroscd.communities.anatomy import APPROXIMATE
+from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.formats import METRIC_NAMES, listed
 from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.held import Held, study_of
 from neuroscd.report import tables
@@ -18,7 +19,7 @@ from neuroscd.report.explorer import explorer_data
 from neuroscd.report.figures import Picture, draw_figures
 from neuroscd.report.opening import describe_replication, opening
 from neuroscd.report.wording import methods_paragraph, references
-from neuroscd.storage import PathLike, write_text
+from neuroscd.runtime.storage import PathLike, write_text
 from neuroscd.study import exports
 from neuroscd.study.folder import FIGURE_FOLDER, REPORT_FILE, read_study
 from neuroscd.study.results import describe_model

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from neuroscd.anatomy import with_systems
-from neuroscd.colors import community_colors
-from neuroscd.naming import LEVEL, METRIC_NAMES, MODEL_NAMES
+from neuroscd.communities.anatomy import with_systems
+from neuroscd.communities.colors import community_colors
+from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES
 from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.held import Held
 from neuroscd.plotting.lettering import number

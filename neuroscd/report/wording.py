@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from neuroscd.naming import METRIC_NAMES, MODEL_NAMES, listed
+from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES, listed
 from neuroscd.solvers.search import SOLVERS
 from neuroscd.study.verdict import number, with_interval
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.fixed import BlockFit, Penalty
 from neuroscd.solvers.interface import Found, Search
@@ -13,7 +14,6 @@ from neuroscd.solvers.partitions import canonical, cell_numbers, edge_ends, edge
 from neuroscd.solvers.problem import Problem
 from neuroscd.solvers.proximal import ProximalSolver
 from neuroscd.solvers.spectral import first_partition, leading_vectors, refine_vectors
-from neuroscd.streams import Stream
 
 # Relative to the size of the coefficients, which the paper's absolute tolerance ignores.
 _TOLERANCE = 1e-3

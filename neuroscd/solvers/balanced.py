@@ -7,6 +7,7 @@ balance * |S|^2 + (1 - balance) * |M|^2.
 
 import numpy as np
 
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.block_moves import climb
 from neuroscd.solvers.interface import Found, Search
 from neuroscd.solvers.kmeans import kmeans
@@ -14,7 +15,6 @@ from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import canonical, edge_ends, to_matrices
 from neuroscd.solvers.problem import Problem
 from neuroscd.solvers.spectral import refine_vectors, squared_adjacency
-from neuroscd.streams import Stream
 
 N_STARTS = 8
 # Most of a start's gain comes in its first passes over the nodes; only the leader is finished.

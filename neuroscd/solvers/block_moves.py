@@ -6,7 +6,7 @@ node's sums to each community are kept, so that trying a node everywhere costs O
 
 import numpy as np
 
-from neuroscd.compiled import kernel
+from neuroscd.runtime.compiled import kernel
 
 # Of a criterion that is at most 1: far above rounding, so that a node never moves back and forth.
 _LEAST_GAIN = 1e-10

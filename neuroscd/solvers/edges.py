@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.blas import ssyrk
 
-from neuroscd.compiled import kernel
+from neuroscd.runtime.compiled import kernel
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import cell_of_edges, cell_pairs, edge_numbers
 

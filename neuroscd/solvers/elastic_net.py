@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from neuroscd.compiled import kernel
+from neuroscd.runtime.compiled import kernel
 from neuroscd.solvers.losses import Multinomial, Response, Squared
 
 # Added to the Hessian, relative to its diagonal, so that a step exists without a ridge too. It

@@ -7,7 +7,7 @@ squares than Lloyd's steps do, and can keep every cluster above a floor.
 
 import numpy as np
 
-from neuroscd.compiled import kernel
+from neuroscd.runtime.compiled import kernel
 
 _MAX_PASSES = 100
 

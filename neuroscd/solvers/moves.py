@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neuroscd.compiled import kernel
+from neuroscd.runtime.compiled import kernel
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.partitions import cell_numbers

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from neuroscd.compiled import kernel
+from neuroscd.runtime.compiled import kernel
 from neuroscd.solvers.partitions import cell_of_edges, cell_pairs, edge_ends
 
 _BLOCK_ENTRIES = 2**20

@@ -1,6 +1,7 @@
 """Partitions of the nodes, and the cells that they cut the edges into."""
 
 from functools import lru_cache
+from string import ascii_uppercase
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -59,6 +60,18 @@ def canonical(labels: np.ndarray) -> np.ndarray:
         labels, return_index=True, return_inverse=True, return_counts=True
     )
     return np.argsort(np.lexsort((first_node, -sizes)))[inverse]
+
+
+def community_letters(n_communities: int) -> list[str]:
+    """Return A, B, ..., Z, AA, AB, ... for the labels 0, 1, ..."""
+    letters = []
+    for label in range(n_communities):
+        name, rest = "", label + 1
+        while rest:
+            rest, digit = divmod(rest - 1, len(ascii_uppercase))
+            name = ascii_uppercase[digit] + name
+        letters.append(name)
+    return letters
 
 
 def overlaps(labels: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.chain import Prior, run_chain
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.interface import Found, Posterior, Search
@@ -16,7 +17,6 @@ from neuroscd.solvers.spectral import (
     covariance_with_response,
     first_partition,
 )
-from neuroscd.streams import Stream
 
 _N_SUBSAMPLES = 30
 _SUBSAMPLE_SHARE = 0.7

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import eigh
 
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.interface import Found, Search
 from neuroscd.solvers.kmeans import kmeans
@@ -10,7 +11,6 @@ from neuroscd.solvers.losses import Response
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import canonical, to_matrices
 from neuroscd.solvers.problem import Problem
-from neuroscd.streams import Stream
 
 N_STARTS = 20
 

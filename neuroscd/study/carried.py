@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from neuroscd.catching import caught_warnings
 from neuroscd.evaluation.models import fit_model, refit
 from neuroscd.evaluation.nested import models_of
 from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
+from neuroscd.runtime.catching import caught_warnings
+from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import edge_ends
-from neuroscd.streams import Stream
 
 # A model's `intercept`, and where it has them its coefficients of `edges` and of `covariates`.
 Linear = dict[str, np.ndarray]

@@ -13,9 +13,9 @@ from neuroscd.cohort import Cohort
 from neuroscd.estimators.design import is_numeric, level_names
 from neuroscd.evaluation.association import Regression
 from neuroscd.evaluation.exchange import Exchange
+from neuroscd.evaluation.levels import LEVEL
 from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
-from neuroscd.naming import LEVEL
 
 SCAN_LENGTH_LIMIT = (
     "The scans' lengths are not known, and the log connectome can tell long scans from short ones: "

@@ -9,7 +9,7 @@ from neuroscd.cohort import Atlas, Cohort
 from neuroscd.evaluation import CellTests
 from neuroscd.evaluation.effects import cell_table, describe_edges, subject_values
 from neuroscd.evaluation.run import Run
-from neuroscd.naming import community_letters
+from neuroscd.solvers.partitions import community_letters
 from neuroscd.study import exports, tables
 from neuroscd.study.folder import TEST_TABLES, StoredStudy
 from neuroscd.study.results import Analyses

@@ -7,12 +7,12 @@ import nibabel
 import numpy as np
 import pandas as pd
 
-from neuroscd.anatomy import hemispheres, in_mni, with_systems
 from neuroscd.cohort import Atlas
-from neuroscd.colors import community_colors
-from neuroscd.community_names import name_communities
-from neuroscd.naming import community_letters
-from neuroscd.storage import atomic_path
+from neuroscd.communities.anatomy import hemispheres, in_mni, with_systems
+from neuroscd.communities.colors import community_colors
+from neuroscd.communities.names import name_communities
+from neuroscd.runtime.storage import atomic_path
+from neuroscd.solvers.partitions import community_letters
 from neuroscd.study.tables import write_table
 
 IMAGE_FILE = "communities_dseg.nii.gz"

@@ -12,7 +12,7 @@ import pandas as pd
 
 from neuroscd.cohort import Atlas
 from neuroscd.errors import InputError
-from neuroscd.storage import PathLike, read_archive, to_json, write_archive, write_text
+from neuroscd.runtime.storage import PathLike, read_archive, to_json, write_archive, write_text
 from neuroscd.study import exports, tables
 from neuroscd.study.model_file import MODEL_FILE
 from neuroscd.study.results import FORMAT_VERSION

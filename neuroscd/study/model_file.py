@@ -14,7 +14,7 @@ from neuroscd.estimators.block_model import BlockModel
 from neuroscd.estimators.community_cv import settled
 from neuroscd.estimators.covariates import CovariateEffects
 from neuroscd.estimators.design import Curve, Design
-from neuroscd.storage import PathLike, read_archive, write_archive
+from neuroscd.runtime.storage import PathLike, read_archive, write_archive
 
 FORMAT_VERSION = 2
 MODEL_FILE = "model.npz"

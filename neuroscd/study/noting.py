@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from neuroscd.catching import caught_warnings
 from neuroscd.errors import InputError, NeuroscdWarning
+from neuroscd.runtime.catching import caught_warnings
 
 
 @dataclass

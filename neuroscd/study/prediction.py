@@ -12,7 +12,7 @@ from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import WithCovariates
 from neuroscd.evaluation.run import identify
 from neuroscd.evaluation.scoring import prediction_columns
-from neuroscd.storage import PathLike
+from neuroscd.runtime.storage import PathLike
 from neuroscd.study.model_file import read_model
 from neuroscd.study.ranges import out_of_range
 

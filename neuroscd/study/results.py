@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.checkpoint import versions
 from neuroscd.cohort import Cohort
 from neuroscd.estimators.block_model import is_automatic
 from neuroscd.evaluation import CellTests, Evaluation, Stability
 from neuroscd.evaluation.association import Regression
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.trade_off import TradeOff
-from neuroscd.naming import community_letters
-from neuroscd.storage import to_json
+from neuroscd.options.study import ARGUMENTS
+from neuroscd.runtime.checkpoint import versions
+from neuroscd.runtime.storage import to_json
+from neuroscd.solvers.partitions import community_letters
 from neuroscd.study.cautions import find_limits
 from neuroscd.study.verdict import verdict
-from neuroscd.study_options import ARGUMENTS
 
 FORMAT_VERSION = 2
 _TUNABLE = ("n_communities", "solver", "balance", "lasso", "ridge", "rho")

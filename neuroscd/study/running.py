@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from neuroscd.arguments import check_choice, check_count, draw_seed
+from neuroscd.checks.arguments import check_choice, check_count, draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.evaluation.cell_testing import N_PERMUTATIONS, reported_tests, split_and_test
 from neuroscd.evaluation.exchange import Exchange
@@ -18,8 +18,15 @@ from neuroscd.evaluation.resampling import N_PERMUTED, resample
 from neuroscd.evaluation.run import Run, start_run
 from neuroscd.evaluation.scheme import Scheme
 from neuroscd.evaluation.trade_off import trade_off
-from neuroscd.parallel import single_thread
-from neuroscd.storage import PathLike
+from neuroscd.options.study import (
+    ARGUMENTS,
+    BASELINES,
+    N_DEFAULT_PERMUTATIONS,
+    N_SPLITS,
+    PRESETS,
+)
+from neuroscd.runtime.parallel import single_thread
+from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results
 from neuroscd.study.carried import carry
 from neuroscd.study.cautions import find_cautions
@@ -28,13 +35,6 @@ from neuroscd.study.model_file import MODEL_FILE, write_model
 from neuroscd.study.noting import Notes
 from neuroscd.study.ranges import ranges_of
 from neuroscd.study.study import Study
-from neuroscd.study_options import (
-    ARGUMENTS,
-    BASELINES,
-    N_DEFAULT_PERMUTATIONS,
-    N_SPLITS,
-    PRESETS,
-)
 
 
 def run_study(

@@ -12,7 +12,7 @@ from neuroscd.cohort import Atlas, Cohort, load_like
 from neuroscd.errors import InputError
 from neuroscd.estimators import WithCovariates
 from neuroscd.evaluation import CellTests, Evaluation, Stability
-from neuroscd.storage import PathLike
+from neuroscd.runtime.storage import PathLike
 from neuroscd.study.contents import STABILITY_ARRAYS
 from neuroscd.study.exports import labels_of
 from neuroscd.study.folder import StoredStudy, read_study

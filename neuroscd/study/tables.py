@@ -9,8 +9,8 @@ import pandas as pd
 from neuroscd.cohort import Atlas
 from neuroscd.evaluation.effects import by_class, without_covariates
 from neuroscd.evaluation.outcome import Outcome
-from neuroscd.naming import community_letters
-from neuroscd.storage import PathLike, write_text
+from neuroscd.runtime.storage import PathLike, write_text
+from neuroscd.solvers.partitions import community_letters
 
 _FORMULA = re.compile(r"[=@]|[+-].*[(|!]")
 

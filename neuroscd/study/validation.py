@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.arguments import check_count, draw_seed
+from neuroscd.checks.arguments import check_count, draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.errors import InputError
@@ -26,9 +26,9 @@ from neuroscd.evaluation.outcome import Outcome, read_outcome
 from neuroscd.evaluation.permutation import null_scores
 from neuroscd.evaluation.run import Run, identify
 from neuroscd.evaluation.scoring import score_models
-from neuroscd.parallel import single_thread
-from neuroscd.storage import PathLike
-from neuroscd.streams import Stream
+from neuroscd.runtime.parallel import single_thread
+from neuroscd.runtime.storage import PathLike
+from neuroscd.runtime.streams import Stream
 from neuroscd.study import carried, contents, results, tables
 from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import StoredStudy, prepare_folder, write_folder

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from neuroscd.naming import LEVEL, METRIC_NAMES
+from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.formats import METRIC_NAMES
 
 # Adjusted Rand indices above which halves are said to agree in part, and well.
 _PARTLY, _WELL = 0.3, 0.6

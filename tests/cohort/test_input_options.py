@@ -2,7 +2,7 @@ import argparse
 
 from neuroscd.cli import input_options as cli
 from neuroscd.cohort import load_cohort
-from neuroscd.load_options import LOCATING, NAMES, SPECS
+from neuroscd.options.loading import LOCATING, NAMES, SPECS
 from tests.cohort.synthetic import correlations, people
 
 

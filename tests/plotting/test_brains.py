@@ -5,7 +5,6 @@ import pytest
 from matplotlib.markers import MarkerStyle
 
 from neuroscd.errors import InputError
-from neuroscd.naming import community_letters
 from neuroscd.plotting import (
     community_colors,
     plot_communities,
@@ -14,6 +13,7 @@ from neuroscd.plotting import (
     plot_system_panels,
 )
 from neuroscd.plotting.glass import PAIR, ROW, SQUARE
+from neuroscd.solvers.partitions import community_letters
 
 
 def symbol(lines):

@@ -4,7 +4,7 @@ import pytest
 
 import neuroscd
 from neuroscd import InputError, WithCovariates, load_model, save_model
-from neuroscd.storage import write_archive
+from neuroscd.runtime.storage import write_archive
 from tests.factories import planted, target_for
 
 

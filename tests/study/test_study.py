@@ -23,9 +23,9 @@ from neuroscd import (
 )
 from neuroscd.cli.parser import build_parser
 from neuroscd.cli.study_options import study_options
+from neuroscd.options.study import ARGUMENTS, PRESETS, SETTINGS
 from neuroscd.report.wording import methods_paragraph
 from neuroscd.study.verdict import verdict, with_interval
-from neuroscd.study_options import ARGUMENTS, PRESETS, SETTINGS
 
 QUICK = {"folds": 3, "splits": 0, "baselines": [], "verbose": False}
 

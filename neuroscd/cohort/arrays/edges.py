@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
+from neuroscd.checks.triangles import triangle_side
 from neuroscd.cohort.arrays.matrices import is_semidefinite
 from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.errors import InputError
 from neuroscd.files.contents import is_symmetric
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import option
-from neuroscd.load_options import Options
-from neuroscd.triangles import triangle_side
+from neuroscd.options.loading import Options
 
 _ORDERS = ("nilearn", "numpy")
 _ALIASES = {"r": "nilearn", "scipy": "numpy"}

@@ -12,7 +12,7 @@ from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents, is_symmetric
 from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import option, shape_text
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 @dataclass(frozen=True)

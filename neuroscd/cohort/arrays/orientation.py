@@ -9,7 +9,7 @@ from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
 from neuroscd.files.messages import option
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _ORIENTATIONS = ("time-by-regions", "regions-by-time")
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from neuroscd.checks.triangles import triangle_side
 from neuroscd.cohort.arrays.edges import is_flattened, valid_orders
 from neuroscd.cohort.journal import Journal
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents, is_symmetric
 from neuroscd.files.limits import check_nodes, check_subjects
 from neuroscd.files.messages import count, option, shape_text
-from neuroscd.load_options import Options
-from neuroscd.triangles import triangle_side
+from neuroscd.options.loading import Options
 
 _RELEASE_BYTES = 2**25
 # No atlas has this many regions by the coincidence of being a triangular number.

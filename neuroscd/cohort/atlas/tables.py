@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from neuroscd.catching import caught_warnings
 from neuroscd.cohort.atlas.atlas import Atlas
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.files.delimited import read_bytes, read_grid, tidy_text
@@ -27,6 +26,7 @@ from neuroscd.files.numerals import (
 )
 from neuroscd.files.r_files import read_r_table
 from neuroscd.files.tables import column_key, find_column, read_table
+from neuroscd.runtime.catching import caught_warnings
 
 _NUMBER = ("node", "number", "index", "roi", "id", "roi_id", "roi_label", "label", "value")
 _NAME = ("name", "roi_name", "region_name", "node_name", "label", "region", "node", "roi", "parcel")

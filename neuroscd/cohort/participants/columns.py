@@ -16,7 +16,7 @@ from neuroscd.files.numerals import (
     label_key,
     parse_number,
 )
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 Cells = list[str | None]
 

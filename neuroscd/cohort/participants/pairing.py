@@ -11,7 +11,7 @@ from neuroscd.cohort.participants.ids import id_key, session_key
 from neuroscd.cohort.participants.table import Table
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 def match_labelled(

@@ -14,7 +14,7 @@ from neuroscd.cohort.participants.ids import id_key
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import entities_of, entity_option, stem_of
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 # A number after one of these words counts runs, and so does a direction of phase encoding.
 _WORDED = re.compile(

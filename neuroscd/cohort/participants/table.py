@@ -20,7 +20,7 @@ from neuroscd.files.names import is_r_file
 from neuroscd.files.numerals import is_missing, parse_number
 from neuroscd.files.r_files import read_r_table
 from neuroscd.files.tables import column_key, find_column, read_table
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 ID_COLUMNS = (
     *("participant_id", "subject_id", "sub_id", "subj_id", "src_subject_id", "participant"),

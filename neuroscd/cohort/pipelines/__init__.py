@@ -11,7 +11,7 @@ from neuroscd.cohort.pipelines.base import Choice, Count, DataFile, Motion, Pipe
 from neuroscd.files import names
 from neuroscd.files.arrays import read_array
 from neuroscd.files.contents import Contents
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 Answer = TypeVar("Answer")
 

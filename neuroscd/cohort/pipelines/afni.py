@@ -10,7 +10,7 @@ from neuroscd.errors import InputError
 from neuroscd.files.arrays import read_array
 from neuroscd.files.contents import Contents
 from neuroscd.files.messages import listing, option
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 class AFNI(Pipeline):

@@ -12,7 +12,7 @@ import numpy as np
 from neuroscd.files.contents import Contents
 from neuroscd.files.messages import count, option
 from neuroscd.files.names import entities_of, sidecar_of
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from neuroscd.cohort.pipelines.base import Choice, Count, Pipeline, only
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 # The second form is the start of its names alone, which is the ID that a saved cohort has.
 _COUNTED = re.compile(

@@ -11,7 +11,7 @@ from neuroscd.files.confounds import read_confounds
 from neuroscd.files.contents import Contents
 from neuroscd.files.delimited import read_grid
 from neuroscd.files.names import stem_of
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _FORMS = ("ROISignals", "ROICorrelation", "ROICorrelation_FisherZ")
 _NAME = re.compile(r"(ROISignals|ROICorrelation_FisherZ|ROICorrelation)_(.+)")

@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.catching import caught_warnings
 from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, mean_of, only
 from neuroscd.errors import InputError
 from neuroscd.files.confounds import displacement, read_confounds
 from neuroscd.files.messages import option, reading
 from neuroscd.files.names import is_image, run_key, stem_of
 from neuroscd.files.tables import column_key
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
+from neuroscd.runtime.catching import caught_warnings
 
 NON_STEADY = "non-steady-state volumes"
 STRATEGIES = ("simple", "scrubbing", "compcor", "ica_aroma")

@@ -11,7 +11,7 @@ import numpy as np
 from neuroscd.cohort.pipelines.base import Choice, Count, Pipeline, only
 from neuroscd.files.contents import Contents
 from neuroscd.files.delimited import read_grid
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _SERIES = "dr_stage1_subject"
 _IDS = "subjectIDs.txt"

@@ -7,7 +7,7 @@ from pathlib import Path
 from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, only
 from neuroscd.files.contents import Contents
 from neuroscd.files.names import is_image
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _MATRIX = re.compile(r"_desc-(correlation|covariance)_matrix\.")
 

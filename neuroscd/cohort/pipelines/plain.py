@@ -7,7 +7,7 @@ from pathlib import Path
 from neuroscd.cohort.pipelines.base import Choice, Pipeline, only
 from neuroscd.files.contents import Contents
 from neuroscd.files.names import is_image
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 class Plain(Pipeline):

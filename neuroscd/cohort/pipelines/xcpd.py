@@ -12,7 +12,7 @@ from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, m
 from neuroscd.files.confounds import displacement, read_confounds
 from neuroscd.files.contents import Contents
 from neuroscd.files.names import entities_of, run_key
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _MATRIX = re.compile(r"_(relmat|conmat)\.|\.pconn\.nii$")
 _PEARSON = re.compile(r"(stat|measure)-pearsoncorrelation")

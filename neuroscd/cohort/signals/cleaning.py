@@ -19,7 +19,7 @@ from neuroscd.files.confounds import (
     read_confounds,
 )
 from neuroscd.files.messages import option
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _LEAST_FREEDOM = 5
 # Shares of the median region's level, or of its spread where the signals have no level.

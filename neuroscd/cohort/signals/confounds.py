@@ -15,7 +15,7 @@ from neuroscd.files.confounds import read_confounds
 from neuroscd.files.discovery import expand
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import CONFOUNDS, ENDINGS, run_key, split_ending, stem_of
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 _NEED_TABLES = ("confound_columns", "censor_column", "fd_threshold", "global_signal")
 

@@ -16,7 +16,7 @@ from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.signals.connectivity import partial_correlation, pearson
 from neuroscd.cohort.stages.values import Combined, Found, Kept, Plan, Request, Scan
 from neuroscd.files.limits import check_array
-from neuroscd.parallel import single_thread
+from neuroscd.runtime.parallel import single_thread
 
 _SAME_REGION = 0.9999
 

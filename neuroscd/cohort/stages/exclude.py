@@ -18,7 +18,7 @@ from neuroscd.cohort.stages.values import (
 )
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 def exclude(

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd import load_options
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.stacks import Stack, as_stack
 from neuroscd.cohort.atlas import load_atlas
@@ -26,7 +25,8 @@ from neuroscd.files.contents import Contents
 from neuroscd.files.memory import memory_contents
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import is_image
-from neuroscd.storage import is_archive
+from neuroscd.options import loading
+from neuroscd.runtime.storage import is_archive
 
 _STACK_NAMES = ("matrices.npy", "connectomes.npy")
 
@@ -50,7 +50,7 @@ def find(source: Any, request: Request, journal: Journal) -> Found:
     options, atlas = request.options, request.atlas
     paths = source_paths(source)
     if paths is None:
-        options.refuse([*load_options.FILES, "variable"], "data in memory")
+        options.refuse([*loading.FILES, "variable"], "data in memory")
         held, name, table = memory_contents(source), "The array", _table(request, None, journal)
         stack = as_stack(held, name, _rows(table), options, journal)
         return Found(stack or Stack(Contents([held]), 0, name), table, atlas)
@@ -72,7 +72,7 @@ def find(source: Any, request: Request, journal: Journal) -> Found:
         and contents
         and (stack := as_stack(contents, lone.name, _rows(table), options, journal))
     ):
-        options.refuse(set(load_options.FILES) - {"pattern"}, "a stack of all subjects")
+        options.refuse(set(loading.FILES) - {"pattern"}, "a stack of all subjects")
         journal.note(*contents.notes)
         return Found(stack, table, atlas)
     return Found(files, table, atlas)
@@ -83,7 +83,7 @@ def _named_files(
 ) -> Files:
     if table is None:
         raise InputError(f"{option('file_column')} needs a table. Give {option('participants')}.")
-    choosers = set(load_options.FILES) - {"file_column", "combine_sessions"}
+    choosers = set(loading.FILES) - {"file_column", "combine_sessions"}
     request.options.refuse(choosers, "files that the table names")
     files, others = files_of_rows(paths, table, journal)
     entities = shared_entities(list(files.values()), journal)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd import load_options
 from neuroscd.cohort import describe
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas import Atlas
@@ -31,6 +30,7 @@ from neuroscd.cohort.stages.values import (
 )
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
+from neuroscd.options import loading
 
 
 def finish(
@@ -134,7 +134,7 @@ def _quality(kept: Kept, combined: Combined, atlas: Atlas) -> Quality:
 
 def _settled_options(plan: Plan, motion_checked: bool) -> dict[str, Any]:
     options, layout = plan.options, plan.layout
-    values = {name: getattr(options, name) for name in (*load_options.TREATMENT, "t_r")}
+    values = {name: getattr(options, name) for name in (*loading.TREATMENT, "t_r")}
     values = {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
     if math.isinf(options.max_mean_fd) or not motion_checked:
         values["max_mean_fd"] = None

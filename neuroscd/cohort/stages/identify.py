@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from neuroscd import load_options
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.discovery import Files
@@ -28,7 +27,8 @@ from neuroscd.cohort.stages.values import Found, Roster
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import stem_of
 from neuroscd.files.tables import find_column
-from neuroscd.load_options import Options
+from neuroscd.options import loading
+from neuroscd.options.loading import Options
 
 _PAIRS_SHOWN = 4
 
@@ -59,7 +59,7 @@ def _short_names(files: Files) -> list[str]:
 def _of_files(files: Files, table: Table | None, options: Options, journal: Journal) -> Roster:
     paths = files.paths
     if table is None:
-        options.refuse([*load_options.TABLE, "select"], "data without a participants table")
+        options.refuse([*loading.TABLE, "select"], "data without a participants table")
         for subject in files.lacking:
             journal.exclude("subject", subject, "no file of the chosen task, space or session")
     elif files.rows:
@@ -134,7 +134,7 @@ def _of_stack(
         taken = any(map(stack_ids.is_id_name, vectors))
         vectors["row_names" if taken else "participant_id"] = np.array(stack.labels)
     if table is None:
-        options.refuse([] if vectors else load_options.TABLE, "data without a participants table")
+        options.refuse([] if vectors else loading.TABLE, "data without a participants table")
         own_table = pd.DataFrame(vectors, index=range(len(stack)))
         table = load_participants(own_table, options, journal, name)
         if not table.has_ids:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd import load_options
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.layout import Layout, decide_layout, form_of
 from neuroscd.cohort.arrays.stacks import Stack
@@ -22,7 +21,8 @@ from neuroscd.files.limits import check_array
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import entities_of, is_image
 from neuroscd.files.regions import Regions
-from neuroscd.load_options import Options
+from neuroscd.options import loading
+from neuroscd.options.loading import Options
 
 _SAMPLE = 12
 
@@ -63,7 +63,7 @@ def plan(found: Found, roster: Roster, request: Request, journal: Journal) -> Pl
 def _for_stack(
     stack: Stack, roster: Roster, atlas: Atlas | None, request: Request, journal: Journal
 ) -> Plan:
-    request.options.refuse(load_options.CONFOUNDS, "a stack of all subjects")
+    request.options.refuse(loading.CONFOUNDS, "a stack of all subjects")
     sample = [(stack.name_of(e.label), stack[e.items[0]]) for e in spread(roster.entries)]
     layout = decide_layout(sample, request.options, len(atlas) if atlas else None, journal)
     kind, options = _settle_kind(layout, request, journal)
@@ -105,11 +105,11 @@ def _settle_kind(layout: Layout | None, request: Request, journal: Journal) -> t
         "images" if layout is None else "timeseries" if layout.kind == "timeseries" else "matrices"
     )
     if kind == "images":
-        options.refuse(load_options.ARRAYS, "images")
+        options.refuse(loading.ARRAYS, "images")
     else:
         options.refuse(["radius"], "data that are not images")
     if kind == "matrices":
-        options.refuse(load_options.SIGNALS, "matrices")
+        options.refuse(loading.SIGNALS, "matrices")
     if recipe is None or recipe.kind == kind:
         return kind, options
     trained = recipe.kind
@@ -124,7 +124,7 @@ def _settle_kind(layout: Layout | None, request: Request, journal: Journal) -> t
     )
     if not options.confounds:
         plain = Options(denoise="none", detrend=False)
-        cleaning = (*load_options.CONFOUNDS, "detrend", "high_pass", "low_pass")
+        cleaning = (*loading.CONFOUNDS, "detrend", "high_pass", "low_pass")
         options = replace(options, **{name: getattr(plain, name) for name in cleaning})
     return kind, options
 

@@ -15,7 +15,7 @@ from neuroscd.cohort.stages.scan import read_scan, scan_of_contents
 from neuroscd.cohort.stages.values import Failure, Found, Held, Plan, Request, Roster, Row, Scan
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
-from neuroscd.parallel import run_tasks, single_thread
+from neuroscd.runtime.parallel import run_tasks, single_thread
 
 
 def read(found: Found, roster: Roster, plan: Plan, request: Request, journal: Journal) -> list[Row]:

@@ -28,7 +28,7 @@ from neuroscd.files.contents import Contents
 from neuroscd.files.images import header_t_r, open_image, outside_mask
 from neuroscd.files.limits import MAX_VOLUMES
 from neuroscd.files.messages import option, shape_text
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 def read_scan(plan: Plan, task: tuple[Path, Path | None]) -> Scan | Failure:

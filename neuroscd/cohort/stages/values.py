@@ -22,7 +22,7 @@ from neuroscd.cohort.participants.file_names import Identity
 from neuroscd.cohort.participants.table import Table
 from neuroscd.cohort.records import Coverage, Kind, Recipe, Scale
 from neuroscd.files.regions import Regions
-from neuroscd.load_options import Options
+from neuroscd.options.loading import Options
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from neuroscd import Atlas, load_atlas
-from neuroscd.anatomy import hemispheres, in_mni, with_systems
-from neuroscd.community_names import name_communities
+from neuroscd.communities.anatomy import hemispheres, in_mni, with_systems
+from neuroscd.communities.names import name_communities
 
 
 @pytest.fixture(scope="module")

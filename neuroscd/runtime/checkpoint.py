@@ -13,8 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 
 from neuroscd._version import __version__
 from neuroscd.errors import InputError, NeuroscdWarning
-from neuroscd.parallel import Caught, run_tasks
-from neuroscd.storage import PathLike, read_archive, write_archive
+from neuroscd.runtime.parallel import Caught, run_tasks
+from neuroscd.runtime.storage import PathLike, read_archive, write_archive
 
 FORMAT_VERSION = 1
 _CATEGORIES = {kind.__name__: kind for kind in (ConvergenceWarning, NeuroscdWarning)}

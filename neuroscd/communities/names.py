@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from neuroscd.anatomy import hemispheres, in_mni, with_systems, without_side
 from neuroscd.cohort import Atlas
-from neuroscd.naming import community_letters
+from neuroscd.communities.anatomy import hemispheres, in_mni, with_systems, without_side
+from neuroscd.solvers.partitions import community_letters
 
 _NO_SYSTEM = {"uncertain", "unassigned", "unknown", "none", ""}
 _UNASSIGNED = "unassigned"

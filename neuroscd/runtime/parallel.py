@@ -15,8 +15,8 @@ from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from neuroscd.catching import Caught, caught_warnings
 from neuroscd.errors import InputError
+from neuroscd.runtime.catching import Caught, caught_warnings
 
 Data = TypeVar("Data")
 Task = TypeVar("Task")

@@ -1,0 +1,1 @@
+"""Checks of single arguments and sizes, which every layer may use."""

@@ -1,0 +1,1 @@
+"""How nodes and communities are placed, named and coloured, in tables and figures alike."""

@@ -1,0 +1,1 @@
+"""What a study's numbers mean: verdicts, cautions, findings and sentences."""

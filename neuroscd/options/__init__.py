@@ -1,0 +1,1 @@
+"""The tables of options, from which arguments, flags and help are made."""

@@ -1,0 +1,1 @@
+"""How work is run and kept: workers, kernels, random streams, checkpoints and atomic writes."""
