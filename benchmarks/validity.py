@@ -16,6 +16,7 @@ from benchmarks.harness import print_row, real_cohort, run_parts
 from benchmarks.null_cohorts import KINDS, as_cohort, as_fisher_z, noise, null_cohort, within
 from neuroscd import Cohort, evaluate, run_study
 from neuroscd.evaluation.cell_testing import reported_tests
+from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.nested import compare
 from neuroscd.evaluation.run import start_run
@@ -36,16 +37,16 @@ def repeat(function, count, *args):
 
 def default_run(cohort, seed, covariates=None, site=None):
     """Start the analysis as `run_study` does, with the default model and four communities."""
-    columns = "y", covariates, None, site, None, None
-    return start_run(cohort, *columns, None, seed, 1, None, False, SMALL)
+    question = Question("y", covariates, site=site)
+    return start_run(cohort, question, settings=SMALL, random_state=seed, n_jobs=1)
 
 
 def evaluated(run, permutations=N_PERMUTATIONS, folds=4):
-    return compare(run, Scheme.of(run.outcome, folds, 1, False, run.seed), (), permutations)
+    return compare(run, Scheme.of(run.data, folds, 1, False, run.seed), (), permutations)
 
 
 def cell_p_values(run):
-    tests = reported_tests(run, fit_model(run.untuned, run.outcome), N_PERMUTATIONS)
+    tests = reported_tests(run, fit_model(run.untuned, run.data), N_PERMUTATIONS)
     return tests.labels, tests.table["p_corrected"].to_numpy()
 
 
@@ -133,7 +134,7 @@ def covered(seed, n_cases, effect, others, their_y):
         as_cohort(population(np.random.default_rng(seed), y, effect), people(y)), seed
     )
     score = evaluated(run, 0, None).scores["supervised"]["auc"]
-    truth = roc_auc_score(their_y, fit_model(run.untuned, run.outcome).decision_function(others))
+    truth = roc_auc_score(their_y, fit_model(run.untuned, run.data).decision_function(others))
     return score["low"] <= truth <= score["high"], truth, score["high"] - score["low"]
 
 
@@ -142,7 +143,7 @@ def coverage():
     y = np.arange(2000) % 2
     for effect in 0.15, 0.3:
         others = as_cohort(population(np.random.default_rng(N_NULLS), y, effect), people(y))
-        logged = default_run(others, 0).outcome.networks
+        logged = default_run(others, 0).data.networks
         for n_cases in 5, 20, 50:
             share, *rest = repeat(covered, N_NULLS, n_cases, effect, logged, y).mean(axis=0)
             print_row(n_cases, f"{effect:g}", f"{share:.1%}", *rest)

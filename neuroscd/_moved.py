@@ -16,11 +16,13 @@ MOVED = {
     "colors": ("communities.colors",),
     "community_names": ("communities.names",),
     "compiled": ("runtime.compiled",),
+    "evaluation.outcome": ("evaluation.data",),
     "load_options": ("options.loading",),
     "naming": ("interpretation.formats", "evaluation.levels", "solvers.partitions"),
     "parallel": ("runtime.parallel",),
     "storage": ("runtime.storage",),
     "streams": ("runtime.streams",),
+    "study.carried": ("evaluation.linear_models",),
     "study_options": ("options.study",),
     "triangles": ("checks.triangles",),
 }

@@ -9,8 +9,8 @@ from scipy.linalg import orth
 from scipy.sparse import csr_array
 
 from neuroscd.estimators.design import Design
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.exchange import Exchange
-from neuroscd.evaluation.outcome import Outcome
 
 _RANK = 1e-8
 # Where so much of the target's movable variance lies within groups, each is compared with itself.
@@ -28,7 +28,7 @@ class Slopes:
 
 
 @dataclass(frozen=True)
-class Regression:
+class CellRegression:
     """A (rows, columns) target and nuisance. If `paired`, each group has its own intercept.
 
     Errors are those of the sandwich between groups, with each group's leverage allowed for. For two
@@ -41,35 +41,35 @@ class Regression:
     paired: bool
 
     @classmethod
-    def plain(cls, outcome: Outcome) -> "Regression":
+    def plain(cls, data: AnalysisData) -> "CellRegression":
         """Return the regression that adjusts for nothing."""
-        n_rows, groups = len(outcome.y), pd.factorize(outcome.groups)[0]
+        n_rows, groups = len(data.y), pd.factorize(data.groups)[0]
         members = csr_array((np.ones(n_rows), (groups, np.arange(n_rows))))
-        return cls(outcome.response.target.T, np.ones((n_rows, 1)), members, paired=False)
+        return cls(data.response.target.T, np.ones((n_rows, 1)), members, paired=False)
 
     @classmethod
-    def adjusted(cls, outcome: Outcome) -> "Regression":
+    def adjusted(cls, data: AnalysisData) -> "CellRegression":
         """Return the regression that adjusts for the covariates, the site and any pairing."""
-        plain = cls.plain(outcome)
+        plain = cls.plain(data)
         parts = [plain.nuisance]
-        if outcome.covariates is not None:
-            parts.append(Design.learn_and_encode(outcome.covariates, None, outcome.curved)[1])
-        if outcome.sites is not None:
-            parts.append(Design.learn_and_encode(pd.DataFrame({"site": outcome.sites}))[1])
+        if data.covariates is not None:
+            parts.append(Design.learn_and_encode(data.covariates, None, data.curved)[1])
+        if data.sites is not None:
+            parts.append(Design.learn_and_encode(pd.DataFrame({"site": data.sites}))[1])
         paired = False
-        if plain.members.shape[0] < len(plain.target) and (rows := Exchange(outcome).movable).any():
+        if plain.members.shape[0] < len(plain.target) and (rows := Exchange(data).movable).any():
             # Those who dropped out after a baseline visit say nothing of the change.
             within, whole = plain._within_groups(plain.target)[rows], plain.target[rows]
             paired = bool(within.var(axis=0).sum() >= _PAIRED_SHARE * whole.var(axis=0).sum())
         return replace(plain, nuisance=np.hstack(parts), paired=paired)
 
-    def donated(self, donors: np.ndarray) -> "Regression":
+    def permute_labels(self, donors: np.ndarray) -> "CellRegression":
         """Return the regression in which each row has its donor's target and nuisance."""
         return replace(self, target=self.target[donors], nuisance=self.nuisance[donors])
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """Return what the nuisance leaves of (rows, anything) values."""
-        return self._leave(values, self._basis())
+        return self._residualize(values, self._basis())
 
     def degrees(self) -> tuple[int, int]:
         """Return how many dimensions of the target are left to test, and of the error."""
@@ -80,7 +80,7 @@ class Regression:
     def statistic(self, values: np.ndarray) -> np.ndarray:
         """Return each column's |t|, for several classes the root of Wald's F; NaN if constant."""
         basis = self._basis()
-        directions, left = self._directions(self.target, basis), self._leave(values, basis)
+        directions, left = self._directions(self.target, basis), self._residualize(values, basis)
         effects, scores = self._scores(left, directions, basis)
         total = np.einsum("rc,rc->c", left, left)
         varies = total > 1e-20 * np.einsum("rc,rc->c", values, values)
@@ -95,7 +95,7 @@ class Regression:
         """Return the (permutations, columns) statistics under (permutations, rows) donors."""
         receivers = np.argsort(donors, axis=1)
         if np.any(np.take_along_axis(donors, receivers, axis=1) != np.arange(len(values))):
-            return np.array([self.donated(own).statistic(values) for own in donors])
+            return np.array([self.permute_labels(own).statistic(values) for own in donors])
         # Where each row gives once, moving the values the other way is the same, in one pass.
         moved = values[receivers.T].reshape(len(values), -1)
         return self.statistic(moved).reshape(len(donors), -1)
@@ -103,7 +103,7 @@ class Regression:
     def ordinary_f(self, values: np.ndarray) -> np.ndarray:
         """Return each column's F statistic under equal variances and independent rows."""
         basis = self._basis()
-        directions, left = self._directions(self.target, basis), self._leave(values, basis)
+        directions, left = self._directions(self.target, basis), self._residualize(values, basis)
         explained, total = ((part**2).sum(axis=0) for part in (directions.T @ left, left))
         n_tested, n_left = self.degrees()
         error = np.where(total > 0, np.maximum(total - explained, 1e-14 * total), np.nan) / n_left
@@ -115,7 +115,7 @@ class Regression:
         if not self._directions(target, basis).size:
             nothing = np.full(values.shape[1], np.nan)
             return Slopes(nothing, nothing, nothing, np.array([nothing, nothing]))
-        target, left = self._leave(target, basis), self._leave(values, basis)
+        target, left = self._residualize(target, basis), self._residualize(values, basis)
         length = np.linalg.norm(target)
         (effect,), (scores,) = self._scores(left, target / length, basis)
         # Satterthwaite's degrees of freedom for the design: few if a few groups carry the slope.
@@ -137,7 +137,7 @@ class Regression:
         if not self.paired and self.members.shape[0] < len(values):
             values, target, nuisance = map(self._means, (values, self.target, self.nuisance))
             alone = csr_array((np.ones(len(values)), (np.arange(len(values)),) * 2))
-            return Regression(target, nuisance, alone, paired=False).p_value(values)
+            return CellRegression(target, nuisance, alone, paired=False).p_value(values)
         basis = self._basis()
         first, second = (self._directions(part, basis) for part in (self.target, values))
         (few, many), free = sorted((first.shape[1], second.shape[1])), self._n_free(basis)
@@ -160,13 +160,13 @@ class Regression:
     def _n_free(self, basis: np.ndarray) -> int:
         return len(basis) - basis.shape[1] - self.paired * self.members.shape[0]
 
-    def _leave(self, values: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    def _residualize(self, values: np.ndarray, basis: np.ndarray) -> np.ndarray:
         values = self._within_groups(values) if self.paired else values
         return values - basis @ (basis.T @ values)
 
     def _directions(self, values: np.ndarray, basis: np.ndarray) -> np.ndarray:
         centred = values - values.mean(axis=0)
-        return _span(self._leave(centred, basis), np.linalg.norm(centred))
+        return _span(self._residualize(centred, basis), np.linalg.norm(centred))
 
     def _scores(
         self, left: np.ndarray, directions: np.ndarray, basis: np.ndarray

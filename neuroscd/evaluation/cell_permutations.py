@@ -7,10 +7,10 @@ import numpy as np
 from neuroscd.errors import InputError
 from neuroscd.estimators.block_model import is_automatic
 from neuroscd.estimators.community_cv import settled
-from neuroscd.evaluation.association import Regression
-from neuroscd.evaluation.exchange import Exchange, donated, permutation_p, permuted
+from neuroscd.evaluation.association import CellRegression
+from neuroscd.evaluation.data import AnalysisData
+from neuroscd.evaluation.exchange import Exchange, permutation_p, permute_labels, permuted
 from neuroscd.evaluation.models import fit_model
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.shared_search import SharedSearch
 from neuroscd.runtime.catching import caught_warnings
@@ -22,10 +22,10 @@ _BATCH_VALUES = 2**16
 
 
 def fixed_cell_p_values(
-    means: np.ndarray, outcome: Outcome, n_permutations: int, rng: np.random.Generator
+    means: np.ndarray, data: AnalysisData, n_permutations: int, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """Test (rows, cells) means of a partition that these subjects' target did not choose."""
-    regression, exchange = _testable(outcome)
+    regression, exchange = _testable(data)
     observed, residuals = regression.statistic(means), regression.residuals(means)
     varies = np.isfinite(observed)
     residuals = residuals[:, varies]
@@ -44,11 +44,11 @@ def fixed_cell_p_values(
     return dict(zip(("F", "p", "p_corrected"), columns, strict=True))
 
 
-def _testable(outcome: Outcome) -> tuple[Regression, Exchange]:
-    regression, exchange = Regression.adjusted(outcome), Exchange(outcome)
+def _testable(data: AnalysisData) -> tuple[CellRegression, Exchange]:
+    regression, exchange = CellRegression.adjusted(data), Exchange(data)
     if min(regression.degrees()) < 1:
         raise InputError(
-            f"In the {len(outcome.y)} subjects in whom cells are tested, the covariates and the "
+            f"In the {len(data.y)} subjects in whom cells are tested, the covariates and the "
             "site leave nothing of the target to test. Use fewer covariates, or more subjects."
         )
     exchange.check()
@@ -81,31 +81,33 @@ def searched_cell_p_values(
     run: Run, labels: np.ndarray, estimator: Any, n_permutations: int
 ) -> dict[str, np.ndarray]:
     """Test the cells that the estimator found, by finding them again under each permutation."""
-    outcome = run.outcome
-    regression, exchange = _testable(outcome)
+    data = run.data
+    regression, exchange = _testable(data)
     donors = exchange.draws(Stream.CELL_PERMUTATIONS, run.seed, n_permutations)
     batches = [donors[start : start + _BATCH] for start in range(0, len(donors), _BATCH)]
-    quick = SharedSearch.of(estimator, outcome)
-    shared = outcome if quick is None else outcome.without_networks(), regression, estimator, quick
+    quick = SharedSearch.of(estimator, data)
+    shared = data if quick is None else data.without_networks(), regression, estimator, quick
     parts = run.map(_largest_task, shared, batches, "Tests of cells")
     largest = np.concatenate([part["largest"] for part in parts])
-    observed = regression.statistic(outcome.networks.cell_means(labels))
+    observed = regression.statistic(data.networks.cell_means(labels))
     corrected = permutation_p(largest[:, None], np.nan_to_num(observed))
     return {"p_corrected": np.where(np.isfinite(observed), corrected, np.nan)}
 
 
 def _largest_task(
-    shared: tuple[Outcome, Regression, Any, SharedSearch | None], batch: list[np.ndarray]
+    shared: tuple[AnalysisData, CellRegression, Any, SharedSearch | None], batch: list[np.ndarray]
 ) -> dict[str, Any]:
-    outcome, regression, estimator, quick = shared
+    data, regression, estimator, quick = shared
     with caught_warnings():  # they would speak of shuffled data
         if quick is None:
-            sums = [_searched_sums(estimator, permuted(outcome, donors)) for donors in batch]
+            sums = [_searched_sums(estimator, permuted(data, donors)) for donors in batch]
         else:
-            sums = quick.cell_sums([donated(outcome, donors) for donors in batch], batch)
-    statistics = (regression.donated(d).statistic(s.T) for d, s in zip(batch, sums, strict=True))
+            sums = quick.cell_sums([permute_labels(data, donors) for donors in batch], batch)
+    statistics = (
+        regression.permute_labels(d).statistic(s.T) for d, s in zip(batch, sums, strict=True)
+    )
     return {"largest": np.array([np.nan_to_num(values).max() for values in statistics])}
 
 
-def _searched_sums(estimator: Any, outcome: Outcome) -> np.ndarray:
-    return outcome.networks.cell_sums(fit_model(estimator, outcome).labels_)
+def _searched_sums(estimator: Any, data: AnalysisData) -> np.ndarray:
+    return data.networks.cell_sums(fit_model(estimator, data).labels_)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.checks.arguments import check_choice, check_count, draw_seed
+from neuroscd.checks.arguments import check_choice, check_count
 from neuroscd.errors import InputError
 from neuroscd.estimators.folds import count_folds, make_folds
 from neuroscd.evaluation.cell_permutations import (
@@ -16,6 +16,7 @@ from neuroscd.evaluation.cell_permutations import (
     repeatable_search,
     searched_cell_p_values,
 )
+from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.effects import cell_table
 from neuroscd.evaluation.levels import LEVEL
 from neuroscd.evaluation.models import fit_communities
@@ -143,11 +144,18 @@ def cell_tests(
     """
     check_choice("method", method, ("split", "search"))
     count = None if permutations is None else check_count("permutations", permutations)
-    columns = target, covariates, groups, site, problem, positive
-    run = start_run(cohort, *columns, estimator, draw_seed(random_state), n_jobs, None, verbose)
+    question = Question(target, covariates, groups, site, problem, positive)
+    run = start_run(
+        cohort,
+        question,
+        estimator=estimator,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        verbose=verbose,
+    )
     if method == "split" and getattr(run.estimator, "partition", None) is None:
         return split_and_test(run, count or N_PERMUTATIONS)
-    model = fit_communities(run.untuned, run.outcome, n_jobs)
+    model = fit_communities(run.untuned, run.data, n_jobs)
     if (tests := reported_tests(run, model, count)) is None:
         raise InputError(
             "This search is too slow to repeat under each permutation. Use method='split', or one "
@@ -158,11 +166,11 @@ def cell_tests(
 
 def split_and_test(run: Run, n_permutations: int) -> CellTests:
     """Test the cells that half of a run's subjects give, on the other half."""
-    outcome, rng = run.outcome, Stream.SPLIT_TEST.generator(run.seed)
-    data = outcome.y, outcome.groups, outcome.classify
-    count_folds(2, 2, *data, "halves")
-    discovery, tested = make_folds(*data, 2, rng)[0]
-    labels = fit_communities(run.untuned, outcome.subset(discovery), run.n_jobs).labels_
+    data, rng = run.data, Stream.SPLIT_TEST.generator(run.seed)
+    strata = data.y, data.groups, data.classify
+    count_folds(2, 2, *strata, "halves")
+    discovery, tested = make_folds(*strata, 2, rng)[0]
+    labels = fit_communities(run.untuned, data.subset(discovery), run.n_jobs).labels_
     table = held_out_table(run, labels, tested, n_permutations, rng)
     halves = [run.identities.iloc[rows].reset_index(drop=True) for rows in (discovery, tested)]
     return CellTests(labels, table, halves[0], halves[1], "split", n_permutations)
@@ -172,12 +180,10 @@ def held_out_table(
     run: Run, labels: np.ndarray, rows: np.ndarray, n_permutations: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Return the effects and tests of cells in rows whose target did not choose them."""
-    outcome = run.outcome.subset(rows)
+    data = run.data.subset(rows)
     with single_thread():
-        tests = fixed_cell_p_values(
-            outcome.networks.cell_means(labels), outcome, n_permutations, rng
-        )
-        return cell_table(labels, outcome, run.raw.subset(rows), selected=False).assign(**tests)
+        tests = fixed_cell_p_values(data.networks.cell_means(labels), data, n_permutations, rng)
+        return cell_table(labels, data, run.raw.subset(rows), selected=False).assign(**tests)
 
 
 def given_tests(run: Run, labels: np.ndarray, n_permutations: int | None = None) -> CellTests:
@@ -198,6 +204,6 @@ def reported_tests(run: Run, model: Any, n_permutations: int | None = None) -> C
     quick = model.solver_ == "balanced" and not hasattr(estimator, "cv") and run.is_small
     count = n_permutations or (_MANY_SEARCHES if quick else _FEW_SEARCHES)
     with single_thread():
-        table = cell_table(labels, run.outcome, run.raw)
+        table = cell_table(labels, run.data, run.raw)
         table = table.assign(**searched_cell_p_values(run, labels, estimator, count))
     return CellTests(labels, table, everyone, everyone, "search", count)

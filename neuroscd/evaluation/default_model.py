@@ -8,7 +8,7 @@ from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.base import NetworkModel
 from neuroscd.estimators.log_connectome import EDGE_TRANSFORMS, NotCorrelationsError, take_log
-from neuroscd.evaluation.outcome import Outcome
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.solvers.networks import Networks
 
 # Settings that leave the choice of a solver to us. Any other is one of the paper's solvers'.
@@ -19,7 +19,7 @@ _NEUTRAL = {
 
 
 @dataclass(frozen=True)
-class Choice:
+class ModelChoice:
     """An unfitted estimator, the networks that it sees, and a sentence on what was used and why.
 
     `is_default` marks the balanced search with the defaults that go with it.
@@ -31,25 +31,25 @@ class Choice:
     is_default: bool = False
 
 
-def given_model(estimator: Any, cohort: Any, outcome: Outcome) -> Choice:
+def given_model(estimator: Any, cohort: Any, data: AnalysisData) -> ModelChoice:
     """Take the user's estimator as it is, and make its transform once."""
     asked = {v for k, v in estimator.get_params().items() if k.endswith("edge_transform") and v}
-    networks = outcome.networks
+    networks = data.networks
     if asked and isinstance(estimator, NetworkModel):
         check_choice("edge_transform", asked.pop(), EDGE_TRANSFORMS)
         networks = take_log(networks, cohort)
-    elif asked and outcome.covariates is not None:
+    elif asked and data.covariates is not None:
         raise InputError(
             "The log connectome must come before covariates are removed, which a "
             f"{type(estimator).__name__} around the model prevents. Give the neuroscd estimator "
             "itself; its CV version compares settings."
         )
-    return Choice(estimator, networks, "The model is the one that was given.")
+    return ModelChoice(estimator, networks, "The model is the one that was given.")
 
 
-def choose_model(settings: dict[str, Any], cohort: Any, outcome: Outcome) -> Choice:
+def choose_model(settings: dict[str, Any], cohort: Any, data: AnalysisData) -> ModelChoice:
     """Return the CV estimator of these settings, in which whatever they leave open is decided."""
-    kind: Any = CommunityClassifierCV if outcome.classify else CommunityRegressorCV
+    kind: Any = CommunityClassifierCV if data.classify else CommunityRegressorCV
     if unknown := sorted(set(settings) - set(kind().get_params())):
         raise InputError(f"{kind.__name__} has no setting {unknown[0]!r}. Leave it out.")
     solvers = settings.get("solver", "auto")
@@ -65,7 +65,7 @@ def choose_model(settings: dict[str, Any], cohort: Any, outcome: Outcome) -> Cho
     logged, obstacle = None, "The cohort does not hold Pearson correlations."
     if asked == "matrix_log" or (asked == "auto" and cohort.holds != "other"):
         try:
-            logged = take_log(outcome.networks, cohort)
+            logged = take_log(data.networks, cohort)
         except NotCorrelationsError as error:
             if asked == "matrix_log":
                 raise
@@ -93,5 +93,5 @@ def choose_model(settings: dict[str, Any], cohort: Any, outcome: Outcome) -> Cho
         reason = "The model was chosen among the paper's solvers, on untransformed edges."
     if asked == "auto" and logged is None:
         reason += f" The log connectome was not used: {obstacle[0].lower()}{obstacle[1:]}"
-    networks = outcome.networks if logged is None else logged
-    return Choice(estimator, networks, reason, balanced and "ridge" in own)
+    networks = data.networks if logged is None else logged
+    return ModelChoice(estimator, networks, reason, balanced and "ridge" in own)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from neuroscd.errors import InputError
 from neuroscd.estimators.covariates import CovariateEffects, shift_edges
-from neuroscd.evaluation.outcome import Outcome
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.runtime.streams import Stream
 
 # With fewer arrangements of the target, no p-value can reach 0.05.
@@ -28,13 +28,13 @@ class Exchange:
     change.
     """
 
-    def __init__(self, outcome: Outcome) -> None:
-        self.y, self.target, self.values = outcome.y, outcome.target, outcome.response.target
+    def __init__(self, data: AnalysisData) -> None:
+        self.y, self.target, self.values = data.y, data.target, data.response.target
         self.sites = (
-            np.zeros(len(self.y), int) if outcome.sites is None else pd.factorize(outcome.sites)[0]
+            np.zeros(len(self.y), int) if data.sites is None else pd.factorize(data.sites)[0]
         )
         self.pools: dict[tuple[bool, tuple[int, ...]], list[np.ndarray]] = defaultdict(list)
-        for rows in pd.Series(self.y).groupby(outcome.groups).indices.values():
+        for rows in pd.Series(self.y).groupby(data.groups).indices.values():
             rows = rows[np.argsort(self.sites[rows], kind="stable")]
             constant = not np.ptp(self.y[rows])
             pattern = np.unique(self.sites[rows]) if constant else self.sites[rows]
@@ -120,25 +120,25 @@ class Exchange:
         )
 
 
-def donated(outcome: Outcome, donors: np.ndarray) -> Outcome:
+def permute_labels(data: AnalysisData, donors: np.ndarray) -> AnalysisData:
     """Return the outcome in which each row has its donor's target and covariates, and no more."""
-    table = None if outcome.covariates is None else outcome.covariates.iloc[donors]
-    return replace(outcome, y=outcome.y[donors], covariates=table)
+    table = None if data.covariates is None else data.covariates.iloc[donors]
+    return replace(data, y=data.y[donors], covariates=table)
 
 
-def permuted(outcome: Outcome, donors: np.ndarray) -> Outcome:
+def permuted(data: AnalysisData, donors: np.ndarray) -> AnalysisData:
     """Return the outcome under one permutation.
 
     This is Freedman and Lane's scheme with the edges as the response: a row keeps its residual
     edges, and takes the part that the covariates explain from its donor. So the covariates stay
     tied to both the target and the edges, and only the link beyond them is cut.
     """
-    table, moved = outcome.covariates, donated(outcome, donors)
+    table, moved = data.covariates, permute_labels(data, donors)
     if table is None:
         return moved
-    effects = CovariateEffects.learn(outcome.networks, table, np.ones(len(table)), outcome.curved)
+    effects = CovariateEffects.learn(data.networks, table, np.ones(len(table)), data.curved)
     columns = effects.design.encode(table)
-    networks = shift_edges(outcome.networks, columns[donors] - columns, effects.slopes)
+    networks = shift_edges(data.networks, columns[donors] - columns, effects.slopes)
     return replace(moved, networks=networks)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 from scipy.optimize import brentq
 
-from neuroscd.evaluation.metrics import LOWER_IS_BETTER, Estimate, Layout
+from neuroscd.evaluation.metrics import LOWER_IS_BETTER, Estimate, FoldLayout
 
 _RANGES = {"r2": (-np.inf, 1.0), "mae": (0.0, np.inf)}
 _Z = float(stats.norm.ppf(0.975))
@@ -14,7 +14,7 @@ _Z = float(stats.norm.ppf(0.975))
 _FEWEST_FOLDS = {"folds": 3, "sites": 5, "new": np.inf}
 
 
-def _standard_error(influence: np.ndarray, layout: Layout) -> tuple[float, int]:
+def _standard_error(influence: np.ndarray, layout: FoldLayout) -> tuple[float, int]:
     """Return Nadeau and Bengio's corrected standard error, and its degrees of freedom.
 
     A few folds can agree by luck, so it is never taken below the plain one between groups.
@@ -36,7 +36,7 @@ def _standard_error(influence: np.ndarray, layout: Layout) -> tuple[float, int]:
     return float(np.sqrt(max(corrected, between))), n_folds - 1
 
 
-def _variance_at(metric: str, layout: Layout) -> Callable[[float], float]:
+def _variance_at(metric: str, layout: FoldLayout) -> Callable[[float], float]:
     """Return a share's variance as a function of its true value, from the people in each class."""
     sizes = np.array([len(np.unique(layout.groups[layout.y == k])) for k in np.unique(layout.y)])
     if metric == "auc":  # Hanley and McNeil's, in Newcombe's symmetric form
@@ -62,7 +62,7 @@ def _score_limits(value: float, variance: Callable[[float], float]) -> tuple[flo
     return low, brentq(excess, inside, 1) if value < 1 - 1e-9 else 1.0
 
 
-def interval(metric: str, found: Estimate, layout: Layout) -> dict[str, float]:
+def interval(metric: str, found: Estimate, layout: FoldLayout) -> dict[str, float]:
     """Return the score with its 95% interval."""
     if found.constant:
         return dict.fromkeys(("mean", "low", "high"), found.value)
@@ -78,7 +78,7 @@ def interval(metric: str, found: Estimate, layout: Layout) -> dict[str, float]:
 
 
 def difference(
-    metric: str, own: Estimate, rival: Estimate, layout: Layout, one_sided: bool = False
+    metric: str, own: Estimate, rival: Estimate, layout: FoldLayout, one_sided: bool = False
 ) -> dict[str, float]:
     """Return `own` minus `rival` with its 95% interval, and the p-value of a paired test.
 

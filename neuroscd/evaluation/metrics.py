@@ -11,7 +11,7 @@ LOWER_IS_BETTER = ("mae",)
 
 
 @dataclass(frozen=True)
-class Layout:
+class FoldLayout:
     """Who was tested when: (repeats, rows) fold numbers, of "folds", "sites" or "new" people."""
 
     y: np.ndarray
@@ -40,7 +40,7 @@ def metric_names(n_classes: int) -> tuple[str, ...]:
     return "auc", "accuracy", "balanced_accuracy", *binary
 
 
-def estimate(metric: str, predictions: np.ndarray, layout: Layout) -> Estimate:
+def estimate(metric: str, predictions: np.ndarray, layout: FoldLayout) -> Estimate:
     """Score (repeats, rows[, classes]) predictions."""
     parts = [
         _score(metric, layout, *repeat) for repeat in zip(predictions, layout.folds, strict=True)
@@ -49,7 +49,7 @@ def estimate(metric: str, predictions: np.ndarray, layout: Layout) -> Estimate:
     return Estimate(value, np.array([i for _, i in parts]), _constant(metric, predictions, layout))
 
 
-def _constant(metric: str, predictions: np.ndarray, layout: Layout) -> bool:
+def _constant(metric: str, predictions: np.ndarray, layout: FoldLayout) -> bool:
     """Tell whether the predictions ignore the subject, in a way that fixes this score."""
     if metric in ("balanced_accuracy", "sensitivity", "specificity"):
         return bool(np.ptp(predictions.argmax(axis=-1)) == 0)
@@ -61,7 +61,7 @@ def _constant(metric: str, predictions: np.ndarray, layout: Layout) -> bool:
 
 
 def _score(
-    metric: str, layout: Layout, prediction: np.ndarray, folds: np.ndarray
+    metric: str, layout: FoldLayout, prediction: np.ndarray, folds: np.ndarray
 ) -> tuple[float, np.ndarray]:
     y = layout.y
     if metric == "auc":
@@ -123,7 +123,7 @@ def _share_below(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _mean_auc(
-    layout: Layout, probabilities: np.ndarray, folds: np.ndarray
+    layout: FoldLayout, probabilities: np.ndarray, folds: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Average over folds: pooling would compare the scales of different models, a downward bias."""
     sizes, influence = np.bincount(folds), np.empty(len(folds))

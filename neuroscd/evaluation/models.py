@@ -23,7 +23,7 @@ from neuroscd.estimators.community_cv import settled, untuned
 from neuroscd.estimators.covariates import CovariateRemover, WithCovariates
 from neuroscd.estimators.design import Design, level_names
 from neuroscd.estimators.edgewise import EdgeClassifier, EdgeRegressor
-from neuroscd.evaluation.outcome import Outcome
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.options.study import BASELINES
 from neuroscd.runtime.catching import caught_warnings
 from neuroscd.solvers.elastic_net import Solution
@@ -45,7 +45,7 @@ def problem_of(estimator: Any, problem: str | None) -> str | None:
     return kind
 
 
-def prepare_estimator(estimator: Any, outcome: Outcome, seed: int) -> Any:
+def prepare_estimator(estimator: Any, data: AnalysisData, seed: int) -> Any:
     """Return an unfitted, seeded copy of the estimator, which predicts from the networks alone."""
     estimator = clone(estimator)
     for name, value in estimator.get_params().items():
@@ -53,16 +53,16 @@ def prepare_estimator(estimator: Any, outcome: Outcome, seed: int) -> Any:
             estimator.set_params(**{name: seed})
         if name.endswith("combine_covariates"):
             estimator.set_params(**{name: False})
-        if name.endswith("class_weight") and isinstance(value, dict) and outcome.classes:
+        if name.endswith("class_weight") and isinstance(value, dict) and data.classes:
             # Models are fitted on class numbers; a key that is no class is left to be refused.
-            numbers = {label: number for number, label in enumerate(outcome.classes)}
+            numbers = {label: number for number, label in enumerate(data.classes)}
             keys = [numbers.get(label, label) for label in level_names(list(value))]
             estimator.set_params(**{name: dict(zip(keys, value.values(), strict=True))})
     return estimator
 
 
 def baseline_models(
-    names: tuple[str, ...], estimator: Any, outcome: Outcome, systems: Any, seed: int
+    names: tuple[str, ...], estimator: Any, data: AnalysisData, systems: Any, seed: int
 ) -> dict[str, Any]:
     """Return those of the named baselines that the data allow, and chance.
 
@@ -71,7 +71,7 @@ def baseline_models(
     given = estimator.get_params()
     tuned = isinstance(estimator, CommunityClassifierCV | CommunityRegressorCV)
     shared = {name: given[name] for name in (_SHARED if tuned else _SHARED[:1]) if name in given}
-    shared.setdefault("n_communities", min(14, outcome.networks.n_nodes))
+    shared.setdefault("n_communities", min(14, data.networks.n_nodes))
     if is_automatic(shared.get("ridge")):  # it is made for a partition that has seen the target
         del shared["ridge"]
     if given.get("partition") is not None:
@@ -82,7 +82,7 @@ def baseline_models(
         "edge_transform": "matrix_log" if logged else None,
     }
     blocks, edges, chance = CommunityRegressorCV, EdgeRegressor, DummyRegressor()
-    if outcome.classify:
+    if data.classify:
         common["class_weight"] = given.get("class_weight")
         blocks, edges, chance = CommunityClassifierCV, EdgeClassifier, DummyClassifier()
     models = {
@@ -90,7 +90,7 @@ def baseline_models(
         "unsupervised": blocks(solver="unsupervised", **shared, **common),
         "edge_ridge": edges("ridge", **common),
         "edge_lasso": edges("lasso", **common),
-        "covariates": None if outcome.covariates is None else CovariatesAlone.like(estimator),
+        "covariates": None if data.covariates is None else CovariatesAlone.like(estimator),
     }
     wanted = [name for name in BASELINES if name in (*names, "covariates")]
     return {name: models[name] for name in wanted if models[name] is not None} | {"chance": chance}
@@ -109,19 +109,17 @@ class CovariatesAlone:
         """Return the unfitted model that weighs the classes as the estimator does."""
         return cls(getattr(estimator, "class_weight", None))
 
-    def fit(self, outcome: Outcome) -> "CovariatesAlone":
+    def fit(self, data: AnalysisData) -> "CovariatesAlone":
         """Return a fitted copy."""
-        response = weighted_response(outcome.y, outcome.classify, self.class_weight)
-        design, columns = Design.learn_and_encode(
-            outcome.covariates, response.weights, outcome.curved
-        )
+        response = weighted_response(data.y, data.classify, self.class_weight)
+        design, columns = Design.learn_and_encode(data.covariates, response.weights, data.curved)
         return replace(self, design=design, solution=fit_covariates(columns.T, response))
 
-    def predict(self, outcome: Outcome) -> np.ndarray:
+    def predict(self, data: AnalysisData) -> np.ndarray:
         """Return values or probabilities."""
         assert self.design is not None and self.solution is not None
-        eta = self.solution.predictor(self.design.encode(outcome.covariates).T)
-        return as_prediction(eta, outcome.classify)
+        eta = self.solution.predictor(self.design.encode(data.covariates).T)
+        return as_prediction(eta, data.classify)
 
 
 def weighted_response(y: np.ndarray, classify: bool, class_weight: Any) -> Response:
@@ -136,37 +134,35 @@ def as_prediction(eta: np.ndarray, classify: bool) -> np.ndarray:
     return probabilities(eta) if classify else eta[0]
 
 
-def as_input(outcome: Outcome, estimator: Any) -> Any:
+def as_input(data: AnalysisData, estimator: Any) -> Any:
     """Return the outcome's networks as the X of this estimator."""
-    X: Any = outcome.networks
+    X: Any = data.networks
     if not isinstance(estimator, NetworkModel):
         X = np.concatenate([to_matrices(block, X.n_nodes) for _, block in X.blocks()])
-    return (
-        X if outcome.covariates is None else WithCovariates(X, outcome.covariates, outcome.curved)
-    )
+    return X if data.covariates is None else WithCovariates(X, data.covariates, data.curved)
 
 
-def fit_model(estimator: Any, outcome: Outcome) -> Any:
+def fit_model(estimator: Any, data: AnalysisData) -> Any:
     """Return a copy of the estimator, fitted with the outcome's covariates and groups."""
     model = clone(estimator)
-    if outcome.covariates is not None and not isinstance(model, NetworkModel):
+    if data.covariates is not None and not isinstance(model, NetworkModel):
         steps = [step for _, step in model.steps] if isinstance(model, Pipeline) else [model]
         if not isinstance(steps[0], CovariateRemover):
             model = make_pipeline(CovariateRemover(), *steps)
     prefix, last = "", model
     if isinstance(model, Pipeline):
         prefix, last = f"{model.steps[-1][0]}__", model.steps[-1][1]
-    repeated = len(np.unique(outcome.groups)) < len(outcome.groups)
+    repeated = len(np.unique(data.groups)) < len(data.groups)
     searches = repeated and isinstance(last, GridSearchCV | RandomizedSearchCV)
     if searches and (last.cv is None or isinstance(last.cv, int)):
         # Given only a number, scikit-learn's searches would ignore the groups.
-        last.set_params(cv=(StratifiedGroupKFold if outcome.classify else GroupKFold)(last.cv or 5))
+        last.set_params(cv=(StratifiedGroupKFold if data.classify else GroupKFold)(last.cv or 5))
     wanted = searches or has_fit_parameter(last, "groups")
-    groups = {f"{prefix}groups": outcome.groups} if wanted else {}
-    return model.fit(as_input(outcome, model), outcome.y, **groups)
+    groups = {f"{prefix}groups": data.groups} if wanted else {}
+    return model.fit(as_input(data, model), data.y, **groups)
 
 
-def fit_communities(estimator: Any, outcome: Outcome, n_jobs: int | None) -> Any:
+def fit_communities(estimator: Any, data: AnalysisData, n_jobs: int | None) -> Any:
     """Fit an estimator that finds communities, with workers for its folds if it has any."""
     if not isinstance(estimator, BlockModel):
         raise InputError(
@@ -175,10 +171,12 @@ def fit_communities(estimator: Any, outcome: Outcome, n_jobs: int | None) -> Any
         )
     if n_jobs is not None and "n_jobs" in estimator.get_params():
         estimator = clone(estimator).set_params(n_jobs=n_jobs)
-    return fit_model(estimator, outcome)
+    return fit_model(estimator, data)
 
 
-def predict_fold(name: str, estimator: Any, train: Outcome, test: Outcome) -> dict[str, Any]:
+def predict_fold(
+    name: str, estimator: Any, train: AnalysisData, test: AnalysisData
+) -> dict[str, Any]:
     """Fit a model, and return its held-out probabilities or values, its size and its settings.
 
     With covariates, the supervised model gives those of the `combined` one too.
@@ -215,15 +213,15 @@ def predict_fold(name: str, estimator: Any, train: Outcome, test: Outcome) -> di
     return result
 
 
-def refit(model: Any, outcome: Outcome, combine: bool) -> Any:
+def refit(model: Any, data: AnalysisData, combine: bool) -> Any:
     """Fit a model's partition again with its penalties, with or without the covariates' part."""
     fixed = settled(model).set_params(partition=model.labels_, combine_covariates=combine)
     with caught_warnings():  # the first fit has given them
-        return fit_model(fixed, outcome)
+        return fit_model(fixed, data)
 
 
-def _predict(model: Any, outcome: Outcome) -> np.ndarray:
-    return (model.predict_proba if outcome.classify else model.predict)(as_input(outcome, model))
+def _predict(model: Any, data: AnalysisData) -> np.ndarray:
+    return (model.predict_proba if data.classify else model.predict)(as_input(data, model))
 
 
 def _pool(networks: np.ndarray, covariates: np.ndarray, in_training: np.ndarray) -> np.ndarray:

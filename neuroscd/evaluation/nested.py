@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.checks.arguments import check_choice, check_count, draw_seed
+from neuroscd.checks.arguments import check_choice, check_count
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.folds import Fold, most_folds
+from neuroscd.evaluation.data import AnalysisData, Question
 from neuroscd.evaluation.exchange import Exchange
 from neuroscd.evaluation.models import baseline_models, predict_fold
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.permutation import null_distribution
 from neuroscd.evaluation.run import Run, start_run
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
@@ -103,11 +103,17 @@ def evaluate(
     >>> list(result.table().index)
     ['supervised', 'chance']
     """
-    columns = target, covariates, groups, site, problem, positive
+    question = Question(target, covariates, groups, site, problem, positive)
     run = start_run(
-        cohort, *columns, estimator, draw_seed(random_state), n_jobs, checkpoint, verbose
+        cohort,
+        question,
+        estimator=estimator,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        checkpoint=checkpoint,
+        verbose=verbose,
     )
-    scheme = Scheme.of(run.outcome, folds, repeats, leave_site_out, run.seed)
+    scheme = Scheme.of(run.data, folds, repeats, leave_site_out, run.seed)
     return compare(run, scheme, baselines, permutations)
 
 
@@ -116,22 +122,22 @@ def models_of(run: Run, baselines: Sequence[str]) -> dict[str, Any]:
     names = (baselines,) if isinstance(baselines, str) else tuple(baselines)
     for name in names:
         check_choice("A baseline", name, (*BASELINES, "chance"))
-    rivals = baseline_models(names, run.estimator, run.outcome, run.systems, run.seed)
+    rivals = baseline_models(names, run.estimator, run.data, run.systems, run.seed)
     return {"supervised": run.estimator} | rivals
 
 
 def compare(run: Run, scheme: Scheme, baselines: Sequence[str], permutations: int) -> Evaluation:
     """Evaluate a checked run."""
-    outcome, models, exchange = run.outcome, models_of(run, baselines), Exchange(run.outcome)
+    data, models, exchange = run.data, models_of(run, baselines), Exchange(run.data)
     if check_count("permutations", permutations, 0):
         exchange.check()
-    layout = scheme.assign(outcome)
+    layout = scheme.assign(data)
     splits = splits_of(layout)
-    _check_room(outcome, splits)
+    _check_room(data, splits)
     tasks = [(name, model, *fold) for name, model in models.items() for fold in splits]
-    results = iter(run.map(_fold_task, outcome, tasks, "Cross-validation"))
+    results = iter(run.map(_fold_task, data, tasks, "Cross-validation"))
     by_model = {name: [next(results) for _ in splits] for name in models}
-    if outcome.covariates is not None:
+    if data.covariates is not None:
         combined = [
             {"prediction": own["combined"], "n_coefficients": own["n_combined"]}
             for own in by_model["supervised"]
@@ -153,15 +159,15 @@ def compare(run: Run, scheme: Scheme, baselines: Sequence[str], permutations: in
     )
 
 
-def _check_room(outcome: Outcome, splits: list[Fold]) -> None:
-    y, groups = outcome.y, outcome.groups
-    if min(most_folds(y[train], groups[train], outcome.classify) for train, _ in splits) < 2:
+def _check_room(data: AnalysisData, splits: list[Fold]) -> None:
+    y, groups = data.y, data.groups
+    if min(most_folds(y[train], groups[train], data.classify) for train, _ in splits) < 2:
         raise InputError(
             "Too few subjects for nested folds: a training set would keep only one person"
-            f"{' of a class' if outcome.classify else ''}. Add subjects, or leave out a tiny class."
+            f"{' of a class' if data.classify else ''}. Add subjects, or leave out a tiny class."
         )
     lopsided = sum(len(np.unique(y[test])) < 2 for _, test in splits)
-    if outcome.classify and lopsided:
+    if data.classify and lopsided:
         warnings.warn(
             f"{lopsided} of {len(splits)} test folds hold one class, so they have no AUC.",
             NeuroscdWarning,
@@ -169,6 +175,6 @@ def _check_room(outcome: Outcome, splits: list[Fold]) -> None:
         )
 
 
-def _fold_task(outcome: Outcome, task: tuple[str, Any, np.ndarray, np.ndarray]) -> dict[str, Any]:
+def _fold_task(data: AnalysisData, task: tuple[str, Any, np.ndarray, np.ndarray]) -> dict[str, Any]:
     name, estimator, train, test = task
-    return predict_fold(name, estimator, outcome.subset(train), outcome.subset(test))
+    return predict_fold(name, estimator, data.subset(train), data.subset(test))

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from neuroscd.evaluation import metrics
-from neuroscd.evaluation.exchange import donated, permuted
+from neuroscd.evaluation.data import AnalysisData
+from neuroscd.evaluation.exchange import permute_labels, permuted
 from neuroscd.evaluation.models import CovariatesAlone, predict_fold
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
 from neuroscd.evaluation.shared_search import SharedSearch
@@ -16,14 +16,14 @@ from neuroscd.runtime.catching import caught_warnings
 
 def null_distribution(run: Run, scheme: Scheme, donors: list[np.ndarray]) -> dict[str, np.ndarray]:
     """Return the main `score` under each permutation, and with covariates each metric's gain."""
-    quick = SharedSearch.of(run.estimator, run.outcome)
-    shared = run.outcome if quick is None else run.outcome.without_networks()
+    quick = SharedSearch.of(run.estimator, run.data)
+    shared = run.data if quick is None else run.data.without_networks()
     results = run.map(_null_task, (shared, run.estimator, scheme, quick), donors, "Permutations")
     return {name: np.array([result[name] for result in results]) for name in results[0]}
 
 
 def null_scores(
-    held_out: dict[str, np.ndarray], layout: metrics.Layout, n_classes: int
+    held_out: dict[str, np.ndarray], layout: metrics.FoldLayout, n_classes: int
 ) -> dict[str, float]:
     """Return what is kept of one permutation's predictions."""
     names = metrics.metric_names(n_classes)
@@ -38,22 +38,22 @@ def null_scores(
 
 
 def _null_task(
-    shared: tuple[Outcome, Any, Scheme, SharedSearch | None], donors: np.ndarray
+    shared: tuple[AnalysisData, Any, Scheme, SharedSearch | None], donors: np.ndarray
 ) -> dict[str, Any]:
-    outcome, estimator, scheme, quick = shared
+    data, estimator, scheme, quick = shared
     with caught_warnings():  # they would speak of shuffled data
-        outcome = (permuted if quick is None else donated)(outcome, donors)
-        layout = scheme.assign(outcome)
+        data = (permuted if quick is None else permute_labels)(data, donors)
+        layout = scheme.assign(data)
         folds = splits_of(layout)
         if quick is None:
-            parts = [_fit_fold(estimator, *map(outcome.subset, fold)) for fold in folds]
+            parts = [_fit_fold(estimator, *map(data.subset, fold)) for fold in folds]
         else:
-            parts = quick.predict(outcome, donors, folds)
+            parts = quick.predict(data, donors, folds)
     held_out = {name: gather([part[name] for part in parts], layout) for name in parts[0]}
-    return null_scores(held_out, layout, outcome.n_classes)
+    return null_scores(held_out, layout, data.n_classes)
 
 
-def _fit_fold(estimator: Any, train: Outcome, test: Outcome) -> dict[str, np.ndarray]:
+def _fit_fold(estimator: Any, train: AnalysisData, test: AnalysisData) -> dict[str, np.ndarray]:
     own = predict_fold("supervised", estimator, train, test)
     found = {"supervised": own["prediction"]}
     if "combined" in own:

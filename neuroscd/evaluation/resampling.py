@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from neuroscd.checks.arguments import check_count, draw_seed
+from neuroscd.checks.arguments import check_count
 from neuroscd.errors import NeuroscdWarning
 from neuroscd.estimators.community_cv import settled
 from neuroscd.estimators.folds import count_folds, make_folds
+from neuroscd.evaluation.data import AnalysisData, Question
 from neuroscd.evaluation.exchange import Exchange, permutation_p, permuted
 from neuroscd.evaluation.models import fit_communities, fit_model
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run, start_run
 from neuroscd.options.study import N_SPLITS
 from neuroscd.runtime.catching import caught_warnings
@@ -157,28 +157,34 @@ def stability(
     Stability
         The agreement between halves, and each node's and community's stability.
     """
-    columns = target, covariates, groups, site, problem, positive
+    question = Question(target, covariates, groups, site, problem, positive)
     run = start_run(
-        cohort, *columns, estimator, draw_seed(random_state), n_jobs, checkpoint, verbose
+        cohort,
+        question,
+        estimator=estimator,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        checkpoint=checkpoint,
+        verbose=verbose,
     )
     check_count("splits", splits)
-    if check_count("permutations", permutations, 0) and (text := Exchange(run.outcome).caution()):
+    if check_count("permutations", permutations, 0) and (text := Exchange(run.data).caution()):
         warnings.warn(text, NeuroscdWarning, stacklevel=2)
-    return resample(run, fit_communities(run.untuned, run.outcome, n_jobs), splits, permutations)
+    return resample(run, fit_communities(run.untuned, run.data, n_jobs), splits, permutations)
 
 
 def resample(run: Run, model: Any, n_splits: int, n_permuted: int) -> Stability:
     """Measure the stability of a model fitted on all of a run's subjects."""
-    outcome, labels = run.outcome, model.labels_
-    count_folds(2, 2, outcome.y, outcome.groups, outcome.classify, "halves")
-    exchange = Exchange(outcome)
+    data, labels = run.data, model.labels_
+    count_folds(2, 2, data.y, data.groups, data.classify, "halves")
+    exchange = Exchange(data)
     n_permuted = n_permuted if exchange.can_move else 0
     donors = exchange.draws(Stream.STABILITY_PERMUTATIONS, run.seed, n_permuted)
     n_matched = min(n_splits, _MATCHED_SPLITS[SOLVERS[model.solver_].fast])
     # The first permuted target gets as many splits as the real one, for its co-assignment.
     tasks = [(order, split) for order in [None, *donors[:1]] for split in range(n_splits)]
     tasks += [(order, split) for order in donors[1:] for split in range(n_matched)]
-    shared = outcome, settled(model, brief=True), run.seed
+    shared = data, settled(model, brief=True), run.seed
     pairs = np.array([part["labels"] for part in run.map(_halves_task, shared, tasks, "Stability")])
     agreement = agreement_of(pairs)
     null = np.append(agreement[n_splits : n_splits + n_matched], agreement[2 * n_splits :])
@@ -217,21 +223,21 @@ def _best_jaccard(labels: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _halves_task(
-    shared: tuple[Outcome, Any, int], task: tuple[np.ndarray | None, int]
+    shared: tuple[AnalysisData, Any, int], task: tuple[np.ndarray | None, int]
 ) -> dict[str, Any]:
-    (outcome, estimator, seed), (donors, split) = shared, task
-    outcome = outcome if donors is None else permuted(outcome, donors)
-    return {"labels": halves(outcome, estimator, seed, split)}
+    (data, estimator, seed), (donors, split) = shared, task
+    data = data if donors is None else permuted(data, donors)
+    return {"labels": halves(data, estimator, seed, split)}
 
 
-def halves(outcome: Outcome, estimator: Any, seed: int, split: int) -> np.ndarray:
+def halves(data: AnalysisData, estimator: Any, seed: int, split: int) -> np.ndarray:
     """Return the (2, nodes) partitions of the two halves of one split."""
     rng, partitions = Stream.HALVES.generator(seed, split), []
-    for rows in make_folds(outcome.y, outcome.groups, outcome.classify, 2, rng)[0]:
+    for rows in make_folds(data.y, data.groups, data.classify, 2, rng)[0]:
         # With one seed for both, shared k-means starts could pass for agreement.
         model = clone(estimator).set_params(random_state=int(rng.integers(2**31)))
         with caught_warnings():  # only the partition is used
-            partitions.append(fit_model(model, outcome.subset(rows)).labels_)
+            partitions.append(fit_model(model, data.subset(rows)).labels_)
     return np.array(partitions)
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
+from neuroscd.checks.arguments import draw_seed
 from neuroscd.estimators.community_cv import untuned
 from neuroscd.evaluation.curves import curved_covariates
+from neuroscd.evaluation.data import AnalysisData, Question, read_data
 from neuroscd.evaluation.default_model import choose_model, given_model
 from neuroscd.evaluation.models import prepare_estimator, problem_of
-from neuroscd.evaluation.outcome import Outcome, read_outcome
 from neuroscd.runtime.checkpoint import run_resumably
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.storage import PathLike
@@ -27,7 +28,7 @@ class Run:
     says which model is used and why.
     """
 
-    outcome: Outcome
+    data: AnalysisData
     raw: Networks
     identities: pd.DataFrame
     excluded: pd.DataFrame
@@ -53,14 +54,14 @@ class Run:
     def map(
         self,
         function: Callable[[Any, Any], dict[str, Any]],
-        data: Any,
+        shared: Any,
         tasks: Sequence[Any],
         label: str,
     ) -> list[dict[str, Any]]:
         """Run tasks on this run's workers, with its checkpoint and progress bar."""
         progress = label if self.verbose else None
         return run_resumably(
-            function, data, tasks, folder=self.checkpoint, n_jobs=self.n_jobs, progress=progress
+            function, shared, tasks, folder=self.checkpoint, n_jobs=self.n_jobs, progress=progress
         )
 
 
@@ -71,39 +72,36 @@ def identify(participants: pd.DataFrame) -> pd.DataFrame:
 
 def start_run(
     cohort: Any,
-    target: str,
-    covariates: Sequence[str] | None,
-    groups: str | None,
-    site: str | None,
-    problem: str | None,
-    positive: Any,
-    estimator: Any,
-    seed: int,
-    n_jobs: int | None,
-    checkpoint: PathLike | None,
-    verbose: bool,
+    question: Question,
+    *,
+    estimator: Any = None,
     settings: dict[str, Any] | None = None,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    checkpoint: PathLike | None = None,
+    verbose: bool = False,
 ) -> Run:
     """Check the arguments that `evaluate` documents. `settings` stand in for an estimator."""
-    problem = problem_of(estimator, problem)
-    outcome, excluded = read_outcome(cohort, target, covariates, groups, site, problem, positive)
-    raw = outcome.networks
+    seed = draw_seed(random_state)
+    question = replace(question, problem=problem_of(estimator, question.problem))
+    data, excluded = read_data(cohort, question)
+    raw = data.networks
     if estimator is None:
-        choice = choose_model(settings or {}, cohort, outcome)
+        choice = choose_model(settings or {}, cohort, data)
     else:
-        choice = given_model(estimator, cohort, outcome)
+        choice = given_model(estimator, cohort, data)
     with single_thread():
-        curved = curved_covariates(outcome, always=choice.is_default)
-    outcome = replace(outcome, networks=choice.networks, curved=curved)
+        curved = curved_covariates(data, always=choice.is_default)
+    data = replace(data, networks=choice.networks, curved=curved)
     if verbose:
-        print(outcome.describe(), file=sys.stderr)
+        print(data.describe(), file=sys.stderr)
     return Run(
-        outcome=outcome,
+        data=data,
         raw=raw,
         identities=identify(cohort.participants.iloc[raw.rows]),
         excluded=excluded,
         systems=getattr(cohort.atlas, "systems", None),
-        estimator=prepare_estimator(choice.estimator, outcome, seed),
+        estimator=prepare_estimator(choice.estimator, data, seed),
         seed=seed,
         n_jobs=n_jobs,
         checkpoint=checkpoint,

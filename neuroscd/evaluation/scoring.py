@@ -110,14 +110,14 @@ def _short(value: float) -> str:
 def score_models(
     run: Run,
     held_out: dict[str, np.ndarray],
-    layout: metrics.Layout,
+    layout: metrics.FoldLayout,
     null: dict[str, np.ndarray] | None,
     n_coefficients: dict[str, float | None],
     settings: pd.DataFrame,
 ) -> Evaluation:
     """Score (repeats, rows[, classes]) predictions. `null` is what the permutations gave."""
-    outcome = run.outcome
-    main, *_ = names = metrics.metric_names(outcome.n_classes)
+    data = run.data
+    main, *_ = names = metrics.metric_names(data.n_classes)
     found = {
         model: {name: metrics.estimate(name, predictions, layout) for name in names}
         for model, predictions in held_out.items()
@@ -139,12 +139,12 @@ def score_models(
         settings=settings,
         p_value=None if null is None else float(permutation_p(null["score"], own[main].value)),
         null_scores=None if null is None else null["score"],
-        classes=outcome.classes,
+        classes=data.classes,
         excluded=run.excluded,
-        chance=0.5 if outcome.classify else 0.0,
+        chance=0.5 if data.classify else 0.0,
         site_scores=_site_scores(run, held_out, layout),
     )
-    if null is not None and Exchange(outcome).restricted:
+    if null is not None and Exchange(data).restricted:
         result.chance = float(null["score"].mean())
     if "combined" in found:
         result.added_value = {
@@ -160,17 +160,17 @@ def score_models(
 
 
 def _site_scores(
-    run: Run, held_out: dict[str, np.ndarray], layout: metrics.Layout
+    run: Run, held_out: dict[str, np.ndarray], layout: metrics.FoldLayout
 ) -> list[dict[str, Any]] | None:
     """Score the models of the networks within each site."""
-    outcome = run.outcome
-    if outcome.sites is None:
+    data = run.data
+    if data.sites is None:
         return None
     rows = []
-    for site in np.unique(outcome.sites):
-        here = outcome.sites == site
+    for site in np.unique(data.sites):
+        here = data.sites == site
         scores = {
-            model: metrics.within_site(outcome.y[here], values[:, here], layout.folds[:, here])
+            model: metrics.within_site(data.y[here], values[:, here], layout.folds[:, here])
             for model, values in held_out.items()
             if model not in ("covariates", "chance")
         }
@@ -179,16 +179,16 @@ def _site_scores(
 
 
 def _prediction_table(
-    run: Run, held_out: dict[str, np.ndarray], layout: metrics.Layout
+    run: Run, held_out: dict[str, np.ndarray], layout: metrics.FoldLayout
 ) -> pd.DataFrame:
-    outcome, tables = run.outcome, []
-    observed = np.array(outcome.classes)[outcome.y] if outcome.classes else outcome.y
+    data, tables = run.data, []
+    observed = np.array(data.classes)[data.y] if data.classes else data.y
     for name, predictions in held_out.items():
         for repeat, (values, numbers) in enumerate(zip(predictions, layout.folds, strict=True)):
             table = run.identities.assign(
                 model=name, repeat=repeat + 1, fold=numbers + 1, observed=observed
             )
-            tables.append(table.assign(**prediction_columns(values, outcome.classes)))
+            tables.append(table.assign(**prediction_columns(values, data.classes)))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -16,8 +16,8 @@ from neuroscd.estimators.block_model import BlockModel, make_penalty, make_searc
 from neuroscd.estimators.community_cv import untuned
 from neuroscd.estimators.design import Design, least_squares
 from neuroscd.estimators.folds import Fold
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.models import as_prediction, weighted_response
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.solvers import balanced
 from neuroscd.solvers.edges import Edges, centred_edges
@@ -53,9 +53,9 @@ class SharedSearch:
     seed: int
 
     @classmethod
-    def of(cls, estimator: Any, outcome: Outcome) -> "SharedSearch | None":
+    def of(cls, estimator: Any, data: AnalysisData) -> "SharedSearch | None":
         """Prepare the estimator's search, if it is a balanced one that tunes nothing."""
-        networks = outcome.networks
+        networks = data.networks
         plain = untuned(estimator, networks.n_nodes)
         if not isinstance(plain, BlockModel) or hasattr(plain, "cv"):
             return None
@@ -67,12 +67,12 @@ class SharedSearch:
             _, mean, ratio = balanced.moments(networks, weights[None], weights)
             if ratio <= _MARGIN * balanced.NOISE_RATIO:
                 return None
-            columns = _design(outcome, np.arange(len(networks)), weights)
+            columns = _design(data, np.arange(len(networks)), weights)
             shared = centred_edges(networks), mean, columns, least_squares(columns, weights)
         return cls(*shared, search, params, draw_seed(params["random_state"]))
 
     def predict(
-        self, moved: Outcome, donors: np.ndarray, folds: list[Fold]
+        self, moved: AnalysisData, donors: np.ndarray, folds: list[Fold]
     ) -> list[dict[str, np.ndarray]]:
         """Return each fold's predictions by model. `moved` has the donors' target and table."""
         trainings = [self._training(moved, donors, train) for train, _ in folds]
@@ -93,13 +93,13 @@ class SharedSearch:
             results.append({name: as_prediction(eta, moved.classify) for name, eta in etas.items()})
         return results
 
-    def cell_sums(self, moved: list[Outcome], donors: list[np.ndarray]) -> list[np.ndarray]:
+    def cell_sums(self, moved: list[AnalysisData], donors: list[np.ndarray]) -> list[np.ndarray]:
         """Return, for each permutation, the (cells, rows) sums of the partition of all rows."""
         rows = np.arange(self.edges.n_subjects)
         trainings = [self._training(*pair, rows) for pair in zip(moved, donors, strict=True)]
         return [sums for _, sums in self._search(trainings)]
 
-    def _training(self, moved: Outcome, donors: np.ndarray, rows: np.ndarray) -> _Training:
+    def _training(self, moved: AnalysisData, donors: np.ndarray, rows: np.ndarray) -> _Training:
         response = weighted_response(moved.y[rows], moved.classify, self.params.get("class_weight"))
         columns = _design(moved, rows, response.weights)
         to_slopes = least_squares(columns[rows], response.weights)
@@ -125,9 +125,9 @@ class SharedSearch:
             yield labels, sums + sums @ self.to_slopes.T @ shift.T
 
 
-def _design(outcome: Outcome, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _design(data: AnalysisData, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return all rows' covariates in the coding of some; no columns if there are none."""
-    if outcome.covariates is None:
-        return np.empty((len(outcome.y), 0))
-    design = Design.learn(outcome.covariates.iloc[rows], weights, outcome.curved)
-    return design.encode(outcome.covariates)
+    if data.covariates is None:
+        return np.empty((len(data.y), 0))
+    design = Design.learn(data.covariates.iloc[rows], weights, data.curved)
+    return design.encode(data.covariates)

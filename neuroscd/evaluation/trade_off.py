@@ -8,8 +8,8 @@ from sklearn.base import clone
 
 from neuroscd.estimators.community_cv import settled
 from neuroscd.evaluation import metrics
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.models import predict_fold
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.resampling import agreement_of, halves
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
@@ -34,25 +34,27 @@ def trade_off(run: Run, model: Any, scheme: Scheme, n_splits: int) -> TradeOff:
     """Repeat a balanced model's folds and halves at other balances, with its other settings."""
     estimator, balances = settled(model), sorted({*_BALANCES, model.balance_})
     tasks = [(balance, part) for balance in balances for part in ("score", "agreement")]
-    shared = run.outcome, estimator, scheme, n_splits, run.seed
+    shared = run.data, estimator, scheme, n_splits, run.seed
     values = [part["value"] for part in run.map(_task, shared, tasks, "Other balances")]
     with single_thread():
-        own = own_partition(run.outcome.networks, model.labels_, estimator.min_community_size)
+        own = own_partition(run.data.networks, model.labels_, estimator.min_community_size)
     return TradeOff(balances, values[::2], values[1::2], own)
 
 
-def _task(shared: tuple[Outcome, Any, Scheme, int, int], task: tuple[float, str]) -> dict[str, Any]:
-    (outcome, estimator, scheme, n_splits, seed), (balance, part) = shared, task
+def _task(
+    shared: tuple[AnalysisData, Any, Scheme, int, int], task: tuple[float, str]
+) -> dict[str, Any]:
+    (data, estimator, scheme, n_splits, seed), (balance, part) = shared, task
     estimator = clone(estimator).set_params(balance=balance)
     if part == "agreement":
-        pairs = [halves(outcome, estimator, seed, split) for split in range(n_splits)]
+        pairs = [halves(data, estimator, seed, split) for split in range(n_splits)]
         return {"value": float(agreement_of(np.array(pairs)).mean())}
-    layout = scheme.assign(outcome)
+    layout = scheme.assign(data)
     with caught_warnings():  # the comparison has given them
         parts = [
-            predict_fold("supervised", estimator, *map(outcome.subset, fold))
+            predict_fold("supervised", estimator, *map(data.subset, fold))
             for fold in splits_of(layout)
         ]
     held_out = gather([own.get("combined", own["prediction"]) for own in parts], layout)
-    metric = metrics.metric_names(outcome.n_classes)[0]
+    metric = metrics.metric_names(data.n_classes)[0]
     return {"value": metrics.estimate(metric, held_out, layout).value}

@@ -11,10 +11,10 @@ from scipy import stats
 
 from neuroscd.cohort import Cohort
 from neuroscd.estimators.design import is_numeric, level_names
-from neuroscd.evaluation.association import Regression
+from neuroscd.evaluation.association import CellRegression
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.exchange import Exchange
 from neuroscd.evaluation.levels import LEVEL
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
 
 SCAN_LENGTH_LIMIT = (
@@ -50,7 +50,7 @@ def find_cautions(
 
     `options` are those of the study. A model that was fitted earlier allows for its `known_sites`.
     """
-    outcome, table = run.outcome, cohort.participants.iloc[run.raw.rows].reset_index(drop=True)
+    outcome, table = run.data, cohort.participants.iloc[run.raw.rows].reset_index(drop=True)
     covariates = () if outcome.covariates is None else tuple(outcome.covariates)
     others = table.drop(columns=[outcome.target, *covariates])
     found = [
@@ -71,7 +71,7 @@ def find_limits(cohort: Cohort, run: Run) -> list[str]:
     lengths = [cohort.volumes[run.raw.rows], *(table[name] for name in _like(_LENGTH, table))]
     # With a few lengths missing, the others still show whether length goes with the target.
     unknown = all(pd.isna(values).mean() > 0.2 for values in lengths)
-    return [SCAN_LENGTH_LIMIT] * (unknown and run.outcome.networks.logged_from is not None)
+    return [SCAN_LENGTH_LIMIT] * (unknown and run.data.networks.logged_from is not None)
 
 
 def _like(pattern: re.Pattern[str], table: pd.DataFrame) -> list[Any]:
@@ -83,13 +83,13 @@ def _like(pattern: re.Pattern[str], table: pd.DataFrame) -> list[Any]:
     return [name for name in table if pattern.search(words(name))]
 
 
-def _goes_with(outcome: Outcome, values: Any) -> float | None:
+def _goes_with(outcome: AnalysisData, values: Any) -> float | None:
     """Return the p-value of a quantity that goes with the target beyond what is adjusted for."""
     numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float, na_value=np.nan)
     known = np.flatnonzero(np.isfinite(numbers))
     if len(np.unique(numbers[known])) < 2 or len(np.unique(outcome.y[known])) < 2:
         return None
-    regression, column = Regression.adjusted(outcome.subset(known)), numbers[known, None]
+    regression, column = CellRegression.adjusted(outcome.subset(known)), numbers[known, None]
     if regression.residuals(column).var() < 0.01 * column.var():  # a covariate holds the same
         return None
     # The ranks stand a long tail, and the values themselves show a few very different scans.
@@ -101,7 +101,7 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.2g}"
 
 
-def _motion(outcome: Outcome, table: pd.DataFrame, recorded: str | None) -> str | None:
+def _motion(outcome: AnalysisData, table: pd.DataFrame, recorded: str | None) -> str | None:
     for name in dict.fromkeys([recorded] * (recorded in table) + _like(_MOTION, table)):
         if (p_value := _goes_with(outcome, table[name])) is not None:
             return (
@@ -111,7 +111,7 @@ def _motion(outcome: Outcome, table: pd.DataFrame, recorded: str | None) -> str 
     return None
 
 
-def _scan_length(outcome: Outcome, table: pd.DataFrame, volumes: np.ndarray) -> str | None:
+def _scan_length(outcome: AnalysisData, table: pd.DataFrame, volumes: np.ndarray) -> str | None:
     for name, values in [("n_volumes", volumes), *((n, table[n]) for n in _like(_LENGTH, table))]:
         if (p_value := _goes_with(outcome, values)) is not None:
             return (
@@ -122,13 +122,13 @@ def _scan_length(outcome: Outcome, table: pd.DataFrame, volumes: np.ndarray) -> 
     return None
 
 
-def _p_of_levels(outcome: Outcome, levels: Any) -> float:
+def _p_of_levels(outcome: AnalysisData, levels: Any) -> float:
     indicators = pd.get_dummies(pd.Series(level_names(list(levels)))).to_numpy(float)
-    return Regression.adjusted(outcome).p_value(indicators)
+    return CellRegression.adjusted(outcome).p_value(indicators)
 
 
 def _named_site(
-    outcome: Outcome, options: dict[str, Any], known: Collection[str] | None
+    outcome: AnalysisData, options: dict[str, Any], known: Collection[str] | None
 ) -> str | None:
     """Warn if the target differs between sites, and the score does not allow for that."""
     site, table, left_out = options["site"], outcome.covariates, options["leave_site_out"]
@@ -154,7 +154,9 @@ def _named_site(
     )
 
 
-def _unnamed_sites(outcome: Outcome, table: pd.DataFrame, options: dict[str, Any]) -> list[str]:
+def _unnamed_sites(
+    outcome: AnalysisData, table: pd.DataFrame, options: dict[str, Any]
+) -> list[str]:
     texts = []
     for name in _like(_SITE, table):
         column = table[name]
@@ -169,7 +171,7 @@ def _unnamed_sites(outcome: Outcome, table: pd.DataFrame, options: dict[str, Any
     return texts[:1]
 
 
-def _site_codes(outcome: Outcome) -> list[str]:
+def _site_codes(outcome: AnalysisData) -> list[str]:
     table = outcome.covariates
     if table is None:
         return []
@@ -182,7 +184,7 @@ def _site_codes(outcome: Outcome) -> list[str]:
     ]
 
 
-def _outlier(outcome: Outcome, identities: pd.DataFrame) -> str | None:
+def _outlier(outcome: AnalysisData, identities: pd.DataFrame) -> str | None:
     y = outcome.y
     if outcome.classify:
         return None

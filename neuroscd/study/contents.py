@@ -20,7 +20,7 @@ STABILITY_ARRAYS = ("coassignment", "permuted_coassignment", "permuted_consensus
 def subject_arrays(cohort: Cohort, run: Run, labels: np.ndarray) -> dict[str, np.ndarray]:
     """Return what is known of each scan: its target, its cell means, its motion and its length."""
     rows = run.raw.rows
-    arrays = {"labels": labels, "y": run.outcome.y, **subject_values(labels, run.outcome, run.raw)}
+    arrays = {"labels": labels, "y": run.data.y, **subject_values(labels, run.data, run.raw)}
     if (motion := cohort.quality.get("motion_column")) in cohort.participants:
         values = pd.to_numeric(cohort.participants[motion], errors="coerce")
         arrays["motion"] = values.to_numpy(dtype=float)[rows]
@@ -33,7 +33,7 @@ def cells_of(run: Run, labels: np.ndarray, tested: CellTests | None) -> pd.DataF
     """Return the cells' effects, with an empty `p_corrected` if they were not tested."""
     if tested is not None:
         return tested.table
-    return cell_table(labels, run.outcome, run.raw).assign(p_corrected=np.nan)
+    return cell_table(labels, run.data, run.raw).assign(p_corrected=np.nan)
 
 
 def assemble(
@@ -51,7 +51,7 @@ def study_contents(
 ) -> tuple[dict[str, pd.DataFrame], dict[str, np.ndarray]]:
     """Return a study's tables and arrays."""
     model, labels = found.model, found.model.labels_
-    mean, t = describe_edges(run.outcome, run.raw)
+    mean, t = describe_edges(run.data, run.raw)
     arrays = subject_arrays(cohort, run, labels)
     arrays |= {"cell_coef": model.cell_coef_, "coef": model.coef_}
     arrays |= {"mean_connectome": mean, "edge_t": t}
@@ -70,7 +70,7 @@ def study_contents(
     cells = cells_of(run, labels, found.reported)
     frames = {
         "communities": tables.node_table(labels, cohort.atlas, **by_node),
-        "cells": tables.with_coefficients(cells, model, run.outcome),
+        "cells": tables.with_coefficients(cells, model, run.data),
         "held_out_predictions": found.evaluation.predictions,
         "tuning": tables.tuning_table(model),
     }

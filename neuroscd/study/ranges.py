@@ -18,7 +18,7 @@ _N_SCANS = 200
 
 def ranges_of(cohort: Cohort, run: Run) -> dict[str, Any]:
     """Return the range of each numeric column that the study used, and the edges' usual size."""
-    outcome = run.outcome
+    outcome = run.data
     table = pd.DataFrame() if outcome.covariates is None else outcome.covariates
     columns = {name: column.to_numpy(float) for name, column in table.items() if is_numeric(column)}
     if not outcome.classify:

@@ -11,7 +11,7 @@ import pandas as pd
 from neuroscd.cohort import Cohort
 from neuroscd.estimators.block_model import is_automatic
 from neuroscd.evaluation import CellTests, Evaluation, Stability
-from neuroscd.evaluation.association import Regression
+from neuroscd.evaluation.association import CellRegression
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.trade_off import TradeOff
 from neuroscd.options.study import ARGUMENTS
@@ -46,7 +46,7 @@ def common_results(
     options: dict[str, Any],
 ) -> dict[str, Any]:
     """Return what a study and a validation both record."""
-    outcome, classes = run.outcome, run.outcome.classes
+    outcome, classes = run.data, run.data.classes
     covariates = [] if outcome.covariates is None else list(outcome.covariates)
     sites = [] if outcome.sites is None else [options["site"]]
     test = {
@@ -65,7 +65,7 @@ def common_results(
         "covariates": covariates,
         "curved_covariates": outcome.curved,
         "effects_adjusted_for": list(dict.fromkeys(covariates + sites)),
-        "paired": Regression.adjusted(outcome).paired,
+        "paired": CellRegression.adjusted(outcome).paired,
         "n_subjects": len(outcome.y),
         "n_groups": len(np.unique(outcome.groups)),
         "n_nodes": len(cohort.atlas),
@@ -126,8 +126,8 @@ def _model_summary(model: Any, run: Run) -> dict[str, Any]:
     automatic = is_automatic(model.ridge)
     varied = [name for name in _TUNABLE if len({repr(p.get(name)) for p in tried["params"]}) > 1]
     weights = getattr(model, "class_weight", None)
-    if isinstance(weights, dict) and run.outcome.classes:
-        weights = {run.outcome.classes[code]: weight for code, weight in weights.items()}
+    if isinstance(weights, dict) and run.data.classes:
+        weights = {run.data.classes[code]: weight for code, weight in weights.items()}
     return {
         "choice": run.reason,
         "solver": model.solver_,

@@ -1,7 +1,7 @@
 """Run every analysis of one target."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,9 @@ from sklearn.base import clone
 from neuroscd.checks.arguments import check_choice, check_count, draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.evaluation.cell_testing import N_PERMUTATIONS, reported_tests, split_and_test
+from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.exchange import Exchange
+from neuroscd.evaluation.linear_models import fit_for_validation
 from neuroscd.evaluation.models import fit_communities
 from neuroscd.evaluation.nested import compare
 from neuroscd.evaluation.resampling import N_PERMUTED, resample
@@ -28,7 +30,6 @@ from neuroscd.options.study import (
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results
-from neuroscd.study.carried import carry
 from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import prepare_folder, write_folder
 from neuroscd.study.model_file import MODEL_FILE, write_model
@@ -143,9 +144,9 @@ def run_study(
     for _, text in cautions:
         notes.add(text)
     found = _analyse(run, scheme, options, notes)
-    model, classes = found.model, run.outcome.classes
+    model, classes = found.model, run.data.classes
     model.atlas_, model.class_names_ = cohort.atlas, classes or ()
-    kept = carry(run, model, baselines)
+    kept = fit_for_validation(run, model, baselines)
     with single_thread():
         summary = results.common_results(
             cohort, run, found.evaluation, found.reported, cautions, options
@@ -175,19 +176,19 @@ def _start(
         check_choice("preset", options["preset"], (None, *PRESETS)),
         options["random_state"],
     )
-    names = "target", "covariates", "groups", "site", "problem", "positive"
-    target, covariates, groups, site, problem, positive = (options[name] for name in names)
-    columns = target, covariates, groups, site, problem, positive
+    question = Question(**{field.name: options[field.name] for field in fields(Question)})
     settings = PRESETS.get(preset, {}) | options["settings"]
-    run = start_run(cohort, *columns, None, seed, n_jobs, None, verbose, settings)
+    run = start_run(
+        cohort, question, settings=settings, random_state=seed, n_jobs=n_jobs, verbose=verbose
+    )
     if preset is not None:
         run = replace(run, reason=f"The {preset} preset was used. {run.reason}")
     folding = options["folds"], options["repeats"], options["leave_site_out"]
-    return run, Scheme.of(run.outcome, *folding, seed)
+    return run, Scheme.of(run.data, *folding, seed)
 
 
 def _default_permutations(run: Run, notes: Notes) -> int:
-    if not run.is_default or not Exchange(run.outcome).can_move:
+    if not run.is_default or not Exchange(run.data).can_move:
         return 0
     if not run.is_small:
         notes.add(
@@ -200,9 +201,9 @@ def _default_permutations(run: Run, notes: Notes) -> int:
 def _analyse(run: Run, scheme: Scheme, options: dict[str, Any], notes: Notes) -> results.Analyses:
     splits, halves = options["splits"], "With half of the subjects"
     with notes.stage("Fitting on all subjects"):
-        combine = options["settings"].get("combine_covariates", run.outcome.covariates is not None)
+        combine = options["settings"].get("combine_covariates", run.data.covariates is not None)
         estimator = clone(run.estimator).set_params(combine_covariates=combine)
-        model = fit_communities(estimator, run.outcome, run.n_jobs)
+        model = fit_communities(estimator, run.data, run.n_jobs)
     with notes.stage(prefix="In cross-validation: "):
         evaluation = compare(run, scheme, options["baselines"], options["permutations"])
     stability = balances = tests = reported = None
@@ -212,7 +213,7 @@ def _analyse(run: Run, scheme: Scheme, options: dict[str, Any], notes: Notes) ->
     if stability is not None and model.solver_ == "balanced":
         with notes.stage(optional="Other balances were not tried"):
             balances = trade_off(run, model, scheme, splits)
-    if Exchange(run.outcome).can_move:  # otherwise a caution says why there are no tests
+    if Exchange(run.data).can_move:  # otherwise a caution says why there are no tests
         with notes.stage("Testing cells", "In the tests of cells: ", "They were not run"):
             reported = reported_tests(run, model)
         if model.solver_ == "fixed":
@@ -227,8 +228,8 @@ def _analyse(run: Run, scheme: Scheme, options: dict[str, Any], notes: Notes) ->
 
 def _labels(cohort: Cohort, run: Run) -> list[Any] | None:
     """Return each class as the participants table writes it."""
-    if not run.outcome.classify:
+    if not run.data.classify:
         return None
-    firsts = run.raw.rows[np.unique(run.outcome.y, return_index=True)[1]]
-    labels = cohort.participants[run.outcome.target].iloc[firsts].tolist()
+    firsts = run.raw.rows[np.unique(run.data.y, return_index=True)[1]]
+    labels = cohort.participants[run.data.target].iloc[firsts].tolist()
     return [label if isinstance(label, int | float) else str(label) for label in labels]

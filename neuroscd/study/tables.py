@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import Atlas
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.effects import by_class, without_covariates
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.runtime.storage import PathLike, write_text
 from neuroscd.solvers.partitions import community_letters
 
@@ -37,7 +37,7 @@ def node_table(labels: np.ndarray, atlas: Atlas, **extra: np.ndarray | None) -> 
     return pd.DataFrame(columns | {name: v for name, v in known.items() if v is not None})
 
 
-def with_coefficients(table: pd.DataFrame, model: Any, outcome: Outcome) -> pd.DataFrame:
+def with_coefficients(table: pd.DataFrame, model: Any, outcome: AnalysisData) -> pd.DataFrame:
     """Return a table of the model's cells, with each one's coefficient and importance.
 
     The importance is the standard deviation, over subjects, of what the cell adds to the linear

@@ -16,20 +16,20 @@ from neuroscd.errors import InputError
 from neuroscd.estimators.covariates import adjusted
 from neuroscd.estimators.design import Design, least_squares
 from neuroscd.estimators.log_connectome import take_log
-from neuroscd.evaluation import Evaluation
+from neuroscd.evaluation import Evaluation, linear_models
 from neuroscd.evaluation.cell_testing import given_tests
 from neuroscd.evaluation.curves import curved_covariates
+from neuroscd.evaluation.data import AnalysisData, Question, read_data
 from neuroscd.evaluation.exchange import Exchange
-from neuroscd.evaluation.metrics import Layout
+from neuroscd.evaluation.metrics import FoldLayout
 from neuroscd.evaluation.models import as_prediction
-from neuroscd.evaluation.outcome import Outcome, read_outcome
 from neuroscd.evaluation.permutation import null_scores
 from neuroscd.evaluation.run import Run, identify
 from neuroscd.evaluation.scoring import score_models
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.storage import PathLike
 from neuroscd.runtime.streams import Stream
-from neuroscd.study import carried, contents, results, tables
+from neuroscd.study import contents, results, tables
 from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import StoredStudy, prepare_folder, write_folder
 from neuroscd.study.noting import Notes
@@ -141,7 +141,7 @@ def _start(
     earlier = study.results
     covariates = needed_covariates(model, cohort)
     columns = options["target"], covariates, options["groups"], options["site"]
-    outcome, excluded = read_outcome(cohort, *columns, earlier["problem"], None)
+    outcome, excluded = read_data(cohort, Question(*columns, earlier["problem"]))
     raw = outcome.networks
     if earlier["classes"]:
         outcome = _in_classes(outcome, tuple(earlier["classes"]))
@@ -155,7 +155,7 @@ def _start(
     return Run(outcome, raw, identities, excluded, None, None, seed, None, None, verbose)
 
 
-def _in_classes(outcome: Outcome, classes: tuple[str, ...]) -> Outcome:
+def _in_classes(outcome: AnalysisData, classes: tuple[str, ...]) -> AnalysisData:
     """Number the new people's classes as the study did."""
     own, known = ([name.casefold() for name in names] for names in (outcome.classes or (), classes))
     if sorted(own) != sorted(known):
@@ -175,9 +175,9 @@ def _in_classes(outcome: Outcome, classes: tuple[str, ...]) -> Outcome:
 def _score(
     study: StoredStudy, model: Any, run: Run, n_permutations: int, notes: Notes
 ) -> Evaluation:
-    outcome, effects = run.outcome, model.covariate_effects_
-    if not (models := carried.carried_models(study.arrays)):
-        models = {"supervised": carried.linear_parts(model)}
+    outcome, effects = run.data, model.covariate_effects_
+    if not (models := linear_models.stored_models(study.arrays)):
+        models = {"supervised": linear_models.linear_parts(model)}
         notes.add(
             "This study was stored by neuroscd 0.1, which kept no baselines. To compare with them, "
             "run the study again."
@@ -211,7 +211,10 @@ def _score(
         return {name: as_prediction(eta, outcome.classify)[None] for name, eta in etas.items()}
 
     rows, y = np.arange(len(outcome.y)), study.arrays["y"]
-    layout, exchange = Layout(outcome.y, 0 * rows[None], outcome.groups, "new"), Exchange(outcome)
+    layout, exchange = (
+        FoldLayout(outcome.y, 0 * rows[None], outcome.groups, "new"),
+        Exchange(outcome),
+    )
     tested = [name for name in ("supervised", "combined", "covariates") if name in models]
     scores = [
         null_scores(predictions(d, tested), replace(layout, y=outcome.y[d]), outcome.n_classes)
@@ -232,7 +235,9 @@ def _overlap(study: StoredStudy, run: Run) -> tuple[list[str], list[tuple[str, s
     same_id = np.array([id_key(name) in known for name in ids])
     same_scan = np.zeros(len(ids), dtype=bool)
     if "signatures" in study.arrays:
-        same_scan = carried.seen_before(carried.signatures(run.raw), study.arrays["signatures"])
+        same_scan = linear_models.seen_before(
+            linear_models.signatures(run.raw), study.arrays["signatures"]
+        )
 
     def listed(rows: np.ndarray) -> str:
         names = list(dict.fromkeys(ids[rows]))

@@ -18,6 +18,7 @@ from neuroscd import (
     save_model,
 )
 from neuroscd.estimators import log_connectome
+from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import start_run
 from tests.factories import cohort_of
 
@@ -67,7 +68,7 @@ def test_other_matrices_are_refused_when_asked_and_left_alone_otherwise(make):
     matrices, y = make(correlations(30)) * (1 - np.eye(20)), np.arange(12) % 2
     with pytest.raises(InputError, match="--edge-transform none"):
         CommunityClassifier(2, edge_transform="matrix_log").fit(matrices, y)
-    run = start_run(cohort_of(matrices, y=y), "y", *[None] * 6, 0, 1, None, False)
+    run = start_run(cohort_of(matrices, y=y), Question("y"))
     assert (run.estimator.edge_transform, run.estimator.solver) == (None, "auto")
     assert "log connectome was not used" in run.reason
 

@@ -7,9 +7,9 @@ from scipy import stats
 
 from benchmarks.null_cohorts import KINDS, null_cohort
 from neuroscd import CommunityClassifier, CommunityRegressor, cell_tests
-from neuroscd.evaluation.association import Regression
+from neuroscd.evaluation.association import CellRegression
+from neuroscd.evaluation.data import Question, read_data
 from neuroscd.evaluation.exchange import Exchange
-from neuroscd.evaluation.outcome import read_outcome
 from tests.factories import cohort_of, planted
 
 MATRICES, SCORE, LABELS = planted()
@@ -18,7 +18,7 @@ MEANS = CommunityRegressor(partition=LABELS).fit_transform(MATRICES, SCORE)
 
 def regression(people=None, **columns):
     cohort = cohort_of(MATRICES, people, **columns)
-    return Regression.adjusted(read_outcome(cohort, "y", None, None, None, None, None)[0])
+    return CellRegression.adjusted(read_data(cohort, Question("y"))[0])
 
 
 def test_two_classes_get_welchs_t():
@@ -77,9 +77,9 @@ def test_intervals_of_effects_cover_with_a_small_noisy_class():
 def test_permutations_in_one_pass_equal_those_one_by_one(kind):
     cohort, arguments = null_cohort(kind, 0)
     columns = arguments.get("covariates"), None, arguments.get("site")
-    outcome, _ = read_outcome(cohort, "y", *columns, None, None)
-    found, rng = Regression.adjusted(outcome), np.random.default_rng(0)
+    outcome, _ = read_data(cohort, Question("y", *columns))
+    found, rng = CellRegression.adjusted(outcome), np.random.default_rng(0)
     donors = np.array([Exchange(outcome).draw(rng) for _ in range(4)])
     values = outcome.networks.cell_means(LABELS)
-    expected = [found.donated(own).statistic(values) for own in donors]
+    expected = [found.permute_labels(own).statistic(values) for own in donors]
     np.testing.assert_allclose(found.null_statistics(values, donors), expected)

@@ -4,8 +4,8 @@ from scipy import stats
 
 from benchmarks.null_cohorts import KINDS, null_cohort
 from neuroscd import CommunityClassifier, CommunityRegressor, cell_tests
+from neuroscd.evaluation.data import Question, read_data
 from neuroscd.evaluation.effects import cell_table, describe_edges
-from neuroscd.evaluation.outcome import read_outcome
 from tests.factories import cohort_of, planted, target_for
 
 QUICK = CommunityClassifier(3, solver="spectral", ridge=1.0, random_state=0)
@@ -50,7 +50,7 @@ def test_plain_effects_equal_scipys(loss):
     matrices, score, labels = planted()
     matrices[:, 0, 1] = matrices[:, 1, 0] = 0.1
     y = target_for(loss, score)
-    outcome, _ = read_outcome(cohort_of(matrices, y=y), "y", None, None, None, None, None)
+    outcome, _ = read_data(cohort_of(matrices, y=y), Question("y"))
     means = CommunityRegressor(partition=labels).fit_transform(matrices, score)
     mean, t = describe_edges(outcome, outcome.networks)
     if loss == "squared":

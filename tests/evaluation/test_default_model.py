@@ -7,6 +7,7 @@ from benchmarks.null_cohorts import KINDS, as_cohort, as_fisher_z, noise, null_c
 from benchmarks.validity import cell_p_values, default_run, evaluated, people
 from neuroscd import InputError, cell_tests, evaluate
 from neuroscd.evaluation.cell_permutations import searched_cell_p_values
+from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.exchange import Exchange
 from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.run import start_run
@@ -33,15 +34,15 @@ def correlated(kind, seed=0, effect=0.0, **options):
     ],
 )
 def test_naming_a_model_gives_that_model(settings, expected):
-    run = start_run(correlated("plain")[0], "y", *[None] * 6, 0, 1, None, False, settings)
+    run = start_run(correlated("plain")[0], Question("y"), settings=settings)
     assert (run.estimator.solver, run.estimator.edge_transform) == expected
-    assert (run.outcome.networks is run.raw) == (expected[1] is None)
+    assert (run.data.networks is run.raw) == (expected[1] is None)
 
 
 def test_a_balance_is_not_ignored_beside_another_solver():
     settings = {"solver": "admm", "balance": 0.5}
     with pytest.raises(InputError, match="balance belongs to the balanced search"):
-        start_run(correlated("plain")[0], "y", *[None] * 6, 0, 1, None, False, settings)
+        start_run(correlated("plain")[0], Question("y"), settings=settings)
 
 
 @pytest.mark.parametrize(
@@ -51,8 +52,8 @@ def test_a_balance_is_not_ignored_beside_another_solver():
 def test_shared_permutations_equal_fitting_the_estimator_to_each(monkeypatch, kind, continuous):
     cohort, arguments = correlated(kind, effect=0.2, continuous=continuous)
     run = default_run(cohort, 0, **arguments)
-    labels = fit_model(run.untuned, run.outcome).labels_
-    assert SharedSearch.of(run.estimator, run.outcome) is not None
+    labels = fit_model(run.untuned, run.data).labels_
+    assert SharedSearch.of(run.estimator, run.data) is not None
 
     def both():
         cells = searched_cell_p_values(run, labels, run.untuned, 10)["p_corrected"]
@@ -104,7 +105,7 @@ def test_after_permutations_within_sites_chance_is_their_mean():
 def test_unequal_visits_trade_labels_whatever_the_covariates():
     cohort, _ = correlated("unequal visits")
     cohort.participants["motion"] = np.random.default_rng(0).random(len(cohort))
-    outcome = default_run(cohort, 0, ["motion"]).outcome
+    outcome = default_run(cohort, 0, ["motion"]).data
     y = outcome.y[Exchange(outcome).draw(np.random.default_rng(0))]
     assert 0.2 < np.mean(y != outcome.y) < 0.8
     assert all(len(set(y[outcome.groups == person])) == 1 for person in set(outcome.groups))
@@ -139,8 +140,8 @@ def test_a_named_model_gets_a_spline_only_if_the_target_bends(shape, bends):
     cohort, rng = null_cohort("plain", 0, n_people=200)[0], np.random.default_rng(0)
     age = rng.uniform(-2, 2, 200)
     cohort.participants = cohort.participants.assign(age=age, y=shape(age, rng.normal(size=200)))
-    run = start_run(cohort, "y", ["age"], *[None] * 5, 0, 1, None, False, {"solver": "admm"})
-    assert run.outcome.curved == ("age",) * bends
+    run = start_run(cohort, Question("y", ["age"]), settings={"solver": "admm"})
+    assert run.data.curved == ("age",) * bends
 
 
 @pytest.mark.parametrize("coarse", [False, True])
@@ -152,14 +153,14 @@ def test_a_bend_keeps_its_spline_among_many_covariates_and_with_few_values(coars
     matrices = noise(rng, n, 16) + driver[:, None, None] * within(np.arange(16) % 3)
     table = people(driver + 0.3 * rng.normal(size=n)).assign(age=age, **others)
     run = default_run(as_cohort(as_fisher_z(matrices), table), 0, ["age", *others])
-    assert "age" in run.outcome.curved
+    assert "age" in run.data.curved
     assert evaluated(run, 0, 3).added_value["r2"]["mean"] < 0.03
 
 
 def test_one_changed_diagnosis_does_not_pin_the_others():
     cohort, _ = correlated("unequal visits")
     cohort.participants.loc[cohort.participants["y"].idxmax(), "y"] = 0
-    outcome = default_run(cohort, 0).outcome
+    outcome = default_run(cohort, 0).data
     assert np.mean(outcome.y[Exchange(outcome).draw(np.random.default_rng(0))] != outcome.y) > 0.2
     assert Exchange(outcome).caution() is None
 

@@ -5,7 +5,7 @@ from scipy.special import expit
 from sklearn import metrics
 
 from neuroscd.evaluation.intervals import difference, interval
-from neuroscd.evaluation.metrics import Layout, estimate, metric_names
+from neuroscd.evaluation.metrics import FoldLayout, estimate, metric_names
 
 
 def shares(scores):
@@ -13,7 +13,7 @@ def shares(scores):
 
 
 def layout(y, folds, kind="folds"):
-    return Layout(y, folds[None], np.arange(len(y)), kind)
+    return FoldLayout(y, folds[None], np.arange(len(y)), kind)
 
 
 def test_new_metrics_equal_scikit_learns():

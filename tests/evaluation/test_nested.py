@@ -17,9 +17,9 @@ from neuroscd import (
     evaluate,
     load_cohort,
 )
+from neuroscd.evaluation.data import Question, read_data
 from neuroscd.evaluation.exchange import Exchange
 from neuroscd.evaluation.models import fit_model
-from neuroscd.evaluation.outcome import read_outcome
 from tests.factories import cohort_of, noise, planted, target_for
 
 QUICK = CommunityClassifier(3, solver="spectral", ridge=1.0, random_state=0)
@@ -222,7 +222,7 @@ def test_groups_trade_places_whole_and_within_their_site(constant):
     people = np.repeat(np.arange(20), np.arange(20) % 3 + 1)
     y = people * 1.0 if constant else np.arange(len(people)) * 1.0
     cohort = cohort_of(noise(rng, len(y), 3), people, y=y, site=people % 2)
-    donors = Exchange(read_outcome(cohort, "y", None, None, "site", None, None)[0]).draw(rng)
+    donors = Exchange(read_data(cohort, Question("y", site="site"))[0]).draw(rng)
     np.testing.assert_array_equal(people[donors] % 2, people % 2)
     pairs = set(zip(people, people[donors], strict=True))
     assert sorted(donor for _, donor in pairs) == list(range(20))
@@ -295,6 +295,6 @@ def test_groups_reach_the_folds_of_a_grid_search():
     rng, people = np.random.default_rng(0), np.tile(np.arange(40), 2)
     cohort = cohort_of(noise(rng, 40, 14)[people], people, y=rng.standard_normal(40)[people])
     search = GridSearchCV(CommunityRegressor(12, solver="spectral"), {"ridge": [0.01]}, cv=4)
-    outcome, _ = read_outcome(cohort, "y", None, None, None, None, None)
+    outcome, _ = read_data(cohort, Question("y"))
     assert fit_model(search, outcome).best_score_ < 0.1
     assert search.fit(cohort.connectomes, outcome.y).best_score_ > 0.9

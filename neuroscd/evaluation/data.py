@@ -22,7 +22,26 @@ _MAX_CLASSES = 20
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Question:
+    """The columns of an analysis, and how to read its target. `evaluate` documents each."""
+
+    target: str
+    covariates: str | Sequence[str] | None = None
+    groups: str | None = None
+    site: str | None = None
+    problem: str | None = None
+    positive: Any = None
+
+    @property
+    def covariate_names(self) -> list[str]:
+        """The covariates as a list, however they were given."""
+        if isinstance(self.covariates, str):
+            return [self.covariates]
+        return [] if self.covariates is None else list(self.covariates)
+
+
+@dataclass(frozen=True)
+class AnalysisData:
     """The subjects of an analysis. `y` numbers the `classes`, of which the second is positive.
 
     `networks` are as the models see them, and the `curved` covariates have splines.
@@ -42,7 +61,7 @@ class Outcome:
         """The number of classes; 0 in a regression."""
         return len(self.classes or ())
 
-    def without_networks(self) -> "Outcome":
+    def without_networks(self) -> "AnalysisData":
         """Return the outcome with no edges, for workers that have them in another form."""
         return replace(self, networks=self.networks.with_edges(np.empty((len(self.y), 0))))
 
@@ -56,7 +75,7 @@ class Outcome:
         """The target as the solvers see it."""
         return Response.of_classes(self.y) if self.classify else Response.of_values(self.y)
 
-    def subset(self, rows: np.ndarray) -> "Outcome":
+    def subset(self, rows: np.ndarray) -> "AnalysisData":
         """Return some of the subjects."""
         return replace(
             self,
@@ -100,23 +119,12 @@ def _force(problem: str) -> str:
     return f"set problem={problem!r} (--problem {problem})"
 
 
-def read_outcome(
-    cohort: Any,
-    target: str,
-    covariates: str | Sequence[str] | None,
-    groups: str | None,
-    site: str | None,
-    problem: str | None,
-    positive: Any,
-) -> tuple[Outcome, pd.DataFrame]:
+def read_data(cohort: Any, question: Question) -> tuple[AnalysisData, pd.DataFrame]:
     """Return the subjects who have every named column, and a table of those who do not."""
     if not hasattr(cohort, "participants"):
         raise InputError(f"cohort is a {type(cohort).__name__}. Give the result of load_cohort.")
-    names = (
-        [covariates]
-        if isinstance(covariates, str)
-        else list(covariates if covariates is not None else ())
-    )
+    target, groups, site = question.target, question.groups, question.site
+    names = question.covariate_names
     used = [target, *names, *(name for name in (groups, site) if name is not None)]
     table = columns_of(cohort, used)
     if target in names:
@@ -124,10 +132,10 @@ def read_outcome(
     rows, excluded = complete_rows(cohort, table)
     table = table.iloc[rows]
     check_codes(cohort, table[list(dict.fromkeys([target, *names]))])
-    y, classes = _read_target(table[target], problem, positive)
+    y, classes = _read_target(table[target], question.problem, question.positive)
     # A site is a category even if it is written as a number.
     held = table[list(dict.fromkeys(names))].astype({site: "category"} if site in names else {})
-    outcome = Outcome(
+    data = AnalysisData(
         read_matrices(cohort.connectomes).subset(rows),
         target,
         y,
@@ -136,9 +144,9 @@ def read_outcome(
         people_of(cohort, rows, None if groups is None else table[groups]),
         None if site is None else np.array(level_names(table[site])),
     )
-    if outcome.covariates is not None:
-        _check_covariates(outcome, outcome.covariates)
-    return outcome, excluded
+    if data.covariates is not None:
+        _check_covariates(data, data.covariates)
+    return data, excluded
 
 
 def _read_target(
@@ -184,18 +192,18 @@ def _read_target(
     return np.array([classes.index(name) for name in names]), tuple(classes)
 
 
-def _check_covariates(outcome: Outcome, table: pd.DataFrame) -> None:
-    if determines(Design.learn(table).encode(table), outcome.response.target):
+def _check_covariates(data: AnalysisData, table: pd.DataFrame) -> None:
+    if determines(Design.learn(table).encode(table), data.response.target):
         raise InputError(
-            f"The covariates {list(table.columns)} determine the target {outcome.target!r}, so no "
+            f"The covariates {list(table.columns)} determine the target {data.target!r}, so no "
             "effect of the target can be told from theirs. Drop the covariate that encodes it."
         )
     for name, column in table.items():
-        if outcome.classify and is_numeric(column):
-            spans = column.groupby(outcome.y).agg(["min", "max"]).sort_values("min").to_numpy()
+        if data.classify and is_numeric(column):
+            spans = column.groupby(data.y).agg(["min", "max"]).sort_values("min").to_numpy()
             if np.all(spans[:-1, 1] < spans[1:, 0]):
                 warnings.warn(
-                    f"The covariate {name!r} determines the target {outcome.target!r} by a "
+                    f"The covariate {name!r} determines the target {data.target!r} by a "
                     "threshold. Its effect is removed; the networks cannot improve on it.",
                     NeuroscdWarning,
                     stacklevel=4,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.models import fit_model, refit
 from neuroscd.evaluation.nested import models_of
-from neuroscd.evaluation.outcome import Outcome
 from neuroscd.evaluation.run import Run
 from neuroscd.runtime.catching import caught_warnings
 from neuroscd.runtime.streams import Stream
@@ -33,14 +33,14 @@ def linear_parts(model: Any) -> Linear:
     return parts if model.covariate_coef_ is None else parts | {"covariates": model.covariate_coef_}
 
 
-def carry(run: Run, model: Any, baselines: Any) -> dict[str, np.ndarray]:
+def fit_for_validation(run: Run, model: Any, baselines: Any) -> dict[str, np.ndarray]:
     """Fit every compared model on all subjects, and return the arrays to store."""
-    outcome, models = run.outcome, models_of(run, baselines)
+    data, models = run.data, models_of(run, baselines)
     rivals = {name: models[name] for name in models if name not in ("supervised", "chance")}
-    fitted = run.map(_fit_task, outcome, list(rivals.items()), "Baselines on all subjects")
+    fitted = run.map(_fit_task, data, list(rivals.items()), "Baselines on all subjects")
     own = {"supervised": model}
-    if outcome.covariates is not None:
-        own = {name: refit(model, outcome, name == "combined") for name in (*own, "combined")}
+    if data.covariates is not None:
+        own = {name: refit(model, data, name == "combined") for name in (*own, "combined")}
     parts = {name: linear_parts(fit) for name, fit in own.items()}
     arrays = {
         f"{_PREFIX}.{name}.{part}": values
@@ -50,17 +50,17 @@ def carry(run: Run, model: Any, baselines: Any) -> dict[str, np.ndarray]:
     return arrays | {"signatures": signatures(run.raw)}
 
 
-def _fit_task(outcome: Outcome, task: tuple[str, Any]) -> dict[str, Any]:
+def _fit_task(data: AnalysisData, task: tuple[str, Any]) -> dict[str, Any]:
     name, estimator = task
     with caught_warnings():  # the comparison has given them
         if name != "covariates":
-            return linear_parts(fit_model(estimator, outcome))
-        solution = estimator.fit(outcome).solution
+            return linear_parts(fit_model(estimator, data))
+        solution = estimator.fit(data).solution
     return {"intercept": solution.intercept, "covariates": solution.coef}
 
 
-def carried_models(arrays: dict[str, np.ndarray]) -> dict[str, Linear]:
-    """Return the models that `carry` stored, by name."""
+def stored_models(arrays: dict[str, np.ndarray]) -> dict[str, Linear]:
+    """Return the models that `fit_for_validation` stored, by name."""
     models: dict[str, Linear] = {}
     for key, values in arrays.items():
         if key.startswith(f"{_PREFIX}."):
