@@ -9,7 +9,8 @@ from neuroscd.estimators.block_model import is_automatic
 from neuroscd.estimators.community_cv import settled
 from neuroscd.evaluation.association import CellRegression
 from neuroscd.evaluation.data import AnalysisData
-from neuroscd.evaluation.exchange import Exchange, permutation_p, permute_labels, permuted
+from neuroscd.evaluation.exchange import Exchange, permutation_p
+from neuroscd.evaluation.freedman_lane import permute_labels, permuted
 from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.shared_search import SharedSearch

@@ -1,14 +1,12 @@
-"""Permutations under the null that the networks say nothing of the target beyond the covariates."""
+"""Which rows may trade their targets in a permutation test."""
 
 from collections import defaultdict
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from neuroscd.errors import InputError
-from neuroscd.estimators.covariates import CovariateEffects, shift_edges
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.runtime.streams import Stream
 
@@ -118,28 +116,6 @@ class Exchange:
             f"The permutations {how}, so the tests of prediction, of the cells and of stability "
             f"can miss a real effect. {why}"
         )
-
-
-def permute_labels(data: AnalysisData, donors: np.ndarray) -> AnalysisData:
-    """Return the outcome in which each row has its donor's target and covariates, and no more."""
-    table = None if data.covariates is None else data.covariates.iloc[donors]
-    return replace(data, y=data.y[donors], covariates=table)
-
-
-def permuted(data: AnalysisData, donors: np.ndarray) -> AnalysisData:
-    """Return the outcome under one permutation.
-
-    This is Freedman and Lane's scheme with the edges as the response: a row keeps its residual
-    edges, and takes the part that the covariates explain from its donor. So the covariates stay
-    tied to both the target and the edges, and only the link beyond them is cut.
-    """
-    table, moved = data.covariates, permute_labels(data, donors)
-    if table is None:
-        return moved
-    effects = CovariateEffects.learn(data.networks, table, np.ones(len(table)), data.curved)
-    columns = effects.design.encode(table)
-    networks = shift_edges(data.networks, columns[donors] - columns, effects.slopes)
-    return replace(moved, networks=networks)
 
 
 def permutation_p(null: np.ndarray, observed: np.ndarray | float) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from neuroscd.evaluation import metrics
 from neuroscd.evaluation.data import AnalysisData
-from neuroscd.evaluation.exchange import permute_labels, permuted
+from neuroscd.evaluation.freedman_lane import permute_labels, permuted
 from neuroscd.evaluation.models import CovariatesAlone, predict_fold
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of

@@ -14,7 +14,8 @@ from neuroscd.errors import NeuroscdWarning
 from neuroscd.estimators.community_cv import settled
 from neuroscd.estimators.folds import count_folds, make_folds
 from neuroscd.evaluation.data import AnalysisData, Question
-from neuroscd.evaluation.exchange import Exchange, permutation_p, permuted
+from neuroscd.evaluation.exchange import Exchange, permutation_p
+from neuroscd.evaluation.freedman_lane import permuted
 from neuroscd.evaluation.models import fit_communities, fit_model
 from neuroscd.evaluation.run import Run, start_run
 from neuroscd.options.study import N_SPLITS
