@@ -9,9 +9,11 @@ from neuroscd.cohort import Atlas, Cohort
 from neuroscd.evaluation import CellTests
 from neuroscd.evaluation.effects import cell_table, describe_edges, subject_values
 from neuroscd.evaluation.run import Run
+from neuroscd.record import StoredStudy
+from neuroscd.record.names import with_names
 from neuroscd.solvers.partitions import community_letters
-from neuroscd.study import exports, tables
-from neuroscd.study.folder import TEST_TABLES, StoredStudy
+from neuroscd.study import tables
+from neuroscd.study.folder import TEST_TABLES
 from neuroscd.study.results import Analyses
 
 STABILITY_ARRAYS = ("coassignment", "permuted_coassignment", "permuted_consensus", "memberships")
@@ -41,9 +43,9 @@ def assemble(
 ) -> StoredStudy:
     """Return a study or a validation, with its communities named and its exclusions listed."""
     excluded = pd.DataFrame(results["excluded"], columns=["kind", "id", "reason"])
-    frames = exports.with_names(frames | {"excluded": excluded}, cohort.atlas)
+    frames = with_names(frames | {"excluded": excluded}, cohort.atlas)
     whole = Atlas.from_dict(cohort.recipe["atlas"])
-    return StoredStudy(results, cohort.atlas, whole, frames, arrays)
+    return StoredStudy.of(results, cohort.atlas, whole, frames, arrays)
 
 
 def study_contents(

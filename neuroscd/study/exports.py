@@ -11,8 +11,8 @@ from neuroscd.cohort import Atlas
 from neuroscd.communities.anatomy import hemispheres, in_mni, with_systems
 from neuroscd.communities.colors import community_colors
 from neuroscd.communities.names import name_communities
+from neuroscd.record.names import labels_of
 from neuroscd.runtime.storage import atomic_path
-from neuroscd.solvers.partitions import community_letters
 from neuroscd.study.tables import write_table
 
 IMAGE_FILE = "communities_dseg.nii.gz"
@@ -23,29 +23,6 @@ SUPPLEMENT_FILE = "supplement_nodes.tsv"
 _SHAPE = (91, 109, 91)
 _AFFINE = np.array([[-2.0, 0, 0, 90], [0, 2, 0, -126], [0, 0, 2, -72], [0, 0, 0, 1]])
 _RADIUS = 5.0
-
-
-def labels_of(nodes: pd.DataFrame) -> np.ndarray:
-    """Return the labels, from 0, of a table with a `community` column of letters."""
-    return pd.Index(community_letters(26 + len(nodes))).get_indexer(nodes["community"])
-
-
-def with_names(frames: dict[str, pd.DataFrame], atlas: Atlas) -> dict[str, pd.DataFrame]:
-    """Return a study's tables, with the communities' names in new last columns."""
-    named = dict(frames)
-    for nodes, cells in (("communities", "cells"), ("cell_test_communities", "cell_tests")):
-        if nodes not in frames:
-            continue
-        names = name_communities(labels_of(frames[nodes]), atlas)
-        by_letter = dict(zip(names.letters, names.full, strict=True))
-        named[nodes] = frames[nodes].assign(
-            community_name=frames[nodes]["community"].map(by_letter)
-        )
-        named[cells] = frames[cells].assign(
-            community_name_1=frames[cells]["community_1"].map(by_letter),
-            community_name_2=frames[cells]["community_2"].map(by_letter),
-        )
-    return named
 
 
 def write_exports(folder: Path, nodes: pd.DataFrame, atlas: Atlas, results: dict[str, Any]) -> None:

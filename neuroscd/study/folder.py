@@ -3,19 +3,17 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import Atlas
 from neuroscd.errors import InputError
+from neuroscd.record import FORMAT_VERSION, StoredStudy
 from neuroscd.runtime.storage import PathLike, read_archive, to_json, write_archive, write_text
 from neuroscd.study import exports, tables
 from neuroscd.study.model_file import MODEL_FILE
-from neuroscd.study.results import FORMAT_VERSION
 
 RESULTS_FILE = "results.json"
 REPORT_FILE = "report.html"
@@ -29,17 +27,6 @@ FIGURE_NAMES = (
 )
 _ARCHIVE_FILE = "study.npz"
 TEST_TABLES = ("cell_tests", "cell_test_communities", "cell_test_subjects")
-
-
-@dataclass(frozen=True)
-class StoredStudy:
-    """A study or a validation, as the report reads it."""
-
-    results: dict[str, Any]
-    atlas: Atlas
-    full_atlas: Atlas
-    tables: dict[str, pd.DataFrame]
-    arrays: dict[str, np.ndarray]
 
 
 def prepare_folder(output: PathLike, kind: str) -> Path:
@@ -61,7 +48,7 @@ def write_folder(
     folder: Path, stored: StoredStudy, write_model: Callable[[], None] | None = None
 ) -> None:
     """Write the tables and any model, and last results.json, which marks the folder whole."""
-    results, frames = stored.results, stored.tables
+    results, frames = stored.results, stored.written_tables
     # What an earlier study left must not pass for part of this one.
     for name in (RESULTS_FILE, REPORT_FILE, *(f"{table}.tsv" for table in TEST_TABLES)):
         (folder / name).unlink(missing_ok=True)
@@ -112,6 +99,4 @@ def read_study(folder: PathLike) -> StoredStudy:
         )
     frames = {name: pd.DataFrame(columns) for name, columns in header["tables"].items()}
     atlas, whole = (Atlas.from_dict(header[name]) for name in ("atlas", "full_atlas"))
-    if results["format_version"] == 1:
-        frames = exports.with_names(frames, atlas)
-    return StoredStudy(results, atlas, whole, frames, arrays)
+    return StoredStudy.of(results, atlas, whole, frames, arrays)

@@ -15,13 +15,13 @@ from neuroscd.evaluation.association import CellRegression
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.trade_off import TradeOff
 from neuroscd.options.study import ARGUMENTS
+from neuroscd.record import FORMAT_VERSION, read_record
 from neuroscd.runtime.checkpoint import versions
 from neuroscd.runtime.storage import to_json
 from neuroscd.solvers.partitions import community_letters
 from neuroscd.study.cautions import find_limits
 from neuroscd.study.verdict import verdict
 
-FORMAT_VERSION = 2
 _TUNABLE = ("n_communities", "solver", "balance", "lasso", "ridge", "rho")
 
 
@@ -71,7 +71,6 @@ def common_results(
         "n_nodes": len(cohort.atlas),
         "n_folds": evaluation.predictions["fold"].max(),
         "description": outcome.describe(),
-        "verdict": None,
         "cautions": [text for _, text in cautions],
         "caution_topics": [topic for topic, _ in cautions],
         "limits": find_limits(cohort, run),
@@ -118,7 +117,7 @@ def finished(
 ) -> dict[str, Any]:
     """Return the results as plain JSON values, with their verdict."""
     plain = json.loads(to_json({"kind": kind, **results, "warnings": warnings, "command": command}))
-    return plain | {"verdict": verdict(plain)}
+    return read_record(plain | {"verdict": verdict(plain)}, strict=True).to_dict()
 
 
 def _model_summary(model: Any, run: Run) -> dict[str, Any]:

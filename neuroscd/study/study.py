@@ -12,10 +12,12 @@ from neuroscd.cohort import Atlas, Cohort, load_like
 from neuroscd.errors import InputError
 from neuroscd.estimators import WithCovariates
 from neuroscd.evaluation import CellTests, Evaluation, Stability
+from neuroscd.record import StoredStudy, StudyRecord
+from neuroscd.record.conversion import to_plain
+from neuroscd.record.names import labels_of
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study.contents import STABILITY_ARRAYS
-from neuroscd.study.exports import labels_of
-from neuroscd.study.folder import StoredStudy, read_study
+from neuroscd.study.folder import read_study
 from neuroscd.study.model_file import read_model
 from neuroscd.study.prediction import warn_of_ranges
 from neuroscd.study.results import describe_model
@@ -62,7 +64,7 @@ class Study:
     @property
     def cells(self) -> pd.DataFrame:
         """A row for each cell, with its effects and its test, as in cells.tsv."""
-        return self.stored.tables["cells"]
+        return self.stored.written_tables["cells"]
 
     @property
     def atlas(self) -> Atlas:
@@ -208,9 +210,9 @@ def load_study(folder: PathLike) -> Study:
         Its tables, results and model, which can predict and be validated.
     """
     stored = read_study(folder)
-    if stored.results.get("kind") == "validation":
+    if not isinstance(record := stored.record, StudyRecord):
         raise InputError(f"{folder} holds a validation. Give the folder of the study itself.")
-    parts = _evaluation(stored), _stability(stored), _cell_tests(stored)
+    parts = _evaluation(record, stored), _stability(record, stored), _cell_tests(record, stored)
     return Study(read_model(folder)[0], *parts, stored.results, Path(folder).resolve(), stored)
 
 
@@ -218,51 +220,53 @@ def _array(values: Any) -> Any:
     return None if values is None else np.array(values, dtype=float)
 
 
-def _evaluation(stored: StoredStudy) -> Evaluation:
-    results, test = stored.results, stored.results["permutation_test"] or {}
+def _evaluation(record: StudyRecord, stored: StoredStudy) -> Evaluation:
+    test = record.permutation_test
     return Evaluation(
-        **{key: results[key] for key in ("scores", "differences", "metric", "n_coefficients")},
+        scores=to_plain(record.scores),
+        differences=to_plain(record.differences),
+        metric=record.metric,
+        n_coefficients=record.n_coefficients,
         predictions=stored.tables["held_out_predictions"],
-        settings=pd.DataFrame(results["fold_settings"]),
-        p_value=test.get("p_value"),
-        null_scores=_array(test.get("null_scores")),
-        classes=results["classes"] and tuple(results["classes"]),
+        settings=pd.DataFrame(record.fold_settings),
+        p_value=None if test is None else test.p_value,
+        null_scores=_array(test and test.null_scores),
+        classes=None if record.classes is None else tuple(record.classes),
         excluded=stored.tables["excluded"],
-        added_value=results.get("added_value"),
-        null_added_value=_array(test.get("null_added_value")),
-        chance=results.get("chance", 0.5 if results["classes"] else 0.0),
-        site_scores=results.get("site_scores"),
+        added_value=to_plain(record.added_value),
+        null_added_value=_array(test and test.null_added_value),
+        chance=record.chance,
+        site_scores=to_plain(record.site_scores),
     )
 
 
-def _stability(stored: StoredStudy) -> Stability | None:
-    if (found := stored.results["stability"]) is None:
+def _stability(record: StudyRecord, stored: StoredStudy) -> Stability | None:
+    if (found := record.stability) is None:
         return None
     nodes = stored.tables["communities"]
     arrays: dict[str, Any] = {name: stored.arrays.get(name) for name in STABILITY_ARRAYS}
     return Stability(
         labels=stored.arrays["labels"],
         node_stability=nodes["stability"].to_numpy(),
-        community_stability=np.array(list(found["communities"].values())),
+        community_stability=np.array(list(found.communities.values())),
         consensus=labels_of(nodes.assign(community=nodes["consensus"])),
-        agreement=np.array(found["by_split"]),
-        permuted_agreement=np.array(found["by_permutation"]),
-        p_value=found["p_value"],
+        agreement=np.array(found.by_split),
+        permuted_agreement=np.array(found.by_permutation),
+        p_value=found.p_value,
         excluded=stored.tables["excluded"],
-        n_matched_splits=found.get("n_matched_splits", 1),
-        unrelated_agreement=_array(found.get("unrelated_agreement")),
+        n_matched_splits=found.n_matched_splits,
+        unrelated_agreement=_array(found.unrelated_agreement),
         **arrays,
     )
 
 
-def _cell_tests(stored: StoredStudy) -> CellTests | None:
-    if (found := stored.results["cell_tests"]) is None:
+def _cell_tests(record: StudyRecord, stored: StoredStudy) -> CellTests | None:
+    if (found := record.cell_tests) is None:
         return None
     people = stored.tables["cell_test_subjects"]
     discovery, tested = (
         people[people["half"] == half].drop(columns="half").reset_index(drop=True)
         for half in ("discovery", "tested")
     )
-    labels, table = stored.arrays["tested_labels"], stored.tables["cell_tests"]
-    method = found.get("method", "split")
-    return CellTests(labels, table, discovery, tested, method, found["n_permutations"])
+    labels, table = stored.arrays["tested_labels"], stored.written_tables["cell_tests"]
+    return CellTests(labels, table, discovery, tested, found.method, found.n_permutations)

@@ -16,11 +16,12 @@ from neuroscd.evaluation.cell_testing import given_tests
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.validation import beside_study, score_new_people, start_validation
+from neuroscd.record import StoredStudy
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results, tables
 from neuroscd.study.cautions import find_cautions
-from neuroscd.study.folder import StoredStudy, prepare_folder, write_folder
+from neuroscd.study.folder import prepare_folder, write_folder
 from neuroscd.study.noting import Notes
 from neuroscd.study.prediction import needed_covariates
 from neuroscd.study.ranges import out_of_range
