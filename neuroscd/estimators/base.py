@@ -163,7 +163,7 @@ def _check_target(y: Any, n_subjects: int) -> np.ndarray:
     return y
 
 
-class Regression(RegressorMixin, NetworkModel):
+class NetworkRegressor(RegressorMixin, NetworkModel):
     """The squared loss."""
 
     def _response(self, y: np.ndarray, weights: np.ndarray) -> Response:
@@ -232,7 +232,7 @@ def weigh_classes(class_weight: Any, y: np.ndarray, weights: np.ndarray) -> np.n
     return check_weights(weights * by_class[codes], len(y))
 
 
-class Classification(ClassifierMixin, NetworkModel):
+class NetworkClassifier(ClassifierMixin, NetworkModel):
     """The logistic loss for two classes, and the multinomial loss for more."""
 
     class_weight: dict[Any, float] | str | None

@@ -69,8 +69,18 @@ def make_search(params: dict[str, Any], n_nodes: int) -> Search:
         anchor_strength=check_number("anchor_strength", params["anchor_strength"]),
         n_chains=check_count("n_chains", params["n_chains"]),
         n_sweeps=check_count("n_sweeps", n_sweeps, 2),
-        balance=check_number("balance", params["balance"], 0, 1),
+        balance=search_balance(solver, params["balance"]) or 0.0,
+        n_starts=check_count("n_starts", params["n_starts"]),
     )
+
+
+def search_balance(solver: str, balance: Any) -> float | None:
+    """Return the balance that is given, or else the solver's own; None if the solver has none."""
+    own = SOLVERS[solver].default_balance
+    if balance is None:
+        return own
+    given = check_number("balance", balance, 0, 1)
+    return None if own is None else given
 
 
 def is_automatic(ridge: Any) -> bool:
@@ -143,7 +153,7 @@ class BlockModel(TransformerMixin, NetworkModel):
         self.covariate_coef_ = slopes
         self.n_communities_, self.solver_ = search.n_communities, search.solver
         self.lasso_, self.ridge_ = penalty
-        self.balance_ = search.balance if search.solver == "balanced" else None
+        self.balance_ = search_balance(search.solver, params["balance"])
         self.objective_, self.n_iter_, self.rho_ = fit.objective, fit.n_steps, found.rho
         self.posterior_ = None if found.posterior is None else found.posterior.probability
         if found.posterior is not None and found.posterior.disputed > _DISPUTED_SHARE:

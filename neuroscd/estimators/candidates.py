@@ -12,14 +12,13 @@ from neuroscd.checks.arguments import (
     check_positive,
     one_or_several,
 )
-from neuroscd.estimators.block_model import is_automatic
+from neuroscd.estimators.block_model import is_automatic, search_balance
 from neuroscd.estimators.inputs import check_labels
 from neuroscd.solvers.admm import default_rhos
 from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.problem import Problem
-from neuroscd.solvers.search import solver_names
+from neuroscd.solvers.search import has_balance, solver_names
 
-DEFAULT_BALANCE = 0.8
 # Ridges are in units of Problem.ridge_unit, and lassos of Problem.lasso_unit.
 RIDGES = np.geomspace(1, 1e-6, 13)
 _LASSO_RANGE = 0.3, 0.003
@@ -35,6 +34,7 @@ _COPIED = (
     "anchor_strength",
     "n_chains",
     "n_sweeps",
+    "n_starts",
     "max_iter",
 )
 
@@ -52,16 +52,11 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
         sizes, solvers = sizes[:1], ["spectral"]
     standardize = params["standardize"]
     if standardize is None:
-        # The balanced search never standardises, and is spared the edges' variances.
-        standardize = solvers != ["balanced"] and (not by_score or _uneven(problem.variances))
-    balances = sorted(
-        check_number("balance", b, 0, 1) for b in one_or_several("balance", params["balance"])
-    )
-    searched = [
-        (solver, balance)
-        for solver in solvers
-        for balance in (balances if solver == "balanced" else [DEFAULT_BALANCE])
-    ]
+        # Searches with a balance never standardise, and are spared the edges' variances.
+        spared = all(map(has_balance, solvers))
+        standardize = not spared and (not by_score or _uneven(problem.variances))
+    balances = one_or_several("balance", params["balance"])
+    searched = [(solver, balance) for solver in solvers for balance in _balances(solver, balances)]
     families = []
     for n_communities, (solver, balance) in product(sizes, searched):
         base = {name: params[name] for name in _COPIED} | {
@@ -93,20 +88,28 @@ def list_candidates(params: dict[str, Any], problem: Problem) -> list[list[dict[
 
 
 def sole_candidate(params: dict[str, Any], n_nodes: int) -> dict[str, Any] | None:
-    """Return the one candidate of a balanced search with the automatic ridge, if there is one."""
+    """Return the one candidate of a search with a balance and the automatic ridge, if any."""
     lists = {name: one_or_several(name, params[name]) for name in _LISTS}
     if any(len(values) > 1 for values in lists.values()) or params["partition"] is not None:
         return None
     sole = {name: values[0] for name, values in lists.items()}
-    if sole["solver"] != "balanced" or not is_automatic(sole["ridge"]):
+    if not has_balance(sole["solver"]) or not is_automatic(sole["ridge"]):
         return None
     size, by_score = check_count("n_communities", sole["n_communities"]), _by_score(params)
     floor = _floor(params, n_nodes, size, by_score)
     return sole | {
         "lasso": sole["lasso"] or 0.0,
         "min_community_size": floor,
+        "balance": search_balance(sole["solver"], sole["balance"]),
+        "n_starts": params["n_starts"],
         "max_iter": params["max_iter"],
     }
+
+
+def _balances(solver: str, asked: list[Any]) -> list[float | None]:
+    """Return a solver's balances from the lowest up, or only None if it takes none."""
+    balances = [search_balance(solver, balance) for balance in asked]
+    return [*sorted(b for b in balances if b is not None)] or [None]
 
 
 def _by_score(params: dict[str, Any]) -> bool:

@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from neuroscd.estimators.base import Classification, Regression
+from neuroscd.estimators.base import NetworkClassifier, NetworkRegressor
 from neuroscd.estimators.block_model import BlockModel
 from neuroscd.estimators.sample import Sample
 
@@ -34,26 +34,28 @@ class _Community(BlockModel):
         self._fit_blocks(sample, self.get_params(), seed)
 
 
-class CommunityRegressor(Regression, _Community):
+class CommunityRegressor(NetworkRegressor, _Community):
     """Supervised community detection for a numeric target, with given settings.
 
     Minimises `mean squared loss + lasso * sum |B| + ridge / 2 * sum B ** 2` over matrices B that
     are constant on the cells of a partition. Sums run over ordered pairs of distinct nodes. With a
     positive coefficient, stronger edges predict a higher value.
 
-    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    The defaults are not those of a study, which for correlations uses `solver="consensus"`,
     `ridge="auto"` and `edge_transform="matrix_log"`.
 
     Parameters
     ----------
     n_communities : int
         The number of communities, the paper's K.
-    solver : {"admm", "balanced", "spectral", "sampler", "unsupervised"}
-        How the communities are found: by the paper's Algorithm 2, the balanced search, the paper's
-        Algorithm 1, the anchored sampler, or without looking at the target.
-    balance : float
-        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
-        (the target's alone).
+    solver : {"admm", "consensus", "balanced", "spectral", "sampler", "unsupervised"}
+        How the communities are found: by the paper's Algorithm 2, the consensus search, the
+        balanced search, the paper's Algorithm 1, the anchored sampler, or without the target.
+    balance : float, optional
+        The target's weight, from 0 (the mean network's own communities) to 1 (the target's alone).
+        By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
+    n_starts : int
+        The number of starts whose agreement the consensus search sums up.
     edge_transform : {None, "matrix_log"}
         "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
         model then transforms new subjects itself.
@@ -93,7 +95,7 @@ class CommunityRegressor(Regression, _Community):
     diagonal : "auto" or bool
         Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
     random_state : int, optional
-        The seed of the search.
+        The seed of the search. The consensus search does not depend on it.
 
     Attributes
     ----------
@@ -110,7 +112,7 @@ class CommunityRegressor(Regression, _Community):
     n_communities_, solver_, lasso_, ridge_ : int, str, float, float
         The settings that were used. The solver of a given `partition` is "fixed".
     balance_ : float or None
-        The balance, if the search was the balanced one.
+        The balance, if the search has one.
     rho_ : float or None
         ADMM's step size that gave the partition; None if no path improved on its start.
     posterior_ : ndarray of shape (nodes,) or None
@@ -140,7 +142,8 @@ class CommunityRegressor(Regression, _Community):
         n_communities: int = 14,
         *,
         solver: str = "admm",
-        balance: float = 0.8,
+        balance: float | None = None,
+        n_starts: int = 32,
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,
@@ -162,26 +165,28 @@ class CommunityRegressor(Regression, _Community):
         self._keep_parameters(locals())
 
 
-class CommunityClassifier(Classification, _Community):
+class CommunityClassifier(NetworkClassifier, _Community):
     """Supervised community detection for classes, with given settings.
 
     The model is that of `CommunityRegressor`, with the logistic or the multinomial loss. With two
     classes, a positive coefficient favours `classes_[1]`, the later in sorted order. With more, all
     classes share one partition, and each has coefficients that favour it.
 
-    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    The defaults are not those of a study, which for correlations uses `solver="consensus"`,
     `ridge="auto"` and `edge_transform="matrix_log"`.
 
     Parameters
     ----------
     n_communities : int
         The number of communities, the paper's K.
-    solver : {"admm", "balanced", "spectral", "sampler", "unsupervised"}
-        How the communities are found: by the paper's Algorithm 2, the balanced search, the paper's
-        Algorithm 1, the anchored sampler, or without looking at the target.
-    balance : float
-        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
-        (the target's alone).
+    solver : {"admm", "consensus", "balanced", "spectral", "sampler", "unsupervised"}
+        How the communities are found: by the paper's Algorithm 2, the consensus search, the
+        balanced search, the paper's Algorithm 1, the anchored sampler, or without the target.
+    balance : float, optional
+        The target's weight, from 0 (the mean network's own communities) to 1 (the target's alone).
+        By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
+    n_starts : int
+        The number of starts whose agreement the consensus search sums up.
     edge_transform : {None, "matrix_log"}
         "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
         model then transforms new subjects itself.
@@ -223,7 +228,7 @@ class CommunityClassifier(Classification, _Community):
     class_weight : "balanced" or dict, optional
         A weight for each class, by which its subjects count. "balanced" makes the classes equal.
     random_state : int, optional
-        The seed of the search.
+        The seed of the search. The consensus search does not depend on it.
 
     Attributes
     ----------
@@ -240,7 +245,7 @@ class CommunityClassifier(Classification, _Community):
     n_communities_, solver_, lasso_, ridge_ : int, str, float, float
         The settings that were used. The solver of a given `partition` is "fixed".
     balance_ : float or None
-        The balance, if the search was the balanced one.
+        The balance, if the search has one.
     rho_ : float or None
         ADMM's step size that gave the partition; None if no path improved on its start.
     posterior_ : ndarray of shape (nodes,) or None
@@ -278,7 +283,8 @@ class CommunityClassifier(Classification, _Community):
         n_communities: int = 14,
         *,
         solver: str = "admm",
-        balance: float = 0.8,
+        balance: float | None = None,
+        n_starts: int = 32,
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import rankdata
 from sklearn.base import clone
 
-from neuroscd.estimators.base import Classification, Regression
+from neuroscd.estimators.base import NetworkClassifier, NetworkRegressor
 from neuroscd.estimators.block_model import (
     BlockModel,
     check_size,
@@ -23,7 +23,7 @@ from neuroscd.estimators.scoring import fold_errors, score_folds, simplest_withi
 from neuroscd.estimators.shortcuts import share_searches, shorten_chains
 from neuroscd.runtime.parallel import run_tasks
 from neuroscd.solvers.interface import Search
-from neuroscd.solvers.search import find_partition
+from neuroscd.solvers.search import find_partition, has_balance
 
 _TUNED = ("n_communities", "solver", "lasso", "ridge", "rho", "search_ridge")
 _NOT_TUNED = ("edge_transform", "combine_covariates", "diagonal", "class_weight", "random_state")
@@ -111,7 +111,7 @@ class _CommunityCV(BlockModel):
         tuned = [
             {name: params[name] for name in _TUNED}
             | {"solver": search.solver, "n_communities": search.n_communities}
-            | ({"balance": search.balance} if search.solver == "balanced" else {})
+            | ({"balance": search.balance} if has_balance(search.solver) else {})
             | ({"ridge": float(ridge)} if is_automatic(params["ridge"]) else {})
             for params, search, ridge in zip(candidates, searches, np.mean(ridges, 0), strict=True)
         ]
@@ -130,18 +130,19 @@ class _CommunityCV(BlockModel):
             self.rho_ = rho
 
 
-def settled(model: Any, brief: bool = False) -> Any:
+def with_best_params(model: Any, brief: bool = False) -> Any:
     """Return the unfitted plain estimator with a fitted model's settings.
 
     With `brief`, a sampler that cross-validation chose runs the short chains it was judged by.
     """
     if not isinstance(model, _CommunityCV):
         return clone(model)
-    params = dict(model.best_params_)
+    plain = _plain(model, model.best_params_)
     if brief:
-        search = shorten_chains(make_search(params, len(model.labels_)), len(model.labels_))
-        params |= {"n_chains": search.n_chains, "n_sweeps": search.n_sweeps}
-    return _plain(model, params)
+        n_nodes = len(model.labels_)
+        search = shorten_chains(make_search(plain.get_params(), n_nodes), n_nodes)
+        plain.set_params(n_chains=search.n_chains, n_sweeps=search.n_sweeps)
+    return plain
 
 
 def untuned(estimator: Any, n_nodes: int) -> Any:
@@ -153,18 +154,18 @@ def untuned(estimator: Any, n_nodes: int) -> Any:
 
 
 def _plain(model: _CommunityCV, params: dict[str, Any]) -> Any:
-    plain = CommunityClassifier if isinstance(model, Classification) else CommunityRegressor
+    plain = CommunityClassifier if isinstance(model, NetworkClassifier) else CommunityRegressor
     return plain(**params, **{k: v for k, v in model.get_params().items() if k in _NOT_TUNED})
 
 
-class CommunityRegressorCV(Regression, _CommunityCV):
+class CommunityRegressorCV(NetworkRegressor, _CommunityCV):
     """`CommunityRegressor` with its settings chosen by cross-validation.
 
     Each search (a K, a solver, and its balance or rho) is scored with its best penalties. The
     simplest search that is within one standard error of the best is then fitted on all subjects.
     With a positive coefficient, stronger edges predict a higher value.
 
-    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    The defaults are not those of a study, which for correlations uses `solver="consensus"`,
     `ridge="auto"` and `edge_transform="matrix_log"`.
 
     Parameters
@@ -172,12 +173,14 @@ class CommunityRegressorCV(Regression, _CommunityCV):
     n_communities : int or sequence
         The numbers of communities to try, the paper's K.
     solver : str or sequence
-        The searches to try, of "balanced", "spectral", "admm", "sampler" and "unsupervised". "auto"
-        tries "spectral", "admm" and "sampler", or only "admm" if `rho` is given or is selected by
-        the objective.
-    balance : float or sequence
-        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
-        (the target's alone).
+        The searches to try, of "consensus", "balanced", "spectral", "admm", "sampler" and
+        "unsupervised". "auto" tries "spectral", "admm" and "sampler", or only "admm" if `rho` is
+        given or is selected by the objective.
+    balance : float or sequence, optional
+        The target's weight, from 0 (the mean network's own communities) to 1 (the target's alone).
+        By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
+    n_starts : int
+        The number of starts whose agreement the consensus search sums up.
     edge_transform : {None, "matrix_log"}
         "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
         model then transforms new subjects itself.
@@ -244,7 +247,7 @@ class CommunityRegressorCV(Regression, _CommunityCV):
     n_communities_, solver_, lasso_, ridge_ : int, str, float, float
         The settings that were chosen. The solver of a given `partition` is "fixed".
     balance_ : float or None
-        The balance, if the search was the balanced one.
+        The balance, if the search has one.
     rho_ : float or None
         ADMM's step size that gave the partition; None if there was none.
     posterior_ : ndarray of shape (nodes,) or None
@@ -281,7 +284,8 @@ class CommunityRegressorCV(Regression, _CommunityCV):
         n_communities: Any = 14,
         *,
         solver: Any = "auto",
-        balance: Any = 0.8,
+        balance: Any = None,
+        n_starts: int = 32,
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,
@@ -307,7 +311,7 @@ class CommunityRegressorCV(Regression, _CommunityCV):
         self._keep_parameters(locals())
 
 
-class CommunityClassifierCV(Classification, _CommunityCV):
+class CommunityClassifierCV(NetworkClassifier, _CommunityCV):
     """`CommunityClassifier` with its settings chosen by cross-validation.
 
     Each search (a K, a solver, and its balance or rho) is scored with its best penalties. The
@@ -316,7 +320,7 @@ class CommunityClassifierCV(Classification, _CommunityCV):
     With two classes, a positive coefficient favours `classes_[1]`, the later in sorted order. With
     more, all classes share one partition, and each has coefficients that favour it.
 
-    The defaults are not those of a study, which for correlations uses `solver="balanced"`,
+    The defaults are not those of a study, which for correlations uses `solver="consensus"`,
     `ridge="auto"` and `edge_transform="matrix_log"`.
 
     Parameters
@@ -324,12 +328,14 @@ class CommunityClassifierCV(Classification, _CommunityCV):
     n_communities : int or sequence
         The numbers of communities to try, the paper's K.
     solver : str or sequence
-        The searches to try, of "balanced", "spectral", "admm", "sampler" and "unsupervised". "auto"
-        tries "spectral", "admm" and "sampler", or only "admm" if `rho` is given or is selected by
-        the objective.
-    balance : float or sequence
-        The target's weight in the balanced search, from 0 (the mean network's own communities) to 1
-        (the target's alone).
+        The searches to try, of "consensus", "balanced", "spectral", "admm", "sampler" and
+        "unsupervised". "auto" tries "spectral", "admm" and "sampler", or only "admm" if `rho` is
+        given or is selected by the objective.
+    balance : float or sequence, optional
+        The target's weight, from 0 (the mean network's own communities) to 1 (the target's alone).
+        By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
+    n_starts : int
+        The number of starts whose agreement the consensus search sums up.
     edge_transform : {None, "matrix_log"}
         "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
         model then transforms new subjects itself.
@@ -398,7 +404,7 @@ class CommunityClassifierCV(Classification, _CommunityCV):
     n_communities_, solver_, lasso_, ridge_ : int, str, float, float
         The settings that were chosen. The solver of a given `partition` is "fixed".
     balance_ : float or None
-        The balance, if the search was the balanced one.
+        The balance, if the search has one.
     rho_ : float or None
         ADMM's step size that gave the partition; None if there was none.
     posterior_ : ndarray of shape (nodes,) or None
@@ -442,7 +448,8 @@ class CommunityClassifierCV(Classification, _CommunityCV):
         n_communities: Any = 14,
         *,
         solver: Any = "auto",
-        balance: Any = 0.8,
+        balance: Any = None,
+        n_starts: int = 32,
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from neuroscd.checks.arguments import check_choice
-from neuroscd.estimators.base import Classification, NetworkModel, Regression
+from neuroscd.estimators.base import NetworkClassifier, NetworkModel, NetworkRegressor
 from neuroscd.estimators.candidates import RIDGES
 from neuroscd.estimators.sample import Sample
 from neuroscd.estimators.scoring import score_folds
@@ -54,7 +54,7 @@ class _Edgewise(NetworkModel):
         self._keep_coefficients(coef, intercept, sample.networks.n_nodes)
 
 
-class EdgeRegressor(Regression, _Edgewise):
+class EdgeRegressor(NetworkRegressor, _Edgewise):
     """The squared loss on all edges, with `penalty` "ridge" or "lasso"."""
 
     def __init__(
@@ -63,7 +63,7 @@ class EdgeRegressor(Regression, _Edgewise):
         self._keep_parameters(locals())
 
 
-class EdgeClassifier(Classification, _Edgewise):
+class EdgeClassifier(NetworkClassifier, _Edgewise):
     """The logistic or multinomial loss on all edges, with `penalty` "ridge" or "lasso"."""
 
     def __init__(

@@ -12,9 +12,13 @@ from sklearn.base import clone, is_classifier
 
 from neuroscd.checks.arguments import check_count
 from neuroscd.errors import InputError
-from neuroscd.estimators.base import Classification, NetworkModel, Regression
+from neuroscd.estimators.base import NetworkClassifier, NetworkModel, NetworkRegressor
 from neuroscd.estimators.block_model import BlockModel
-from neuroscd.estimators.community_cv import CommunityClassifierCV, CommunityRegressorCV, settled
+from neuroscd.estimators.community_cv import (
+    CommunityClassifierCV,
+    CommunityRegressorCV,
+    with_best_params,
+)
 from neuroscd.estimators.folds import count_folds, make_folds, most_folds
 from neuroscd.estimators.sample import Sample
 from neuroscd.runtime.catching import caught_warnings
@@ -102,7 +106,7 @@ class _Ensemble(NetworkModel):
         if hasattr(model, "cv"):
             model.classes_ = getattr(self, "classes_", None)  # scorers ask for them
             model._fit_sample(sample, seed)
-        self.estimator_ = settled(model, brief=True)
+        self.estimator_ = with_best_params(model, brief=True)
         fits = run_tasks(_fit_member, (sample, self.estimator_, seed), members, n_jobs=self.n_jobs)
         coefs, intercepts, self.memberships_ = map(np.array, zip(*fits, strict=True))
         self.coassignment_ = coassignment(self.memberships_)
@@ -111,7 +115,7 @@ class _Ensemble(NetworkModel):
         )
 
 
-class CommunityEnsembleRegressor(Regression, _Ensemble):
+class CommunityEnsembleRegressor(NetworkRegressor, _Ensemble):
     """The mean of community regressors, each fitted on four fifths of the subjects.
 
     The mean is one linear model on the edges, but no longer one K x K matrix. With a positive
@@ -180,7 +184,7 @@ class CommunityEnsembleRegressor(Regression, _Ensemble):
         self._keep_parameters(locals())
 
 
-class CommunityEnsembleClassifier(Classification, _Ensemble):
+class CommunityEnsembleClassifier(NetworkClassifier, _Ensemble):
     """The mean of community classifiers, each fitted on four fifths of the subjects.
 
     The mean of their log-odds is one linear model on the edges, but no longer one K x K matrix.

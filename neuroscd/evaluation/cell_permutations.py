@@ -6,7 +6,7 @@ import numpy as np
 
 from neuroscd.errors import InputError
 from neuroscd.estimators.block_model import is_automatic
-from neuroscd.estimators.community_cv import settled
+from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.evaluation.association import CellRegression
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.exchange import Exchange, permutation_p
@@ -73,7 +73,7 @@ def repeatable_search(model: Any, estimator: Any) -> Any:
     if not all(SOLVERS[solver].fast for solver, *_ in searches):
         return None
     if len(searches) == 1:
-        return settled(model)
+        return with_best_params(model)
     # Choosing among searches is part of the search; along a grid of penalties it is too slow.
     return estimator if is_automatic(estimator.ridge) else None
 

@@ -19,7 +19,7 @@ from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.base import NetworkModel, weigh_classes
 from neuroscd.estimators.block_model import BlockModel, is_automatic
-from neuroscd.estimators.community_cv import settled, untuned
+from neuroscd.estimators.community_cv import untuned, with_best_params
 from neuroscd.estimators.covariates import CovariateRemover, WithCovariates
 from neuroscd.estimators.design import Design, level_names
 from neuroscd.estimators.edgewise import EdgeClassifier, EdgeRegressor
@@ -215,7 +215,7 @@ def predict_fold(
 
 def refit(model: Any, data: AnalysisData, combine: bool) -> Any:
     """Fit a model's partition again with its penalties, with or without the covariates' part."""
-    fixed = settled(model).set_params(partition=model.labels_, combine_covariates=combine)
+    fixed = with_best_params(model).set_params(partition=model.labels_, combine_covariates=combine)
     with caught_warnings():  # the first fit has given them
         return fit_model(fixed, data)
 

@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from neuroscd.checks.arguments import check_count
 from neuroscd.errors import NeuroscdWarning
-from neuroscd.estimators.community_cv import settled
+from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.estimators.folds import count_folds, make_folds
 from neuroscd.evaluation.data import AnalysisData, Question
 from neuroscd.evaluation.exchange import Exchange, permutation_p
@@ -185,7 +185,7 @@ def resample(run: Run, model: Any, n_splits: int, n_permuted: int) -> Stability:
     # The first permuted target gets as many splits as the real one, for its co-assignment.
     tasks = [(order, split) for order in [None, *donors[:1]] for split in range(n_splits)]
     tasks += [(order, split) for order in donors[1:] for split in range(n_matched)]
-    shared = data, settled(model, brief=True), run.seed
+    shared = data, with_best_params(model, brief=True), run.seed
     pairs = np.array([part["labels"] for part in run.map(_halves_task, shared, tasks, "Stability")])
     agreement = agreement_of(pairs)
     null = np.append(agreement[n_splits : n_splits + n_matched], agreement[2 * n_splits :])

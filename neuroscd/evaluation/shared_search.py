@@ -118,7 +118,7 @@ class SharedSearch:
             own += own @ shift @ self.to_slopes
         products = self.edges.combine(np.concatenate(loadings))
         for own, shift in zip(np.split(products, len(trainings)), shifts, strict=True):
-            labels = balanced.search_edges(
+            labels = balanced.from_moments(
                 own[:-1], own[-1] + self.mean, self.edges.n_nodes, self.search, self.seed
             )
             sums = self.edges.cell_sums(labels)

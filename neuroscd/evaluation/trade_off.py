@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from neuroscd.estimators.community_cv import settled
+from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.evaluation import metrics
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.models import predict_fold
@@ -32,7 +32,7 @@ class TradeOff:
 
 def trade_off(run: Run, model: Any, scheme: Scheme, n_splits: int) -> TradeOff:
     """Repeat a balanced model's folds and halves at other balances, with its other settings."""
-    estimator, balances = settled(model), sorted({*_BALANCES, model.balance_})
+    estimator, balances = with_best_params(model), sorted({*_BALANCES, model.balance_})
     tasks = [(balance, part) for balance in balances for part in ("score", "agreement")]
     shared = run.data, estimator, scheme, n_splits, run.seed
     values = [part["value"] for part in run.map(_task, shared, tasks, "Other balances")]

@@ -7,7 +7,7 @@ import numpy as np
 from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.fixed import BlockFit, Penalty
-from neuroscd.solvers.interface import Found, Search
+from neuroscd.solvers.interface import Search, SearchResult
 from neuroscd.solvers.kmeans import kmeans
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.partitions import canonical, cell_numbers, edge_ends, edge_numbers
@@ -34,7 +34,7 @@ def default_rhos(problem: Problem, penalty: Penalty) -> tuple[float, ...]:
     return tuple(np.maximum(by_variance, by_ridge).tolist())
 
 
-def find(problem: Problem, search: Search, seed: int) -> Found:
+def find(problem: Problem, search: Search, seed: int) -> SearchResult:
     """Return the partition of lowest objective on any path, their common start included."""
     first = first_partition(problem, search, search.init, seed)
     start = best = problem.rough_fit(first, search.penalty)
@@ -55,7 +55,7 @@ def find(problem: Problem, search: Search, seed: int) -> Found:
             fit = problem.rough_fit(labels, search.penalty)
             if fit.objective < best.objective:
                 best, best_rho = fit, rho
-    return Found(best.labels, best_rho)
+    return SearchResult(best.labels, best_rho)
 
 
 def admm_path(

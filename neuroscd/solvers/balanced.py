@@ -9,7 +9,7 @@ import numpy as np
 
 from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.block_moves import climb
-from neuroscd.solvers.interface import Found, Search
+from neuroscd.solvers.interface import Search, SearchResult
 from neuroscd.solvers.kmeans import kmeans
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import canonical, edge_ends, to_matrices
@@ -19,19 +19,25 @@ from neuroscd.solvers.spectral import refine_vectors, squared_adjacency
 N_STARTS = 8
 # Most of a start's gain comes in its first passes over the nodes; only the leader is finished.
 _TRIAL_PASSES = 2
-_ALL_PASSES = 50
+ALL_PASSES = 50
 # The embedding only seeds the moves, which end as high from these vectors as from exact ones.
 _POWER_STEPS = 2
 # A mean network counts as removed if its squares are less than so many times those of its noise.
 NOISE_RATIO = 2
 
 
-def find(problem: Problem, search: Search, seed: int) -> Found:
+def find(problem: Problem, search: Search, seed: int) -> SearchResult:
     """Run the search on a problem."""
+    n_nodes = problem.networks.n_nodes
+    return SearchResult(from_moments(*problem_moments(problem), n_nodes, search, seed))
+
+
+def problem_moments(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Return S as (classes, edges), and M, or what stands in for it, as edges."""
     networks, response = problem.networks, problem.response
     covariance, mean, ratio = moments(networks, response.null_residual(), response.weights)
     own = mean if ratio > NOISE_RATIO else _shared_structure(networks, response.weights)
-    return Found(search_edges(covariance, own, networks.n_nodes, search, seed))
+    return covariance, own
 
 
 def own_partition(networks: Networks, labels: np.ndarray, min_size: int) -> np.ndarray:
@@ -39,10 +45,10 @@ def own_partition(networks: Networks, labels: np.ndarray, min_size: int) -> np.n
     weights = np.full(len(networks), 1 / len(networks))
     _, mean, ratio = moments(networks, weights[None], weights)
     own = mean if ratio > NOISE_RATIO else _shared_structure(networks, weights)
-    settled = labels.astype(np.int64)
-    matrices = _unit_matrices(own[None], 1.0, networks.n_nodes)
-    climb(matrices, settled, labels.max() + 1, min_size, _ALL_PASSES)
-    return settled
+    moved = labels.astype(np.int64)
+    matrices = unit_matrices(own[None], 1.0, networks.n_nodes)
+    climb(matrices, moved, labels.max() + 1, min_size, ALL_PASSES)
+    return moved
 
 
 def moments(
@@ -67,28 +73,35 @@ def _shared_structure(networks: Networks, weights: np.ndarray) -> np.ndarray:
     return squared_adjacency(networks, weights)[edge_ends(networks.n_nodes)]
 
 
-def search_edges(
+def from_moments(
     covariance: np.ndarray, mean: np.ndarray, n_nodes: int, search: Search, seed: int
 ) -> np.ndarray:
     """Return the partition for S, as (classes, edges), and M, as edges."""
     rng, n_communities = Stream.BALANCED_SEARCH.generator(seed), search.n_communities
-    parts = [
-        _unit_matrices(edges, share, n_nodes)
-        for edges, share in ((covariance, search.balance), (mean[None], 1 - search.balance))
-        if share > 0
-    ]
-    points = np.hstack([_embed(part, n_communities, rng) for part in parts])
-    matrices = np.concatenate(parts)
+    matrices, points = criterion(covariance, mean, n_nodes, search, rng)
     starts = [kmeans(points, n_communities, rng, 1, search.min_size) for _ in range(N_STARTS)]
     reached = [
         climb(matrices, labels, n_communities, search.min_size, _TRIAL_PASSES) for labels in starts
     ]
     best = starts[int(np.argmax(reached))]
-    climb(matrices, best, n_communities, search.min_size, _ALL_PASSES)
+    climb(matrices, best, n_communities, search.min_size, ALL_PASSES)
     return canonical(best)
 
 
-def _unit_matrices(edges: np.ndarray, share: float, n_nodes: int) -> np.ndarray:
+def criterion(
+    covariance: np.ndarray, mean: np.ndarray, n_nodes: int, search: Search, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the weighted matrices that a partition is to fit, and the nodes as points in them."""
+    parts = [
+        unit_matrices(edges, share, n_nodes)
+        for edges, share in ((covariance, search.balance), (mean[None], 1 - search.balance))
+        if share > 0
+    ]
+    points = np.hstack([_embed(part, search.n_communities, rng) for part in parts])
+    return np.concatenate(parts), points
+
+
+def unit_matrices(edges: np.ndarray, share: float, n_nodes: int) -> np.ndarray:
     """Return matrices without their mean edges, whose squares together sum to `share`."""
     centred = edges - edges.mean(axis=1, keepdims=True)
     centred *= np.sqrt(share / (2 * np.vdot(centred, centred) or 1.0))

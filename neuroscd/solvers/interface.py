@@ -14,7 +14,7 @@ class Search:
     """Everything that decides a partition, but for the data and the seed.
 
     The solver "fixed" returns `init` as it is. Otherwise `init` is "spectral", "unsupervised" or
-    labels: ADMM's start and the sampler's anchor.
+    labels: ADMM's start and the sampler's anchor. Only the consensus search reads `n_starts`.
     """
 
     solver: str
@@ -29,6 +29,7 @@ class Search:
     n_chains: int
     n_sweeps: int
     balance: float
+    n_starts: int
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Posterior:
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     """A partition, with the rho whose path met it (ADMM) or its posterior (the sampler)."""
 
     labels: np.ndarray
@@ -60,10 +61,16 @@ class Solver:
     `description` completes "communities from ..." in a methods section. A `fast` solver can be
     repeated under hundreds of permutations. Only a `penalised` one sees the objective's penalties,
     and only a `supervised` one the target.
+
+    A solver with a `default_balance` weighs the target against the mean network. It sees the data
+    only through the edges' (classes, edges) covariance with the target and their mean, and
+    `from_moments` finds its labels from those two, the number of nodes, the search and the seed.
     """
 
-    find: Callable[[Problem, Search, int], Found]
+    find: Callable[[Problem, Search, int], SearchResult]
     description: str
     fast: bool = False
     penalised: bool = False
     supervised: bool = True
+    default_balance: float | None = None
+    from_moments: Callable[[np.ndarray, np.ndarray, int, Search, int], np.ndarray] | None = None

@@ -7,7 +7,7 @@ import numpy as np
 from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.chain import Prior, run_chain
 from neuroscd.solvers.edges import Edges
-from neuroscd.solvers.interface import Found, Posterior, Search
+from neuroscd.solvers.interface import Posterior, Search, SearchResult
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.partitions import align, coassignment
 from neuroscd.solvers.problem import Problem
@@ -34,7 +34,7 @@ class Anchor:
     affinity: np.ndarray
 
 
-def find(problem: Problem, search: Search, seed: int) -> Found:
+def find(problem: Problem, search: Search, seed: int) -> SearchResult:
     """Anchor the chains as `search.init` says, and run them."""
     edges, response, rng = problem.edges, problem.response, Stream.SAMPLER.generator(seed)
     if search.init == "spectral":
@@ -53,7 +53,7 @@ def find(problem: Problem, search: Search, seed: int) -> Found:
         search.min_size,
         rng,
     )
-    return Found(posterior.labels, posterior=posterior)
+    return SearchResult(posterior.labels, posterior=posterior)
 
 
 def spectral_anchor(

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from neuroscd.solvers import admm, balanced, sampler, spectral
-from neuroscd.solvers.interface import Found, Search, Solver
+from neuroscd.solvers import admm, balanced, consensus, sampler, spectral
+from neuroscd.solvers.interface import Search, SearchResult, Solver
 from neuroscd.solvers.problem import Problem
 
 
-def _given(problem: Problem, search: Search, seed: int) -> Found:
-    return Found(np.array(search.init))
+def _given(problem: Problem, search: Search, seed: int) -> SearchResult:
+    return SearchResult(np.array(search.init))
 
 
 # From the simplest to the most flexible, the order in which cross-validation prefers them.
@@ -20,7 +20,20 @@ SOLVERS = {
     "spectral": Solver(
         spectral.find, "spectral clustering of the edges' covariance with the target", fast=True
     ),
-    "balanced": Solver(balanced.find, "the balanced search", fast=True),
+    "consensus": Solver(
+        consensus.find,
+        "the consensus search",
+        fast=True,
+        default_balance=0.7,
+        from_moments=consensus.from_moments,
+    ),
+    "balanced": Solver(
+        balanced.find,
+        "the balanced search",
+        fast=True,
+        default_balance=0.8,
+        from_moments=balanced.from_moments,
+    ),
     "admm": Solver(admm.find, "ADMM", penalised=True),
     "sampler": Solver(sampler.find, "anchored Markov chain sampling"),
 }
@@ -31,6 +44,11 @@ def solver_names() -> tuple[str, ...]:
     return tuple(name for name in SOLVERS if name != "fixed")
 
 
-def find_partition(problem: Problem, search: Search, seed: int) -> Found:
+def has_balance(solver: str) -> bool:
+    """Tell whether this names a solver that weighs the target against the mean network."""
+    return solver in SOLVERS and SOLVERS[solver].default_balance is not None
+
+
+def find_partition(problem: Problem, search: Search, seed: int) -> SearchResult:
     """Run the search."""
     return SOLVERS[search.solver].find(problem, search, seed)

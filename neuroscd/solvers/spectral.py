@@ -5,7 +5,7 @@ from scipy.linalg import eigh
 
 from neuroscd.runtime.streams import Stream
 from neuroscd.solvers.edges import Edges
-from neuroscd.solvers.interface import Found, Search
+from neuroscd.solvers.interface import Search, SearchResult
 from neuroscd.solvers.kmeans import kmeans
 from neuroscd.solvers.losses import Response
 from neuroscd.solvers.networks import Networks
@@ -15,14 +15,14 @@ from neuroscd.solvers.problem import Problem
 N_STARTS = 20
 
 
-def find(problem: Problem, search: Search, seed: int) -> Found:
+def find(problem: Problem, search: Search, seed: int) -> SearchResult:
     """Run Algorithm 1."""
-    return Found(first_partition(problem, search, "spectral", seed))
+    return SearchResult(first_partition(problem, search, "spectral", seed))
 
 
-def find_unsupervised(problem: Problem, search: Search, seed: int) -> Found:
+def find_unsupervised(problem: Problem, search: Search, seed: int) -> SearchResult:
     """Cluster the nodes without looking at the target."""
-    return Found(first_partition(problem, search, "unsupervised", seed))
+    return SearchResult(first_partition(problem, search, "unsupervised", seed))
 
 
 def first_partition(

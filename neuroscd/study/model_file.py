@@ -11,7 +11,7 @@ from neuroscd.cohort.records import Recipe
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifier, CommunityRegressor
 from neuroscd.estimators.block_model import BlockModel
-from neuroscd.estimators.community_cv import settled
+from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.estimators.covariates import CovariateEffects
 from neuroscd.estimators.design import Curve, Design
 from neuroscd.runtime.storage import PathLike, read_archive, write_archive
@@ -50,7 +50,7 @@ def write_model(model: Any, path: PathLike, study: dict[str, Any] | None) -> Non
             "CommunityRegressor, or the CV version of one."
         )
     check_is_fitted(model)
-    params, fitted = settled(model).get_params(), vars(model)
+    params, fitted = with_best_params(model).get_params(), vars(model)
     for name in ("partition", "init", "rho"):
         if np.ndim(params[name]):
             params[name] = np.asarray(params[name]).tolist()

@@ -14,7 +14,7 @@ from neuroscd import (
 )
 from neuroscd.solvers import search
 from neuroscd.solvers.block_moves import climb
-from neuroscd.solvers.interface import Found
+from neuroscd.solvers.interface import SearchResult
 from neuroscd.solvers.partitions import adjusted_rand
 from tests.factories import LOSSES, edges_of, noise, planted, same_partition, target_for
 
@@ -119,7 +119,7 @@ def test_a_solver_is_one_line_of_the_table_and_an_unknown_one_is_refused(monkeyp
     matrices, score, _ = planted()
     with pytest.raises(InputError, match=r"solver is 'thirds'.*'balanced'"):
         CommunityRegressor(3, solver="thirds").fit(matrices, score)
-    thirds = replace(search.SOLVERS["spectral"], find=lambda *_: Found(np.arange(12) // 4))
+    thirds = replace(search.SOLVERS["spectral"], find=lambda *_: SearchResult(np.arange(12) // 4))
     monkeypatch.setitem(search.SOLVERS, "thirds", thirds)
     model = CommunityRegressor(3, solver="thirds").fit(matrices, score)
     np.testing.assert_array_equal(model.labels_, np.arange(12) // 4)
