@@ -4,7 +4,7 @@ from neuroscd.estimators.community import CommunityClassifier, CommunityRegresso
 from neuroscd.estimators.community_cv import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.covariates import CovariateRemover, WithCovariates
 from neuroscd.estimators.ensemble import CommunityEnsembleClassifier, CommunityEnsembleRegressor
-from neuroscd.estimators.log_connectome import log_connectomes
+from neuroscd.estimators.transforms import log_connectomes
 
 __all__ = [
     "CommunityClassifier",

@@ -12,21 +12,25 @@ from sklearn.utils import Tags, check_array, column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from neuroscd.checks.arguments import check_choice, draw_seed
+from neuroscd.checks.arguments import draw_seed
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.cohorts import check_nodes, columns_of, is_cohort, people_of, read_target
 from neuroscd.estimators.covariates import adjusted, unbundle
 from neuroscd.estimators.design import determines, level_names
 from neuroscd.estimators.inputs import check_groups, check_weights, read_networks
-from neuroscd.estimators.log_connectome import EDGE_TRANSFORMS, take_log
 from neuroscd.estimators.sample import Sample
+from neuroscd.estimators.transforms import transform_edges, transform_like
 from neuroscd.runtime.catching import caught_warnings
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.solvers.losses import Response, probabilities
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import edge_ends, to_matrices
 
-_ADDED_ATTRIBUTES = ("atlas_", "edge_scale_", "covariate_coef_")
+
+def added_attributes(fitted: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes that a model of an earlier release may lack, from those that it has."""
+    lacking: dict[str, Any] = dict.fromkeys(("atlas_", "edge_scale_", "covariate_coef_"))
+    return lacking | {"edge_transform_": "matrix_log" if fitted.get("edge_scale_") else None}
 
 
 class NetworkModel(BaseEstimator, ABC):
@@ -60,14 +64,12 @@ class NetworkModel(BaseEstimator, ABC):
         return self
 
     def _read_sample(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Sample:
-        check_choice("edge_transform", self.edge_transform, EDGE_TRANSFORMS)
         source, table = unbundle(X)
         networks = read_networks(self, source, fitting=True)
         weights = check_weights(sample_weight, len(networks))
         people, rows = check_groups(groups, len(networks)), np.arange(len(networks))
         self.class_names_: tuple[str, ...] = ()
         self.atlas_: Any = None
-        self.edge_scale_: str | None = None
         if is_cohort(source):
             self.atlas_, (rows, y) = source.atlas, read_target(source, y)
             if has_fit_parameter(self, "groups"):
@@ -76,10 +78,11 @@ class NetworkModel(BaseEstimator, ABC):
         weights = self._weigh(y, weights[rows])
         rows, y, weights = (values[weights > 0] for values in (rows, y, weights))
         response, kept = self._response(y, weights), np.isin(np.arange(len(networks)), rows)
-        networks = networks.subset(rows)
-        if self.edge_transform is not None:
-            networks = take_log(networks, source)
-            self.edge_scale_ = networks.logged_from
+        networks = transform_edges(
+            self.edge_transform, networks.subset(rows), source, n_jobs=getattr(self, "n_jobs", None)
+        )
+        applied = networks.transformed if self.edge_transform is not None else None
+        self.edge_transform_, self.edge_scale_ = applied or (None, None)
         table = None if table is None else table.iloc[rows]
         sample = Sample(networks, response, people[rows], table, kept, getattr(X, "curved", ()), X)
         if sample.effects and determines(sample.effects.design.encode(table), response.target):
@@ -102,9 +105,7 @@ class NetworkModel(BaseEstimator, ABC):
         check_is_fitted(self, "coef_")
         source, table = unbundle(X)
         check_nodes(self.atlas_, source)
-        networks = read_networks(self, source, fitting=False)
-        if self.edge_scale_ is not None:
-            networks = take_log(networks, source, self.edge_scale_)
+        networks = transform_like(self, read_networks(self, source, fitting=False), source)
         effects = self.covariate_effects_
         if is_cohort(X) and effects is not None:
             table = columns_of(X, list(effects.design.levels))
@@ -135,8 +136,9 @@ class NetworkModel(BaseEstimator, ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A model that was pickled by an earlier release lacks what has been added since.
         defaults = {name: p.default for name, p in signature(type(self)).parameters.items()}
-        fitted = dict.fromkeys(_ADDED_ATTRIBUTES) if "coef_" in state else {}
-        super().__setstate__(defaults | fitted | state)
+        super().__setstate__(
+            defaults | (added_attributes(state) if "coef_" in state else {}) | state
+        )
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "covariate_effects_")

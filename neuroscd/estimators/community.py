@@ -56,9 +56,9 @@ class CommunityRegressor(NetworkRegressor, _Community):
         By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
     n_starts : int
         The number of starts whose agreement the consensus search sums up.
-    edge_transform : {None, "matrix_log"}
-        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
-        model then transforms new subjects itself.
+    edge_transform : {None, "matrix_log", "sqrt"}
+        "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
+        "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
     combine_covariates : bool
         Covariates in a `WithCovariates` are always removed from the edges. If this is true, they
         also predict, beside the communities.
@@ -123,6 +123,8 @@ class CommunityRegressor(NetworkRegressor, _Community):
         The coding of any covariates, and each edge's slopes on them.
     atlas_ : Atlas or None
         The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_transform_ : str or None
+        The transform that was applied.
     edge_scale_ : {"z", "r"} or None
         Whether the log connectome was taken of Fisher z or of correlations; None without it.
     n_nodes_, n_features_in_ : int
@@ -187,9 +189,9 @@ class CommunityClassifier(NetworkClassifier, _Community):
         By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
     n_starts : int
         The number of starts whose agreement the consensus search sums up.
-    edge_transform : {None, "matrix_log"}
-        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
-        model then transforms new subjects itself.
+    edge_transform : {None, "matrix_log", "sqrt"}
+        "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
+        "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
     combine_covariates : bool
         Covariates in a `WithCovariates` are always removed from the edges. If this is true, they
         also predict, beside the communities.
@@ -260,6 +262,8 @@ class CommunityClassifier(NetworkClassifier, _Community):
         The coding of any covariates, and each edge's slopes on them.
     atlas_ : Atlas or None
         The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_transform_ : str or None
+        The transform that was applied.
     edge_scale_ : {"z", "r"} or None
         Whether the log connectome was taken of Fisher z or of correlations; None without it.
     n_nodes_, n_features_in_ : int

@@ -128,9 +128,9 @@ class CommunityEnsembleRegressor(NetworkRegressor, _Ensemble):
         second, with `solver="admm"`.
     n_estimators : int
         The number of members.
-    edge_transform : {None, "matrix_log"}
-        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
-        model then transforms new subjects itself.
+    edge_transform : {None, "matrix_log", "sqrt"}
+        "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
+        "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
     diagonal : "auto" or bool
         Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
     n_jobs : int, optional
@@ -156,6 +156,8 @@ class CommunityEnsembleRegressor(NetworkRegressor, _Ensemble):
         The coding of any covariates, and each edge's slopes on them.
     atlas_ : Atlas or None
         The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_transform_ : str or None
+        The transform that was applied.
     edge_scale_ : {"z", "r"} or None
         Whether the log connectome was taken of Fisher z or of correlations; None without it.
     n_nodes_, n_features_in_ : int
@@ -197,9 +199,9 @@ class CommunityEnsembleClassifier(NetworkClassifier, _Ensemble):
         second, with `solver="admm"`.
     n_estimators : int
         The number of members.
-    edge_transform : {None, "matrix_log"}
-        "matrix_log" models the log connectomes of Pearson correlations; see `log_connectomes`. The
-        model then transforms new subjects itself.
+    edge_transform : {None, "matrix_log", "sqrt"}
+        "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
+        "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
     diagonal : "auto" or bool
         Whether vectorised networks hold the diagonal. "auto" recognises a constant one.
     class_weight : "balanced" or dict, optional
@@ -231,6 +233,8 @@ class CommunityEnsembleClassifier(NetworkClassifier, _Ensemble):
         The coding of any covariates, and each edge's slopes on them.
     atlas_ : Atlas or None
         The nodes, if X was a Cohort. Later cohorts are checked against them.
+    edge_transform_ : str or None
+        The transform that was applied.
     edge_scale_ : {"z", "r"} or None
         Whether the log connectome was taken of Fisher z or of correlations; None without it.
     n_nodes_, n_features_in_ : int

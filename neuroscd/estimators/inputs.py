@@ -20,6 +20,17 @@ _ASYMMETRY = 1e-5
 _MAGNITUDES = 1e-12, 1e12
 
 
+class UnsuitableEdgesError(InputError):
+    """Networks that an edge transform cannot take; `reason` says why, without the remedy."""
+
+    def __init__(self, reason: str, remedy: str) -> None:
+        super().__init__(reason, remedy)
+        self.reason, self.remedy = reason, remedy
+
+    def __str__(self) -> str:
+        return f"{self.reason} {self.remedy}"
+
+
 def read_networks(estimator: Any, X: Any, fitting: bool) -> Networks:
     """Check X and wrap it, without a copy if it is a float array.
 

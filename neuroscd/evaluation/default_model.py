@@ -7,7 +7,8 @@ from neuroscd.checks.arguments import check_choice
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.base import NetworkModel
-from neuroscd.estimators.log_connectome import EDGE_TRANSFORMS, NotCorrelationsError, take_log
+from neuroscd.estimators.inputs import UnsuitableEdgesError
+from neuroscd.estimators.transforms import TRANSFORMS, transform_edges
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.solvers.networks import Networks
 
@@ -36,8 +37,7 @@ def given_model(estimator: Any, cohort: Any, data: AnalysisData) -> ModelChoice:
     asked = {v for k, v in estimator.get_params().items() if k.endswith("edge_transform") and v}
     networks = data.networks
     if asked and isinstance(estimator, NetworkModel):
-        check_choice("edge_transform", asked.pop(), EDGE_TRANSFORMS)
-        networks = take_log(networks, cohort)
+        networks = transform_edges(asked.pop(), networks, cohort)
     elif asked and data.covariates is not None:
         raise InputError(
             "The log connectome must come before covariates are removed, which a "
@@ -61,12 +61,12 @@ def choose_model(settings: dict[str, Any], cohort: Any, data: AnalysisData) -> M
         )
     named = not set(settings) <= _NEUTRAL and solvers != ["balanced"]
     asked = settings.get("edge_transform", None if named else "auto")
-    check_choice("edge_transform", asked, ("auto", *EDGE_TRANSFORMS))
+    check_choice("edge_transform", asked, ("auto", None, "matrix_log"))
     logged, obstacle = None, "The cohort does not hold Pearson correlations."
     if asked == "matrix_log" or (asked == "auto" and cohort.holds != "other"):
         try:
-            logged = take_log(data.networks, cohort)
-        except NotCorrelationsError as error:
+            logged = TRANSFORMS["matrix_log"].apply(data.networks, cohort)
+        except UnsuitableEdgesError as error:
             if asked == "matrix_log":
                 raise
             obstacle = error.reason

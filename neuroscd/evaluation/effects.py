@@ -55,7 +55,7 @@ def cell_table(
         effects |= _effects("adjusted_effect", adjusted, means, data)
     if not data.classify:
         effects |= _effects("slope", adjusted, means, data)
-    if data.networks.logged_from is not None:
+    if data.networks.transformed is not None:
         effects |= _effects("transformed_effect", adjusted, seen, data)
     columns |= {name: np.where(n_edges > 0, values, np.nan) for name, values in effects.items()}
     return pd.DataFrame(columns).assign(
@@ -100,7 +100,7 @@ def subject_values(labels: np.ndarray, data: AnalysisData, raw: Networks) -> dic
     values = {"cell_means": raw.cell_means(labels)}
     if _adjusts(regression):
         values["adjusted_cell_means"] = adjust(values["cell_means"])
-    if data.networks.logged_from is not None:
+    if data.networks.transformed is not None:
         values["transformed_cell_means"] = adjust(data.networks.cell_means(labels))
     return values
 

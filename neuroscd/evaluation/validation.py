@@ -9,7 +9,7 @@ import pandas as pd
 
 from neuroscd.errors import InputError
 from neuroscd.estimators.covariates import adjusted
-from neuroscd.estimators.log_connectome import take_log
+from neuroscd.estimators.transforms import transform_like
 from neuroscd.evaluation.curves import curved_covariates
 from neuroscd.evaluation.data import AnalysisData, Question, read_data
 from neuroscd.evaluation.exchange import Exchange
@@ -37,8 +37,7 @@ def start_validation(
     raw = data.networks
     if classes:
         data = _in_classes(data, classes)
-    if model.edge_scale_ is not None:
-        data = replace(data, networks=take_log(raw, cohort, model.edge_scale_))
+    data = replace(data, networks=transform_like(model, raw, cohort))
     data = replace(data, curved=curved_covariates(data, always=True))
     if verbose:
         print(data.describe(), file=sys.stderr)

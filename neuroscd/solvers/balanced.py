@@ -2,8 +2,10 @@
 
 With S the edges' covariance with the target and M the mean network, each without its mean edge and
 of norm 1, it finds the partition whose cell means explain most of
-balance * |S|^2 + (1 - balance) * |M|^2.
+balance * |S|^2 + (1 - balance) * |M|^2. M is that of the networks' level, if they have one.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -55,6 +57,9 @@ def moments(
     networks: Networks, residual: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Return S as (classes, edges), M as edges, and how far M's squares exceed its noise's."""
+    if networks.level is not None:
+        covariance = moments(replace(networks, level=None), residual, weights)[0]
+        return covariance, *moments(networks.level, residual[:0], weights)[1:]
     loadings = np.vstack([residual, weights])
     # With one subject as the origin, an edge that never varies has a covariance of exactly 0.
     origin = networks.flat[networks.rows[0], networks.columns].astype(float)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +12,27 @@ from neuroscd.solvers.partitions import cell_of_edges, cell_pairs, edge_ends
 _BLOCK_ENTRIES = 2**20
 
 
+class Transformed(NamedTuple):
+    """The name of an edge transform, and what it took the values to be, if that matters to it."""
+
+    name: str
+    scale: str | None
+
+
 @dataclass(frozen=True)
 class Networks:
     """The `rows` of a (subjects, anything) float array whose `columns` are the edges.
 
-    In log connectomes, `logged_from` says what they were made of: "r" or "z".
+    `transformed` marks edges that no model is to transform again. Networks that are changes have
+    no structure of their own; `level`, of the same subjects, then holds the networks that changed.
     """
 
     flat: np.ndarray
     rows: np.ndarray
     columns: np.ndarray
     n_nodes: int
-    logged_from: str | None = None
+    transformed: Transformed | None = None
+    level: "Networks | None" = None
 
     @classmethod
     def of_matrices(cls, matrices: np.ndarray) -> "Networks":
@@ -52,7 +62,8 @@ class Networks:
 
     def subset(self, rows: np.ndarray) -> "Networks":
         """Return some of the subjects, without a copy."""
-        return replace(self, rows=self.rows[rows])
+        level = None if self.level is None else self.level.subset(rows)
+        return replace(self, rows=self.rows[rows], level=level)
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield a few subjects at a time: their positions, and a copy of their edges in float64."""

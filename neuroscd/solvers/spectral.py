@@ -81,7 +81,9 @@ def cluster_nodes(
 
 
 def squared_adjacency(networks: Networks, weights: np.ndarray) -> np.ndarray:
-    """Return the mean squared adjacency matrix without its diagonal."""
+    """Return the mean squared adjacency matrix (of the level, if any) without its diagonal."""
+    if networks.level is not None:
+        networks = networks.level
     total = np.zeros((networks.n_nodes,) * 2)
     for part, block in networks.blocks():
         scaled = block * np.sqrt(weights[part])[:, None]

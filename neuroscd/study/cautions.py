@@ -71,7 +71,7 @@ def find_limits(cohort: Cohort, run: Run) -> list[str]:
     lengths = [cohort.volumes[run.raw.rows], *(table[name] for name in _like(_LENGTH, table))]
     # With a few lengths missing, the others still show whether length goes with the target.
     unknown = all(pd.isna(values).mean() > 0.2 for values in lengths)
-    return [SCAN_LENGTH_LIMIT] * (unknown and run.data.networks.logged_from is not None)
+    return [SCAN_LENGTH_LIMIT] * (unknown and run.data.networks.transformed is not None)
 
 
 def _like(pattern: re.Pattern[str], table: pd.DataFrame) -> list[Any]:

@@ -10,6 +10,7 @@ from neuroscd.cohort import Atlas
 from neuroscd.cohort.records import Recipe
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifier, CommunityRegressor
+from neuroscd.estimators.base import added_attributes
 from neuroscd.estimators.block_model import BlockModel
 from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.estimators.covariates import CovariateEffects
@@ -22,6 +23,7 @@ _ARRAYS = ("labels_", "cell_coef_", "coef_", "intercept_")
 _OPTIONAL_ARRAYS = ("posterior_", "covariate_coef_")
 _VALUES = (
     *("objective_", "n_iter_", "rho_", "n_nodes_", "n_features_in_", "edge_scale_"),
+    "edge_transform_",
     *("solver_", "n_communities_", "lasso_", "ridge_", "balance_"),
 )
 _LABELS = ("classes_", "feature_names_in_")
@@ -109,7 +111,8 @@ def read_model(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
         if isinstance(params.get("class_weight"), list):
             params["class_weight"] = dict(params["class_weight"])
         model = (CommunityClassifier if "classes_" in labels else CommunityRegressor)(**params)
-        fitted = {name: header["values"][name] for name in _VALUES}
+        values = added_attributes(header["values"]) | header["values"]
+        fitted = {name: values[name] for name in _VALUES}
         fitted |= {name: np.array(*labels[name]) for name in _LABELS if name in labels}
         fitted |= {name: arrays[name][()] for name in _ARRAYS}
         fitted |= {name: arrays.get(name) for name in _OPTIONAL_ARRAYS}

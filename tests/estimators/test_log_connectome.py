@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import logm
@@ -17,7 +19,7 @@ from neuroscd import (
     log_connectomes,
     save_model,
 )
-from neuroscd.estimators import log_connectome
+from neuroscd.estimators.transforms import TRANSFORMS
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import start_run
 from tests.factories import cohort_of
@@ -112,8 +114,9 @@ def test_a_stored_model_keeps_its_transform_splines_and_nodes(cohort, tmp_path):
 
 
 def test_an_evaluation_transforms_each_scan_once_for_all_models(cohort, monkeypatch):
-    calls, original = [], log_connectome._log_matrix
-    monkeypatch.setattr(log_connectome, "_log_matrix", lambda *a: calls.append(1) or original(*a))
+    calls, log = [], TRANSFORMS["matrix_log"]
+    counted = replace(log, of_subject=lambda *a: calls.append(1) or log.of_subject(*a))
+    monkeypatch.setitem(TRANSFORMS, "matrix_log", counted)
     options = {"folds": 2, "baselines": ["edge_ridge"], "verbose": False}
     result = evaluate(cohort, "y", permutations=2, **options)
     assert len(calls) == len(cohort)

@@ -81,10 +81,10 @@ def _estimators(
         del shared["ridge"]
     if given.get("partition") is not None:
         shared["n_communities"] = len(set(given["partition"]))
-    logged = any(value for name, value in given.items() if name.endswith("edge_transform"))
+    transforms = [v for name, v in given.items() if name.endswith("edge_transform") and v]
     common: dict[str, Any] = {
         "random_state": seed,
-        "edge_transform": "matrix_log" if logged else None,
+        "edge_transform": next(iter(transforms), None),
     }
     blocks, edges = CommunityRegressorCV, EdgeRegressor
     if outcome.classify:
