@@ -1,5 +1,8 @@
 """Small synthetic inputs."""
 
+import resource
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 
@@ -53,3 +56,14 @@ def cohort_of(matrices, people=None, systems=None, **columns):
 
 def same_partition(first, second):
     return np.array_equal(first[:, None] == first, second[:, None] == second)
+
+
+@contextmanager
+def file_size_limit(n_bytes):
+    """Make writing fail beyond this size of a file, as it does on a full disk."""
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (n_bytes, usual[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)

@@ -10,6 +10,8 @@ from typing import Any
 
 from neuroscd.cli.parser import build_parser
 from neuroscd.errors import InputError
+from neuroscd.runtime.progress import say
+from neuroscd.runtime.signals import Terminated, stopping_on_sigterm
 
 _PLAIN_SIGNS = {
     **dict.fromkeys("\u2212\u2013\u2014", "-"),
@@ -27,13 +29,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     args = build_parser().parse_args(words)
     try:
-        from neuroscd.cli.commands import run_command
+        with stopping_on_sigterm():
+            from neuroscd.cli.commands import run_command
 
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            run_command(args, words)
-    except KeyboardInterrupt:
-        return _fail("interrupted. Run the same command again to go on from here.", 130)
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                run_command(args, words)
+    except (KeyboardInterrupt, Terminated) as stop:
+        status = 143 if isinstance(stop, Terminated) else 130
+        return _fail("interrupted. Run the same command again to go on from here.", status)
     except Exception as error:
         if os.environ.get("NEUROSCD_DEBUG"):
             raise
@@ -75,4 +79,4 @@ def _fail(message: str, status: int) -> int:
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     # joblib replaces a worker whose memory has grown. No work is lost, and a crash is an error.
     if not str(message).startswith("A worker stopped while some jobs"):
-        print(f"Warning: {message}", file=sys.stderr)
+        say(f"Warning: {message}")

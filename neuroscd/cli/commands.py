@@ -15,11 +15,13 @@ from neuroscd.cli.input_options import input_options, predict_options
 from neuroscd.cli.study_options import given, study_options
 from neuroscd.errors import InputError
 from neuroscd.runtime.parallel import on_cluster
+from neuroscd.runtime.progress import expect, progress_line
 from neuroscd.solvers.search import solver_names
 from neuroscd.study.tables import write_table
 
 _MOST_DEFAULT_JOBS = 8
 _DEMO_SUBJECTS = 120
+_FIGURE_SECONDS = 15
 
 
 def run_command(args: Namespace, words: list[str]) -> None:
@@ -36,7 +38,8 @@ def run_command(args: Namespace, words: list[str]) -> None:
         "validate": _validate,
         "report": _report,
     }
-    with on_cluster(args.scheduler):
+    with on_cluster(args.scheduler), progress_line(not args.quiet):
+        expect({"Figures": _FIGURE_SECONDS})
         command[args.command](args, {"n_jobs": n_jobs, "verbose": not args.quiet})
 
 

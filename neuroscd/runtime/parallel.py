@@ -1,6 +1,6 @@
 """Run independent tasks through joblib, with results that do not depend on the workers."""
 
-import sys
+import pickle
 import threading
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -10,26 +10,22 @@ from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the thread pools are listed)
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
-from tqdm import tqdm
 
-from neuroscd.errors import InputError
+from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.runtime.catching import Caught, caught_warnings
+from neuroscd.runtime.progress import say, stage
+from neuroscd.runtime.signals import stopping_on_sigterm
 
 Data = TypeVar("Data")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_TASKS_PER_ROUND = 4
+
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
-
-
-class _Bar(tqdm):
-    """tqdm's own lock is shared between processes, and leaks when a worker is stopped."""
-
-
-_Bar.set_lock(threading.RLock())
 
 
 class Store(Protocol):
@@ -108,7 +104,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
     # Workers may still be waiting in a cluster's queue.
     with client, parallel_config(backend="dask", wait_for_workers_timeout=24 * 3600):
         if not client.nthreads():
-            print(f"The cluster at {address} has no worker yet; tasks will wait.", file=sys.stderr)
+            say(f"The cluster at {address} has no worker yet; tasks will wait.")
         yield
 
 
@@ -120,11 +116,13 @@ def run_tasks(
     n_jobs: int | None = None,
     progress: str | None = None,
     store: Store | None = None,
+    threads: bool = False,
 ) -> list[Result]:
     """Return `function(data, task)` for each task, in the order of the tasks.
 
     `data` is what the tasks share; it goes to each worker once. `n_jobs=None` follows the
-    enclosing `joblib.parallel_config`. `progress` labels a bar that shows the time left. The
+    enclosing `joblib.parallel_config`. `threads` shares the data between threads instead, unless
+    that configuration names a backend. `progress` names the stage on the line of progress. The
     tasks' warnings are issued here, each once. Tasks that start tasks run them one by one.
     """
     if n_jobs == 0:
@@ -134,16 +132,18 @@ def run_tasks(
         if store is not None and (kept := store.load(index)) is not None:
             finished[index] = kept
     waiting = [(index, task) for index, task in enumerate(tasks) if index not in finished]
-    bar = _Bar(
-        desc=progress, total=len(tasks), initial=len(finished), disable=not progress, smoothing=0
-    )
-    # Workers that are threads cannot overrule a limit on BLAS that the caller's thread has set.
-    with bar, single_thread(), closing(_dispatch(function, data, waiting, n_jobs)) as results:
+    with (
+        stopping_on_sigterm(),
+        stage(progress if tasks else None, len(tasks), len(finished)) as shown,
+        # Workers that are threads cannot overrule a limit on BLAS that the caller's has set.
+        single_thread(),
+        closing(_dispatch(function, data, waiting, n_jobs, threads)) as results,
+    ):
         for index, result, caught in results:
             finished[index] = result, caught
             if store is not None:
                 store.save(index, result, caught)
-            bar.update()
+            shown.advance()
     ordered = [finished[index] for index in range(len(tasks))]
     for category, message in dict.fromkeys(item for _, caught in ordered for item in caught):
         warnings.warn(message, category, stacklevel=2)
@@ -155,16 +155,45 @@ def _dispatch(
     data: Data,
     waiting: list[tuple[int, Task]],
     n_jobs: int | None,
+    threads: bool,
 ) -> Generator[tuple[int, Result, Caught], None, None]:
-    backend = get_active_backend()[0]
+    backend, configured_jobs = get_active_backend()
     if _inside_task.get() or len(waiting) < 2:
         yield from (_run_one(function, index, task, data) for index, task in waiting)
     elif hasattr(backend, "client"):
         jobs = [_Parcel(partial(_run_one, function, index, task)) for index, task in waiting]
         yield from _on_dask(backend, jobs, data)
     else:
-        pool = Parallel(n_jobs=n_jobs, return_as="generator_unordered", batch_size=1)
-        yield from pool(delayed(_run_one)(function, index, task, data) for index, task in waiting)
+        # Given a preference for threads, joblib would forget the configured number of jobs.
+        n_jobs = configured_jobs if n_jobs is None else n_jobs
+        calls = {index: delayed(_run_one)(function, index, task, data) for index, task in waiting}
+        try:
+            hint = {"prefer": "threads"} if threads else {}
+            with closing(_on_joblib(list(calls.values()), n_jobs, **hint)) as results:
+                for finished in results:
+                    del calls[finished[0]]
+                    yield finished
+        except (pickle.PicklingError, OSError):
+            # Processes get their data through temporary files. A task's own error comes again.
+            yield from _on_joblib(list(calls.values()), n_jobs, require="sharedmem")
+            warnings.warn(
+                "The data could not be sent to other processes, so threads did the work. If the "
+                "disk for temporary files is full, name another in JOBLIB_TEMP_FOLDER.",
+                NeuroscdWarning,
+                stacklevel=3,
+            )
+
+
+def _on_joblib(calls: list[Any], n_jobs: int | None, **hints: str) -> Generator[Any, None, None]:
+    """Yield the calls' results as they finish, or in rounds if the backend can only give lists."""
+    pool = partial(Parallel, n_jobs=n_jobs, batch_size=1, **hints)
+    if get_active_backend(**hints)[0].supports_return_generator:
+        yield from pool(return_as="generator_unordered")(calls)
+        return
+    size = _TASKS_PER_ROUND * effective_n_jobs(n_jobs)
+    with pool() as workers:
+        for start in range(0, len(calls), size):
+            yield from workers(calls[start : start + size])
 
 
 class _Parcel:

@@ -35,10 +35,18 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
+def printable(text: str) -> str:
+    """Spell out lone surrogates, which stand for the bytes of a file name that is not UTF-8.
+
+    They are spelt as JSON spells them, so that a name in JSON is read back as it was.
+    """
+    return text.encode(errors="backslashreplace").decode()
+
+
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="\n")
+        partial.write_text(printable(text), encoding="utf-8", newline="\n")
 
 
 def to_json(
@@ -71,7 +79,7 @@ def write_archive(
     for name, array in members.items():
         if array.dtype.hasobject:
             raise TypeError(f"Array {name!r} holds Python objects, which only a pickle can store.")
-    members[_HEADER] = np.frombuffer(text.encode(), dtype=np.uint8)
+    members[_HEADER] = np.frombuffer(printable(text).encode(), dtype=np.uint8)
     with atomic_path(path) as partial, partial.open("wb") as stream:
         np.savez(stream, **members)
 

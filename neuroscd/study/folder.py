@@ -11,6 +11,7 @@ import pandas as pd
 from neuroscd.cohort import Atlas
 from neuroscd.errors import InputError
 from neuroscd.record import FORMAT_VERSION, StoredStudy
+from neuroscd.runtime.checkpoint import Checkpoints
 from neuroscd.runtime.storage import PathLike, read_archive, to_json, write_archive, write_text
 from neuroscd.study import exports, tables
 from neuroscd.study.model_file import MODEL_FILE
@@ -29,7 +30,7 @@ _ARCHIVE_FILE = "study.npz"
 TEST_TABLES = ("cell_tests", "cell_test_communities", "cell_test_subjects")
 
 
-def prepare_folder(output: PathLike, kind: str) -> Path:
+def prepare_folder(output: PathLike, kind: str) -> Checkpoints:
     """Make the folder now, so that a bad path costs no work, and return that of its checkpoints."""
     folder = Path(output)
     if kind == "validation" and (folder / MODEL_FILE).exists():
@@ -41,7 +42,7 @@ def prepare_folder(output: PathLike, kind: str) -> Path:
         raise InputError(
             f"Cannot make the folder {output} ({error.strerror}). Give another."
         ) from error
-    return checkpoints
+    return Checkpoints(checkpoints)
 
 
 def write_folder(

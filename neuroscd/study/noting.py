@@ -1,12 +1,12 @@
 """Warnings that are kept for the report as well as issued."""
 
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from neuroscd.errors import InputError, NeuroscdWarning
+from neuroscd.runtime import progress
 from neuroscd.runtime.catching import caught_warnings
 
 
@@ -32,9 +32,7 @@ class Notes:
         If it is `optional`, a cohort that is too small for it still gets the rest of its study,
         and that text opens the warning which says so.
         """
-        if name and self.verbose:
-            print(f"{name} ...", file=sys.stderr, flush=True)
-        with caught_warnings() as caught:
+        with progress.stage(name if self.verbose else None), caught_warnings() as caught:
             try:
                 yield
             except InputError as error:
