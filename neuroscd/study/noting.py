@@ -21,7 +21,7 @@ class Notes:
         """Keep and issue a warning, unless it has been given."""
         if message not in self.warnings:
             self.warnings.append(message)
-            warnings.warn(message, category, stacklevel=5)
+            warnings.warn(message, category, stacklevel=6)
 
     @contextmanager
     def stage(

@@ -28,6 +28,8 @@ from neuroscd.options.study import (
     PRESETS,
 )
 from neuroscd.runtime.parallel import single_thread
+from neuroscd.runtime.progress import progress_line
+from neuroscd.runtime.signals import stopping_on_sigterm
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results
 from neuroscd.study.cautions import find_cautions
@@ -133,11 +135,24 @@ def run_study(
     given = locals()
     options: dict[str, Any] = {"target": target, "settings": dict(settings or {})}
     options |= {name: given[name] for name in ARGUMENTS}
-    options["random_state"], notes = draw_seed(random_state), Notes(verbose)
+    options["random_state"] = draw_seed(random_state)
+    with stopping_on_sigterm(), progress_line(verbose):
+        return _run(cohort, output, options, n_jobs, command, verbose)
+
+
+def _run(
+    cohort: Cohort,
+    output: PathLike,
+    options: dict[str, Any],
+    n_jobs: int | None,
+    command: str | None,
+    verbose: bool,
+) -> Study:
+    notes = Notes(verbose)
     with notes.stage():
         run, scheme = _start(cohort, options, n_jobs, verbose)
         run = replace(run, checkpoint=prepare_folder(output, "study"))
-        if permutations is None:
+        if options["permutations"] is None:
             options["permutations"] = _default_permutations(run, notes)
         with single_thread():
             cautions = find_cautions(cohort, run, options)
@@ -146,7 +161,7 @@ def run_study(
     found = _analyse(run, scheme, options, notes)
     model, classes = found.model, run.data.classes
     model.atlas_, model.class_names_ = cohort.atlas, classes or ()
-    kept = fit_for_validation(run, model, baselines)
+    kept = fit_for_validation(run, model, options["baselines"])
     with single_thread():
         summary = results.common_results(
             cohort, run, found.evaluation, found.reported, cautions, options

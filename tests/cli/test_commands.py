@@ -60,7 +60,7 @@ def test_from_matrices_to_predictions(study, capsys):
     )
     printed = capsys.readouterr()
     assert "Regression of 'my score'" in printed.err
-    assert "Cross-validation: 100%" in printed.err
+    assert "] Cross-validation 0/" in printed.err and "\r" not in printed.err
     assert "Better than chance? Yes" in printed.out
 
     results = json.loads((study / "out" / "results.json").read_text())
