@@ -146,6 +146,11 @@ class Cohort:
             return "other"
         return "pearson_z" if recipe.scale == "z" else "pearson_r"
 
+    @property
+    def unit(self) -> Literal["Fisher z", "Edge weight"]:
+        """What the connectomes' values are called on an axis or in a sentence."""
+        return "Fisher z" if self.recipe["scale"] == "z" else "Edge weight"
+
     def summary(self) -> str:
         """Say what was read, what was done to it, and what was left out.
 

@@ -34,6 +34,8 @@ def methods(recipe: Recipe, atlas: Atlas, excluded: pd.DataFrame) -> str:
     fisher = "Fisher-transformed, with r clipped at 0.999"
     if recipe.kind == "matrices":
         done = fisher if recipe.fisher_z_applied else "read with their values as stored"
+        if recipe.scale == "z" and not recipe.fisher_z_applied:
+            done += ", and taken to be Fisher z"
         sentences = [f"Precomputed connectivity matrices of {regions} were {done}."]
     else:
         if recipe.kind == "timeseries":

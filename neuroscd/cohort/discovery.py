@@ -9,9 +9,10 @@ from pathlib import Path
 
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.journal import Journal, are_few
-from neuroscd.cohort.pipelines.base import Choice, only
+from neuroscd.cohort.pipelines.base import FileChoice, only
 from neuroscd.errors import InputError
-from neuroscd.files.discovery import expand
+from neuroscd.files.code_pages import readable
+from neuroscd.files.discovery import expand, written_by_neuroscd
 from neuroscd.files.limits import check_subjects
 from neuroscd.files.messages import listing, option, reading
 from neuroscd.files.names import (
@@ -62,6 +63,16 @@ def find_files(
     named, inside = expand(paths)
     everything = list(dict.fromkeys(named + inside))
     where = listing(paths, 3)
+    if len(everything) > 1 or not named:
+        ours = written_by_neuroscd(everything)
+        everything = [path for path in everything if path not in ours]
+        named = [path for path in named if path not in ours]
+        if ours and not _possible_data(everything, ignored):
+            saved = min(ours, key=lambda path: (path.suffix != ".npz", len(path.parts), path))
+            raise InputError(
+                f"{where} holds no data but what was saved by neuroscd, such as {saved.name}. "
+                "Give a saved cohort alone as the source, or the folder of the scans."
+            )
     if len(everything) == 1 and named:
         if role := pipelines.companion_role(named[0]):
             raise InputError(f"{named[0]} is {role}.")
@@ -93,7 +104,7 @@ def find_files(
 def shared_entities(files: list[Path], journal: Journal) -> dict[str, list[str]]:
     """Return the BIDS task, space and the like of these files."""
     entities = {path: entities_of(path) for path in files}
-    values = {key: _values(entities, files, key) for key in _SHARED}
+    values = {key: [*map(readable, _values(entities, files, key))] for key in _SHARED}
     shared = {key: found for key, found in values.items() if found != [_NO_ENTITY]}
     if stated := [f"{key}-{'+'.join(found)}" for key, found in shared.items()]:
         journal.note(f"The files are of {', '.join(stated)}.")
@@ -180,7 +191,7 @@ def _one_form(
     parcelled = any(path.name.endswith((".ptseries.nii", ".pconn.nii")) for path in files)
     if parcelled and all("sub" in entities_of(path) for path in files):
         tables = [path for path in files if path.name.endswith(".tsv")]
-        choice = only(tables, files, "the TSV files") or Choice(files)
+        choice = only(tables, files, "the TSV files") or FileChoice(files)
         journal.note(*choice.notes)
     return choice.files
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from neuroscd.errors import InputError
+from neuroscd.files.code_pages import readable
 from neuroscd.files.messages import listing, option
 
 NOT_SELECTED = "not selected by "
@@ -48,17 +49,19 @@ class Journal:
 
     def note(self, *texts: str) -> None:
         """Keep facts for the summary."""
-        self.notes += [text for text in dict.fromkeys(texts) if text not in self.notes]
+        self.notes += [
+            text for text in dict.fromkeys(map(readable, texts)) if text not in self.notes
+        ]
 
     def warn(self, text: str) -> None:
         """Keep a fact that may bear on the result, to be issued as a warning too."""
-        self.note(text)
+        self.note(text := readable(text))
         if text not in self.warnings:
             self.warnings.append(text)
 
     def exclude(self, kind: str, name: object, reason: str) -> None:
         """List something that was left out."""
-        self.excluded.append((kind, str(name), reason))
+        self.excluded.append((kind, readable(str(name)), readable(reason)))
 
     def offer(self, remedy: str) -> None:
         """Keep a way to undo an exclusion, which is told if the exclusions cost much."""

@@ -50,6 +50,8 @@ class Recipe:
     # were left out without the user's asking.
     correlations: bool = False
     censored: list[str] = field(default_factory=list)
+    # Whether the matrices came as Fisher z, of which some could pass for correlations.
+    z_like_r: bool = False
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":

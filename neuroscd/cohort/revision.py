@@ -8,6 +8,8 @@ import pandas as pd
 
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.fisher import fisher_transform
+from neuroscd.cohort.arrays.matrices import inspect_matrix
+from neuroscd.cohort.arrays.scales import InspectedMatrix, evidence_of_z
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.atlas.matching import choose_atlas, locate, nodes_of_atlas, positions_to_drop
 from neuroscd.cohort.checks import with_table
@@ -20,7 +22,7 @@ from neuroscd.cohort.participants.entries import Entry, entries_of, frame_of, pe
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.cohort.participants.pairing import match_in_order, match_labelled
 from neuroscd.cohort.participants.selection import failed_conditions
-from neuroscd.cohort.participants.table import Table, load_participants
+from neuroscd.cohort.participants.table import Participants, load_participants
 from neuroscd.cohort.records import Quality, Recipe, updated
 from neuroscd.cohort.stages.values import Request
 from neuroscd.errors import InputError
@@ -40,12 +42,17 @@ def revise(cohort: Cohort, request: Request, journal: Journal) -> Cohort:
     own, found = Recipe.from_dict(cohort.recipe), Quality.from_dict(cohort.quality)
     fixed = set(loading.NAMES) - {*_APPLICABLE, "strict", "cache"}
     options.refuse(fixed, "a saved cohort, whose connectomes are already made")
-    if fisher_z != "auto" and fisher_z != (own.scale == "z"):
+    stored = own
+    journal.note(*cohort.notes)
+    if own.scale == "other" and own.fisher_z == "auto" and (evidence := _unrecognised_z(cohort)):
+        journal.note(f"The values are now taken to be Fisher z, since {evidence}.")
+        own = replace(own, scale="z")
+    met = own.scale == "z" if fisher_z else not own.fisher_z_applied
+    if fisher_z != "auto" and not met and not (trained and trained.scale == own.scale):
         raise InputError(
             f"{option('fisher_z', fisher_z)} cannot apply to a saved cohort that was made "
             f"{'without' if fisher_z else 'with'} Fisher z. Load the original files again."
         )
-    journal.note(*cohort.notes)
     journal.excluded += [tuple(row) for row in cohort.excluded.to_numpy().tolist()]
     rows, participants, people = _choose_rows(cohort, own, request, journal)
     transform = False
@@ -95,8 +102,18 @@ def revise(cohort: Cohort, request: Request, journal: Journal) -> Cohort:
         excluded=exclusion_table(journal.excluded),
         notes=journal.notes,
         quality=updated(cohort.quality, found, quality),
-        recipe=updated(cohort.recipe, own, recipe),
+        recipe=updated(cohort.recipe, stored, recipe),
         volumes=cohort.volumes[rows],
+    )
+
+
+def _unrecognised_z(cohort: Cohort) -> str | None:
+    """Earlier releases knew Fisher z only by an infinite diagonal."""
+    if "z_like_r" in cohort.recipe:
+        return None
+    sample = cohort.connectomes[:: max(1, len(cohort) // 12)]
+    return evidence_of_z(
+        [InspectedMatrix("", inspect_matrix(m, "The cohort"), m.copy) for m in sample]
     )
 
 
@@ -135,7 +152,7 @@ def _choose_rows(
 
 
 def _match_again(
-    own: list[Entry], recipe: Recipe, table: Table, options: Options, journal: Journal
+    own: list[Entry], recipe: Recipe, table: Participants, options: Options, journal: Journal
 ) -> list[Entry]:
     """Return the cohort's rows, each with its row of a new table."""
     ids = [entry.id for entry in own]

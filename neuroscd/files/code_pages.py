@@ -93,9 +93,14 @@ def _decodes(content: bytes, encoding: str) -> bool:
     return True
 
 
+def readable(text: str) -> str:
+    """Return a name in which the bytes that are not UTF-8 have become Western letters."""
+    return text if text.isascii() else text.translate(_TO_WESTERN)
+
+
 def _as_western(content: bytes) -> str:
     """Decode byte by byte, so that whatever is UTF-8 stays so."""
-    return content.decode("utf-8", "surrogateescape").translate(_TO_WESTERN)
+    return readable(content.decode("utf-8", "surrogateescape"))
 
 
 def _is_western(cell: str) -> bool:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from neuroscd.errors import InputError
-from neuroscd.files.code_pages import decode
+from neuroscd.files.code_pages import decode, readable
 from neuroscd.files.limits import MAX_TEXT_BYTES
 from neuroscd.files.messages import listing, option, reading
 
@@ -33,7 +33,7 @@ class Grid:
 def tidy_text(text: str) -> str:
     """Trim, and remove the differences that a reader cannot see."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", readable(text)))
     return " ".join(text.split())
 
 

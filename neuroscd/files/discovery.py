@@ -2,12 +2,20 @@
 
 import glob
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from neuroscd.errors import InputError
+from neuroscd.runtime.storage import is_archive
 
 _SKIPPED_FOLDERS = {"anat", "fmap", "figures", "log", "logs", "code", "sourcedata", "atlases"}
+# What a study or a validation writes into its folder, where the user's own files may lie too.
+_STUDY_FILES = re.compile(
+    r"(communities(_dseg)?|(\w+_)?cells|cell_test\w*|supplement_\w+|held_out_\w+|tuning|excluded"
+    r"|predictions|scores|\w+_memberships)\.(tsv|nii\.gz)|(study|methods)\.txt"
+)
+_PREDICTIONS = re.compile(rb"participant_id[\t,]([^\n]*[\t,])?predicted([\t,\r\n])")
 
 
 def expand(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
@@ -25,6 +33,21 @@ def expand(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
             else:
                 named.append(match)
     return list(dict.fromkeys(named)), list(dict.fromkeys(inside))
+
+
+def written_by_neuroscd(files: Sequence[Path]) -> set[Path]:
+    """Return the saved cohorts, models, checkpoints, predictions and tables of studies."""
+    ours = {path for path in files if path.suffix == ".npz" and is_archive(path)}
+    for path in files:
+        if _STUDY_FILES.fullmatch(path.name):
+            archives = (path.with_name(name) for name in ("study.npz", "model.npz"))
+            if path.with_name("checkpoints").is_dir() or any(map(is_archive, archives)):
+                ours.add(path)
+        if path.suffix in (".tsv", ".csv", ".txt") and os.access(path, os.R_OK) and path.is_file():
+            with path.open("rb") as stream:
+                if _PREDICTIONS.match(stream.read(256)):
+                    ours.add(path)
+    return ours
 
 
 def _walk(top: Path) -> list[Path]:

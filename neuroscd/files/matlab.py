@@ -1,11 +1,12 @@
 """MATLAB files of every version, and the CONN toolbox's ROI-to-ROI results.
 
 SciPy and h5py read the plain variables, in files of any writer. mat-io decodes the objects that
-they cannot: strings, tables, categoricals and dates.
+they cannot: strings, tables, categoricals and dates. Without it these are named as unreadable.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +76,7 @@ def _from_classic(path: Path) -> dict[str, Any]:
     try:
         listed = {name: (shape, kind) for name, shape, kind in whosmat(path)}
     except TypeError:
-        with caught_warnings():
-            listed = _mat_io().whosmat(path)
+        listed = dict(_list_one_by_one(path))
     content: dict[str, Any] = {
         name: over_limit(shape, 8, f"{path} ({name})") or _Undecoded(f"a MATLAB {kind}")
         for name, (shape, kind) in listed.items()
@@ -88,6 +88,25 @@ def _from_classic(path: Path) -> dict[str, Any]:
         value = _mark_objects(loaded.get(name, content[name]))
         content[name] = content[name] if isinstance(value, _Undecoded) else value
     return content
+
+
+def _list_one_by_one(path: Path) -> Iterator[tuple[str, tuple[tuple[int, ...], str]]]:
+    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import varmats_from_mat
+
+    with path.open("rb") as stream:
+        parts = varmats_from_mat(stream)
+    for name, part in parts:
+        if not name:
+            continue  # the objects' shared store
+        try:
+            yield name, whosmat(part)[0][1:]
+        except TypeError:
+            # An object begins with its own name, its system of classes and its class.
+            loaded = loadmat(part)
+            key, opaque = next(item for item in loaded.items() if not item[0].startswith("__"))
+            words = [w.decode() if isinstance(w, bytes) else w for w in opaque[0].tolist()[:-1]]
+            yield words[0] if key == "None" else key, ((), words[-1])
 
 
 def _mark_objects(value: Any) -> Any:
@@ -159,7 +178,7 @@ def _has_object(value: Any) -> bool:
 
 def _decode_objects(path: Path, names: list[str]) -> dict[str, Any]:
     """Return those of the variables that mat-io can decode. The others stay marked unreadable."""
-    if not names:
+    if not names or find_spec("matio") is None:
         return {}
     try:
         with caught_warnings():  # of what it leaves opaque, which is named as unreadable

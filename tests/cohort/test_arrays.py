@@ -43,8 +43,8 @@ def test_rounded_correlations_of_low_rank_are_still_transformed(decimals):
 
 @pytest.mark.parametrize(
     "values",
-    [fisher(STACK), np.rint(900 * STACK**2), THRESHOLDED, STACK / 2],
-    ids=["z", "counts", "thresholded", "covariance"],
+    [np.rint(900 * STACK**2), THRESHOLDED, STACK / 2],
+    ids=["counts", "thresholded", "covariance"],
 )
 def test_other_matrices_are_left_alone(values):
     cohort = load(values)

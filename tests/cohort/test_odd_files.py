@@ -1,5 +1,7 @@
 """One odd file changes nothing for the others, and two readings that fit are both told."""
 
+import os
+import sys
 import warnings
 
 import networkx
@@ -12,6 +14,7 @@ from scipy.signal import lfilter
 
 from neuroscd.cohort import load_like
 from neuroscd.errors import InputError
+from neuroscd.runtime.storage import write_archive
 from tests.cohort.synthetic import correlations, excluded, fisher, load, load_told, people, series
 
 STACK = correlations(8, 20)
@@ -155,3 +158,33 @@ def test_labels_may_be_both_missing_and_extra(column, extra):
     )
     np.testing.assert_allclose(cohort.connectomes[0], fisher(np.corrcoef(signals[:, :19].T)))
     assert cohort.atlas.numbers.tolist() == [*range(2002, 2021)] and str(extra) in told
+
+
+@pytest.mark.parametrize("inside", [".", "study", "a/b"])
+@pytest.mark.parametrize("mark", ["checkpoints", "study.npz"])
+def test_what_neuroscd_wrote_is_never_data(tmp_path, inside, mark):
+    np.save(tmp_path / "fc.npy", STACK)
+    (output := tmp_path / inside).mkdir(parents=True, exist_ok=True)
+    if mark == "checkpoints":
+        write_archive(output / "checkpoints" / "0.npz", "checkpoint", 1, {}, {"x": STACK[0]})
+    else:
+        write_archive(output / mark, "study", 2, {}, {})
+    for name in ("cells.tsv", "atlas_cells.tsv", "communities.tsv", "excluded.tsv", "study.txt"):
+        (output / name).write_text("a\tb\n1\t2\n")
+    (tmp_path / "guesses.tsv").write_text("participant_id\tpredicted\np1\t0.5\n")
+    load(STACK).save(tmp_path / "earlier.npz")
+    for source in (tmp_path, sorted(tmp_path.iterdir())):
+        cohort = load(source)
+        assert len(cohort) == len(STACK) and cohort.excluded.empty
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_names_that_are_not_utf8_are_readable(tmp_path):
+    ids = ["Köln1", "Köln2", "Malmö1"]
+    for who, matrix in zip([*ids, "Übrig9"], STACK, strict=False):
+        np.save(tmp_path / os.fsdecode(f"{who}.npy".encode("cp1252")), matrix)
+    assert set(load(tmp_path).groups) == {*ids, "Übrig9"}
+    cohort, told = load_told(tmp_path, people(3).assign(participant_id=ids))
+    np.testing.assert_allclose(cohort.connectomes, fisher(STACK[:3]))
+    assert "Übrig9.npy" in told and "Übrig9.npy" in excluded(cohort, "file")
+    assert cohort.summary().encode()

@@ -96,8 +96,7 @@ def test_new_matrices_get_the_same_nodes_and_one_transform():
     np.testing.assert_allclose(like(load(STACK, fisher_z=False), trained).connectomes, EXPECTED)
     marked = np.where(np.eye(30), np.inf, fisher(STACK[0]))
     np.testing.assert_allclose(like(marked, trained).connectomes, EXPECTED[:1])
-    with pytest.warns(NeuroscdWarning, match="taken to be Fisher z already"):
-        np.testing.assert_allclose(like(fisher(STACK), trained).connectomes, EXPECTED)
+    np.testing.assert_allclose(like(fisher(STACK), trained).connectomes, EXPECTED)
     plain = load(STACK, fisher_z=False)
     np.testing.assert_array_equal(like(STACK, plain).connectomes, plain.connectomes)
     with pytest.raises(InputError, match="training data were correlations"):

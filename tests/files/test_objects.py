@@ -3,6 +3,7 @@
 import struct
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import h5py
 import numpy as np
@@ -16,6 +17,7 @@ from neuroscd.files.r_files import read_r_table
 from tests.cohort.synthetic import NAMES, correlations
 
 STACK = np.moveaxis(correlations(4), 0, 2)
+needs_mat_io = pytest.mark.skipif(not find_spec("matio"), reason="needs mat-io")
 IDS = ["s03", "s01", "s04", "s02"]
 
 
@@ -30,6 +32,7 @@ def struct_of(**fields):
     return record
 
 
+@needs_mat_io
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 @pytest.mark.parametrize("form", ["string", "categorical", "table", "in a struct", "numbers"])
 def test_ids_in_any_matlab_object_are_found(tmp_path, version, form):
@@ -49,6 +52,18 @@ def test_ids_in_any_matlab_object_are_found(tmp_path, version, form):
     assert (contents.node_labels, contents.unreadable) == (NAMES, {})
 
 
+@needs_mat_io
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+def test_without_mat_io_the_arrays_are_read_and_the_objects_named(tmp_path, monkeypatch, version):
+    content = {"code": strings(IDS), "fc": STACK, "rois": strings(NAMES)}
+    _mat_io().save_to_mat(tmp_path / "a.mat", content, version)
+    monkeypatch.setattr("neuroscd.files.matlab.find_spec", lambda _: None)
+    contents = read_array(tmp_path / "a.mat")
+    np.testing.assert_array_equal(contents.values, STACK)
+    assert contents.unreadable == {"code": "a MATLAB string", "rois": "a MATLAB string"}
+
+
+@needs_mat_io
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_a_matlab_table_can_be_the_data(tmp_path, version):
     table = pd.DataFrame(STACK[:, :, 0], columns=NAMES)
@@ -147,6 +162,7 @@ def test_ids_as_a_vectors_names_and_text_of_no_stated_encoding(tmp_path):
         assert (vectors["age_names"].tolist(), vectors["town"].tolist()) == (IDS, towns)
 
 
+@needs_mat_io
 def test_reading_matlab_objects_leaves_pandas_as_it_was():
     script = (
         "import pandas; from neuroscd.files.matlab import _mat_io\n"

@@ -1,5 +1,7 @@
 """Files that MATLAB, R and m2g wrote, against what other libraries read in them."""
 
+from importlib.util import find_spec
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -34,6 +36,7 @@ def test_the_wide_data_frames_of_nbr(samples, name, n_nodes):
     assert list(contents.vectors) == list(table.columns[:3])
 
 
+@pytest.mark.skipif(not find_spec("matio"), reason="needs mat-io")
 def test_matlab_arrays_and_tables(samples):
     for name, variable in (("BOLD_rsfMRI", "tc"), ("DTI_CM", "sc"), ("simulation", "ts_sim")):
         path = samples / f"matlab/{name}.mat"

@@ -8,6 +8,7 @@ import numpy as np
 
 from neuroscd.checks.triangles import triangle_side
 from neuroscd.cohort.arrays.matrices import is_semidefinite
+from neuroscd.cohort.arrays.scales import is_centred
 from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.errors import InputError
 from neuroscd.files.contents import is_symmetric
@@ -143,19 +144,12 @@ def _shows_diagonal(
     # Small values pass or fail by chance, and then about as often in both orders.
     valid = valid_orders(sample)
     correlations = len(valid) == 1
-    if correlations and _is_centred(sample):
+    if correlations and is_centred(sample):
         correlations = 2 * sum(valid_orders(row[None]) == valid for row in sample) > len(sample)
     if n_nodes == side - 1:
         # The atlas may be the data's less one region, as Power-263 is.
         return not correlations or len(valid_orders(sample, True)) > 0
     return False if correlations or (n_nodes is None and side == 264) else None
-
-
-def _is_centred(sample: np.ndarray) -> bool:
-    """Tell whether the subjects scatter about zero in every edge, as in a tangent space."""
-    values = np.nan_to_num(sample, posinf=0, neginf=0)
-    by_chance = values.var(axis=0).sum() / len(values)
-    return len(values) > 2 and bool((values.mean(axis=0) ** 2).sum() < 1.5 * by_chance)
 
 
 def _may_hide_diagonal(sample: np.ndarray, n: int) -> bool:
@@ -166,7 +160,7 @@ def _may_hide_diagonal(sample: np.ndarray, n: int) -> bool:
         np.fill_diagonal(matrix, matrix.diagonal() * 2**0.5)
         return bool(np.linalg.eigvalsh(matrix)[0] > 0)
 
-    return _is_centred(sample) or (
+    return is_centred(sample) or (
         n > 3 and any(all(is_definite(row, order) for row in sample) for order in _ORDERS)
     )
 

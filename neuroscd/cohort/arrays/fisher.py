@@ -4,7 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from neuroscd.cohort.arrays.scales import Seen, surely_correlations
+from neuroscd.cohort.arrays.scales import (
+    InspectedMatrix,
+    are_weights,
+    evidence_of_z,
+    surely_correlations,
+)
 from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.cohort.records import Recipe, Scale
 from neuroscd.errors import InputError
@@ -18,23 +23,23 @@ def fisher_transform(matrix: np.ndarray) -> np.ndarray:
     return np.arctanh(np.clip(matrix, -CLIP, CLIP, out=matrix), out=matrix)
 
 
-def _named(scales: Sequence[Seen], *kinds: str) -> list[str]:
+def _named(scales: Sequence[InspectedMatrix], *kinds: str) -> list[str]:
     return [one.name for one in scales if one.facts.scale in kinds]
 
 
-def _are_sure(scales: Sequence[Seen]) -> bool:
+def _are_sure(scales: Sequence[InspectedMatrix]) -> bool:
     return surely_correlations([one for one in scales if one.facts.scale == "r"])
 
 
-def are_correlations(scales: Sequence[Seen]) -> bool:
+def are_correlations(scales: Sequence[InspectedMatrix]) -> bool:
     """Tell whether all are valid correlation matrices, or all but a few that keep to [-1, 1]."""
     flawed = len(_named(scales, "bounded"))
-    if flawed + len(_named(scales, "r")) < len(scales):
+    if flawed + len(_named(scales, "r")) < len(scales) or are_weights(scales):
         return False
     return not flawed or (are_few(flawed, len(scales)) and _are_sure(scales))
 
 
-def _tell_flawed(scales: Sequence[Seen], journal: Journal) -> None:
+def _tell_flawed(scales: Sequence[InspectedMatrix], journal: Journal) -> None:
     blank = [one for one in scales if one.facts.scale == "r" and not one.facts.unit_diagonal]
     if 0 < 2 * len(blank) < len(scales) and not surely_correlations(blank):
         journal.warn(
@@ -49,8 +54,16 @@ def _tell_flawed(scales: Sequence[Seen], journal: Journal) -> None:
         )
 
 
+def _tell_if_z(scales: Sequence[InspectedMatrix], journal: Journal) -> bool:
+    if evidence := evidence_of_z(scales):
+        journal.note(
+            f"Fisher z was not applied: the values were taken to be z already, since {evidence}."
+        )
+    return evidence is not None
+
+
 def decide_fisher(
-    scales: Sequence[Seen], fisher_z: bool | str, journal: Journal
+    scales: Sequence[InspectedMatrix], fisher_z: bool | str, journal: Journal
 ) -> tuple[bool, Scale]:
     """Return whether to transform, and the scale that results: "z", "r" or "other"."""
     valid, known_z = _named(scales, "r"), _named(scales, "z")
@@ -60,6 +73,8 @@ def decide_fisher(
             f"{'is Fisher z already' if known_z else 'has values outside [-1, 1]'}. "
             f"Leave out {option('fisher_z', True)}."
         )
+    if fisher_z is not True and not known_z and _tell_if_z(scales, journal):
+        return False, "z"
     if all_valid := are_correlations(scales):
         _tell_flawed(scales, journal)
     if fisher_z == "auto" and all_valid and not _are_sure(scales):
@@ -81,6 +96,8 @@ def decide_fisher(
                 f"Nothing shows that {listing(unmarked, 3)} hold Fisher z, as {known_z[0]} does. "
                 f"If they are another kind of data, choose one with {option('pattern')}."
             )
+    elif are_weights(scales):
+        journal.note("Fisher z was not applied: the values are weights that are never negative.")
     elif valid:
         journal.warn(
             f"Fisher z was not applied: {len(valid)} of {len(scales)} matrices are valid "
@@ -98,17 +115,21 @@ def decide_fisher(
     return False, "z" if known_z else "r" if all_valid else "other"
 
 
-def repeat_fisher(scales: Sequence[Seen], recipe: Recipe, journal: Journal) -> tuple[bool, Scale]:
+def repeat_fisher(
+    scales: Sequence[InspectedMatrix], recipe: Recipe, journal: Journal
+) -> tuple[bool, Scale]:
     """Return whether new matrices need the transform to reach the scale of the training data."""
     goal = recipe.scale
     valid, known_z, beyond = (_named(scales, kind) for kind in ("r", "z", "other"))
     if goal != "z":
+        if goal == "r" and evidence_of_z(scales):
+            known_z, beyond = _named(scales, "z", "bounded", "other"), []
         if goal == "r" and (known_z or beyond):
             raise InputError(
                 f"The training data were correlations, and {listing(known_z + beyond, 3)} is not. "
                 "Give correlations."
             )
-        if (goal == "r") != (len(valid) == len(scales)) and recipe.fisher_z == "auto":
+        if (goal == "r") != are_correlations(scales) and recipe.fisher_z == "auto":
             journal.warn(
                 "The new matrices are valid correlation matrices, and the training ones were not. "
                 "Check that both are on one scale."
@@ -116,8 +137,15 @@ def repeat_fisher(scales: Sequence[Seen], recipe: Recipe, journal: Journal) -> t
         journal.note("Fisher z was not applied, as in training.")
         return False, goal
     forced = recipe.fisher_z is True and recipe.kind == "matrices"
+    if not (forced or known_z) and _tell_if_z(scales, journal):
+        return False, "z"
     all_valid = are_correlations(scales)
-    if all_valid and not recipe.fisher_z_applied and not _are_sure(scales):
+    # A few moderate z can pass for r, above all if some of the training ones did.
+    if (
+        valid
+        and not recipe.fisher_z_applied
+        and (recipe.z_like_r or (all_valid and not _are_sure(scales)))
+    ):
         journal.warn(
             "The new matrices could be correlations or Fisher z. They were taken to be Fisher z, "
             "as the training ones came. Check that they are."

@@ -16,7 +16,7 @@ from neuroscd.options.loading import Options
 
 
 @dataclass(frozen=True)
-class Layout:
+class ArrayLayout:
     """How every subject's array is to be read."""
 
     kind: str
@@ -69,7 +69,7 @@ def _is_cut_matrix(values: np.ndarray) -> bool:
 
 def decide_layout(
     sample: list[tuple[str, Contents]], options: Options, n_nodes: int | None, journal: Journal
-) -> Layout:
+) -> ArrayLayout:
     """Decide from a sample of the subjects. Each has passed `form_of`."""
     forms = [form_of(block, name, options.kind) for name, block in sample]
     kind = options.kind or Counter(forms).most_common(1)[0][0]
@@ -100,13 +100,13 @@ def decide_layout(
     if kind != "timeseries":
         options.refuse(["orientation"], kind)
     if kind == "matrices":
-        return Layout(kind)
+        return ArrayLayout(kind)
     name = sample[forms.index(kind)][0]
     try:
         if kind == "edges":
-            return Layout(
+            return ArrayLayout(
                 kind, edges=decide_edges([b.values for b in blocks], options, n_nodes, journal)
             )
-        return Layout(kind, time_axis(blocks, options, n_nodes, journal))
+        return ArrayLayout(kind, time_axis(blocks, options, n_nodes, journal))
     except InputError as error:
         raise InputError(f"{name.removesuffix(',')}: {error}") from None

@@ -1,7 +1,7 @@
 """Check one matrix, and tell what its values can be."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -9,10 +9,15 @@ from neuroscd.errors import InputError
 from neuroscd.files.messages import option
 
 _ROUNDING = 1e-4
+# No Fisher z is greater, not even that of a correlation of one rounded down.
+MOST_Z = 20
+
+# "blank" is zero or missing, and "high" what arctanh makes of a one that was clipped or rounded.
+Diagonal = Literal["ones", "blank", "high", "other"]
 
 
 @dataclass(frozen=True)
-class Facts:
+class MatrixProperties:
     """What inspection found.
 
     `scale` is "r" for a valid correlation matrix, "z" for one known to be Fisher z, "bounded" for
@@ -24,9 +29,16 @@ class Facts:
     # Finite, exactly symmetric and zero on the diagonal already.
     ready: bool = False
     mirrored: bool = False
-    unit_diagonal: bool = False
+    diagonal: Diagonal = "ones"
     # The greatest size of an edge.
     peak: float = 1.0
+    # The share of the edges that are about zero, if none is negative.
+    near_zero: float | None = None
+
+    @property
+    def unit_diagonal(self) -> bool:
+        """Whether the diagonal is that of a correlation matrix."""
+        return self.diagonal == "ones"
 
 
 def tidy_matrix(values: np.ndarray, mirrored: bool = False) -> np.ndarray:
@@ -45,7 +57,7 @@ def working_dtype(values: np.ndarray) -> type:
     return np.float32 if values.dtype.kind == "f" and values.dtype.itemsize <= 4 else np.float64
 
 
-def inspect_matrix(values: np.ndarray, name: str, is_fisher_z: bool = False) -> Facts:
+def inspect_matrix(values: np.ndarray, name: str, is_fisher_z: bool = False) -> MatrixProperties:
     """Refuse a matrix that is asymmetric or has holes, and describe any other."""
     matrix: Any = np.array(values, dtype=working_dtype(values))
     diagonal = matrix.diagonal().copy()
@@ -66,9 +78,28 @@ def inspect_matrix(values: np.ndarray, name: str, is_fisher_z: bool = False) -> 
         dead = empty.all(axis=1) & empty.all(axis=0)
         matrix[dead], matrix[:, dead] = 0, 0
         _check_finite_and_symmetric(matrix, name)
-    peak, unit = float(np.abs(matrix).max()), bool((np.abs(diagonal[~dead] - 1) < 1e-3).all())
-    scale = "z" if is_fisher_z else _scale(matrix, diagonal[~dead], peak)
-    return Facts(dead, scale, exact and not diagonal.any(), mirrored, unit and peak > 0, peak)
+    lowest, highest = float(matrix.min()), float(matrix.max())
+    peak, kind = max(highest, -lowest), _diagonal_kind(diagonal[~dead])
+    near_zero = None
+    if lowest >= 0 and (n := int((~dead).sum())) > 1:
+        near_zero = 1 - np.count_nonzero(matrix > 0.02) / (n * (n - 1))
+    # arctanh(1) is infinite, or with rounding either large or undefined.
+    if is_fisher_z or (np.isposinf(diagonal[~dead]).any() and not (diagonal[~dead] < 2).any()):
+        scale = "z"
+    elif peak > 1 + _ROUNDING:
+        scale = "other"
+    else:
+        scale = "r" if kind in ("ones", "blank") and is_semidefinite(matrix) else "bounded"
+    ready = exact and not diagonal.any()
+    return MatrixProperties(dead, scale, ready, mirrored, kind, peak, near_zero)
+
+
+def _diagonal_kind(diagonal: np.ndarray) -> Diagonal:
+    known = diagonal[np.isfinite(diagonal) & (diagonal != 0)]
+    if (np.abs(known - 1) < 1e-3).all():
+        return "ones" if len(known) == len(diagonal) > 0 else "blank"
+    clipped = known.min() > 2.2 and np.ptp(known) < 1e-2
+    return "high" if known.max() < MOST_Z and (clipped or known.min() > 7) else "other"
 
 
 def _check_finite_and_symmetric(matrix: np.ndarray, name: str) -> None:
@@ -88,31 +119,25 @@ def _check_finite_and_symmetric(matrix: np.ndarray, name: str) -> None:
         )
 
 
-def _scale(matrix: np.ndarray, diagonal: np.ndarray, peak: float) -> str:
-    # arctanh(1) is infinite, or with rounding either large or undefined.
-    if np.isposinf(diagonal).any() and not (diagonal < 2).any():
-        return "z"
-    if peak > 1 + _ROUNDING:
-        return "other"
-    usual = ~np.isfinite(diagonal) | (diagonal == 0) | (np.abs(diagonal - 1) < 1e-3)
-    return "r" if usual.all() and is_semidefinite(matrix) else "bounded"
+def rounding_error(matrix: np.ndarray) -> float:
+    """Return how far the rounding of a matrix's values can have moved its eigenvalues."""
+    step, edges = 5e-4, np.triu(matrix[:8], 1).astype(float)
+    for decimals in (3, 2):
+        scaled = edges * 10**decimals
+        if np.abs(scaled - np.rint(scaled)).max() < 1e-3:
+            step = 10.0**-decimals
+    # Independent errors move them by up to about 0.6 step sqrt(n).
+    return 0.8 * step * len(matrix) ** 0.5
 
 
 def is_semidefinite(matrix: np.ndarray) -> bool:
     """Tell whether a matrix with ones on its diagonal is a correlation matrix, up to rounding."""
-    values = np.array(matrix, dtype=float)
+    from scipy.linalg import get_lapack_funcs
+
+    values = np.array(matrix, dtype=working_dtype(matrix))
     np.fill_diagonal(values, 0)
-    if np.abs(values).max() > 1 + _ROUNDING:
+    if max(values.max(), -values.min()) > 1 + _ROUNDING:
         return False
-    step = 5e-4
-    for decimals in (3, 2):
-        scaled = values[:8] * 10**decimals
-        if np.abs(scaled - np.rint(scaled)).max() < 1e-3:
-            step = 10.0**-decimals
-    # Rounding to `step` moves the eigenvalues by up to about 0.6 step sqrt(n).
-    np.fill_diagonal(values, 1 + 0.8 * step * np.sqrt(len(values)))
-    try:
-        np.linalg.cholesky(values)
-    except np.linalg.LinAlgError:
-        return False
-    return True
+    np.fill_diagonal(values, 1 + rounding_error(matrix))
+    cholesky = get_lapack_funcs("potrf", [values])
+    return bool(cholesky(values.T, lower=True, overwrite_a=True, clean=False)[1] == 0)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from neuroscd.cohort.notebook import html_view
 from neuroscd.errors import InputError
+from neuroscd.files.code_pages import readable
 
 
 @dataclass(eq=False, repr=False)
@@ -63,6 +64,7 @@ class Atlas:
     full_size: int | None = None
 
     def __post_init__(self) -> None:
+        self.name = readable(self.name)
         self.names = [str(name) for name in self.names]
         self.numbers = np.asarray(self.numbers, dtype=np.int64)
         if self.coords is not None:

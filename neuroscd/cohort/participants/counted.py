@@ -10,7 +10,7 @@ from neuroscd.cohort.participants.entries import Entry
 from neuroscd.cohort.participants.file_names import Identity
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.cohort.participants.pairing import match_in_order
-from neuroscd.cohort.participants.table import Table
+from neuroscd.cohort.participants.table import Participants
 from neuroscd.cohort.pipelines.base import Count
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
@@ -18,7 +18,7 @@ from neuroscd.files.messages import count, listing, option
 _AS_IDS = r"[Ss]ubject([0-9]+)"
 
 
-def are_an_order(counts: Sequence[Count], table: Table | None) -> bool:
+def are_an_order(counts: Sequence[Count], table: Participants | None) -> bool:
     """Tell a tool's own numbers from IDs that were put in their place."""
     if table is None or not table.has_ids:
         return True
@@ -29,7 +29,7 @@ def are_an_order(counts: Sequence[Count], table: Table | None) -> bool:
     return not (beyond and any(id_key(one.number) in known for one in counts))
 
 
-def check_not_counted(identities: Sequence[Identity], table: Table) -> None:
+def check_not_counted(identities: Sequence[Identity], table: Participants) -> None:
     """Refuse names of no known tool whose numbers fit the table better as an order than as IDs."""
     strays = [who for who in identities if who.key is None]
     names = {who.spelled for who in identities}
@@ -55,7 +55,10 @@ def check_not_counted(identities: Sequence[Identity], table: Table) -> None:
 
 
 def match_counted(
-    counts: Mapping[int, Count], sessions: Sequence[str | None], table: Table, journal: Journal
+    counts: Mapping[int, Count],
+    sessions: Sequence[str | None],
+    table: Participants,
+    journal: Journal,
 ) -> list[Entry]:
     """Give the tool's first subject the table's first row, and so on. `counts` are by item."""
     last, n_rows = max(counts.values(), key=lambda one: one.position), len(table.frame)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.ids import id_key
-from neuroscd.cohort.participants.table import SESSION_COLUMNS, Table
+from neuroscd.cohort.participants.table import SESSION_COLUMNS, Participants
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
 
@@ -59,7 +59,7 @@ def differing(rows: pd.DataFrame) -> list[str]:
     ]
 
 
-def _agreed(entries: Sequence[Entry], table: Table, journal: Journal) -> pd.DataFrame:
+def _agreed(entries: Sequence[Entry], table: Participants, journal: Journal) -> pd.DataFrame:
     """Return a row for each entry, without the columns on which anyone's rows disagree."""
     frame = table.frame.iloc[[entry.row for entry in entries]].reset_index(drop=True)
     conflicts: dict[str, str] = {}
@@ -86,7 +86,9 @@ def _agreed(entries: Sequence[Entry], table: Table, journal: Journal) -> pd.Data
     return frame
 
 
-def frame_of(entries: Sequence[Entry], table: Table | None, journal: Journal) -> pd.DataFrame:
+def frame_of(
+    entries: Sequence[Entry], table: Participants | None, journal: Journal
+) -> pd.DataFrame:
     """Return the entries' rows of the table, with their sessions."""
     if table is None:
         frame = pd.DataFrame({"participant_id": [entry.id for entry in entries]})

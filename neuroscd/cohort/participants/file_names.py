@@ -10,6 +10,7 @@ from pathlib import Path
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.errors import InputError
+from neuroscd.files.delimited import tidy_text
 from neuroscd.files.messages import option
 from neuroscd.files.names import entities_of, stem_of
 
@@ -32,10 +33,12 @@ def identify(
     files: Sequence[Path], known: Collection[str] | None, pattern: str | None = None
 ) -> list[Identity]:
     """Say whose each file is. `known` holds the keys of the table's IDs, if there is a table."""
-    paths = [Path(os.path.abspath(file)) for file in files]  # noqa: PTH100 (links keep their names)
+    stored = [Path(os.path.abspath(file)) for file in files]  # noqa: PTH100 (links keep names)
+    # A Mac decomposes accents, and an archive from Windows leaves bytes that are not UTF-8.
+    paths = [Path(*map(tidy_text, path.parts)) for path in stored]
     root = Path(os.path.commonpath([path.parent for path in paths]))
     names = [[*path.parent.relative_to(root).parts, stem_of(path)] for path in paths]
-    marks = [_marks(path, name) for path, name in zip(paths, names, strict=True)]
+    marks = [_marks(path, name) for path, name in zip(stored, names, strict=True)]
     if pattern is not None:
         found = [_search(pattern, path, root) for path in paths]
         labels = [match and match[min(1, match.re.groups)] for match in found]
@@ -73,7 +76,7 @@ def _bids_subject(path: Path, alone: bool, root: Path) -> str | None:
 def _marks(path: Path, name: list[str]) -> tuple[str | None, str | None]:
     """Return the session and the run, from the file's name or else its folders."""
     above = [part for part in path.parts[-3:-1] if part.startswith("ses-")]
-    text = "/".join([*reversed(name), *above])
+    text = "/".join([*reversed(name), *map(tidy_text, above)])
     session, run = (
         found and (found[1] or found[2]) for found in (_SESSION.search(text), _RUN.search(text))
     )

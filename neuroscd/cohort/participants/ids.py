@@ -1,6 +1,7 @@
 """Participant IDs and sessions, in all their spellings."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 _PREFIXES = {"sub", "subj", "subject", "participant"}
@@ -19,8 +20,13 @@ def plain_id(value: object) -> str:
 
 def id_key(value: object, prefixes: Collection[str] = _PREFIXES) -> str:
     """Return what all spellings of an ID share: no prefix, case, separators or leading zeros."""
-    text = plain_id(value).casefold()
-    atoms = re.findall(r"[^\W\d_]+|\d+", text)
+    # Composed or not, of full or half width: Unicode's compatibility caseless match.
+    text = unicodedata.normalize(
+        "NFKC", plain_id(unicodedata.normalize("NFKC", str(value))).casefold()
+    )
+    # Marks that compose with no letter, as the vowels of Indic scripts, tell IDs apart too.
+    marks = "".join(sign for sign in text if unicodedata.category(sign).startswith("M"))
+    atoms = re.findall(rf"[^\W\d_]+|\d+|[{marks}]" if marks else r"[^\W\d_]+|\d+", text)
     while len(atoms) > 1 and atoms[0] in prefixes:
         atoms = atoms[1:]
     return "".join(f"<{int(atom)}>" if atom.isdecimal() else atom for atom in atoms) or text

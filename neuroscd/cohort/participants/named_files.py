@@ -9,7 +9,7 @@ from pathlib import Path
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.entries import Entry, entries_of
 from neuroscd.cohort.participants.ids import id_key
-from neuroscd.cohort.participants.table import Table
+from neuroscd.cohort.participants.table import Participants
 from neuroscd.errors import InputError
 from neuroscd.files.delimited import tidy_text
 from neuroscd.files.discovery import expand
@@ -18,7 +18,7 @@ from neuroscd.files.names import ENDINGS, split_ending, stem_of
 
 
 def files_of_rows(
-    sources: Sequence[Path], table: Table, journal: Journal
+    sources: Sequence[Path], table: Participants, journal: Journal
 ) -> tuple[dict[int, Path], list[Path]]:
     """Return the file of each selected row that has one, and the source's other files."""
     named, inside = expand(sources)
@@ -88,7 +88,7 @@ def _only(paths: list[Path], text: str) -> Path:
     return paths[0]
 
 
-def entries_of_rows(rows: Sequence[int], table: Table, combine: bool) -> list[Entry]:
+def entries_of_rows(rows: Sequence[int], table: Participants, combine: bool) -> list[Entry]:
     """Return an entry for each row's file or, to `combine` them, for each person's files."""
     everyone = entries_of(table.frame)
     entries: dict[object, Entry] = {}

@@ -8,7 +8,7 @@ from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.entries import Entry, differing, entries_of, sessions_of
 from neuroscd.cohort.participants.file_names import Identity, match_names
 from neuroscd.cohort.participants.ids import id_key, session_key
-from neuroscd.cohort.participants.table import Table
+from neuroscd.cohort.participants.table import Participants
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.options.loading import Options
@@ -17,7 +17,7 @@ from neuroscd.options.loading import Options
 def match_labelled(
     labels: Sequence[str],
     sessions: Sequence[str | None],
-    table: Table,
+    table: Participants,
     options: Options,
     journal: Journal,
 ) -> list[Entry]:
@@ -40,7 +40,7 @@ def match_labelled(
     return [replace(entry, items=(item,)) for entry in entries for item in entry.items]
 
 
-def match_in_order(n_items: int, name: str, table: Table, journal: Journal) -> list[Entry]:
+def match_in_order(n_items: int, name: str, table: Participants, journal: Journal) -> list[Entry]:
     """Return the rows of a stack that has no IDs of its own, and so must follow the table."""
     frame = table.frame
     if len(frame) != n_items:
@@ -62,7 +62,7 @@ def match_in_order(n_items: int, name: str, table: Table, journal: Journal) -> l
     return [entry for entry, condition in zip(entries, table.failed, strict=True) if not condition]
 
 
-def known_keys(table: Table) -> set[str]:
+def known_keys(table: Participants) -> set[str]:
     """Return what the spellings of each of the table's IDs share."""
     if not table.has_ids:
         raise InputError(
@@ -76,7 +76,7 @@ def known_keys(table: Table) -> set[str]:
 def match_identities(
     identities: list[Identity],
     names: Sequence[str],
-    table: Table | None,
+    table: Participants | None,
     options: Options,
     journal: Journal,
     kind: str = "file",
@@ -115,7 +115,7 @@ def match_identities(
 
 
 def _find_rows(
-    entries: dict[tuple[str, str | None], Entry], table: Table, journal: Journal
+    entries: dict[tuple[str, str | None], Entry], table: Participants, journal: Journal
 ) -> tuple[list[Entry], list[Entry]]:
     frame, sessions = table.frame, sessions_of(table.frame)
     ids = frame["participant_id"].tolist()
@@ -150,7 +150,7 @@ def _find_rows(
     return sorted(matched, key=lambda entry: (entry.row, entry.session or "")), lost
 
 
-def _rows_of_one(rows: list[int], table: Table) -> list[int]:
+def _rows_of_one(rows: list[int], table: Participants) -> list[int]:
     """Return an ID's selected rows. Those that spell it differently may be two people's."""
     rows = [row for row in rows if not table.failed[row]] or rows[:1]
     part = table.frame.iloc[rows] if len(rows) > 1 else None

@@ -9,7 +9,7 @@ import pandas as pd
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.file_names import match_names
 from neuroscd.cohort.participants.ids import id_key, plain_id
-from neuroscd.cohort.participants.table import ID_COLUMNS, Table
+from neuroscd.cohort.participants.table import ID_COLUMNS, Participants
 from neuroscd.errors import InputError
 from neuroscd.files.frames import counts_rows, names_a_counter, names_people
 from neuroscd.files.messages import listing, option
@@ -49,7 +49,11 @@ def _could_be_ids(found: list[str], n_subjects: int, known: set[str]) -> bool:
 
 
 def find_ids(
-    own: Mapping[str, list[str]], table: Table, chosen: str | None, name: str, journal: Journal
+    own: Mapping[str, list[str]],
+    table: Participants,
+    chosen: str | None,
+    name: str,
+    journal: Journal,
 ) -> str | None:
     """Return the variable whose values are the table's IDs, or else one that is named as IDs."""
     ids = [id_key(who) for who in table.frame["participant_id"] if who]
@@ -89,12 +93,14 @@ def find_ids(
     return first
 
 
-def _is_measure(variable: str, table: Table) -> bool:
+def _is_measure(variable: str, table: Participants) -> bool:
     column = find_column(table.frame.columns[1:], [variable])
     return column is not None and not table.frame[column].equals(table.frame["participant_id"])
 
 
-def with_matching_ids(table: Table, own: Mapping[str, list[str]], journal: Journal) -> Table:
+def with_matching_ids(
+    table: Participants, own: Mapping[str, list[str]], journal: Journal
+) -> Participants:
     """Give a table without a known column of IDs the column that holds the stack's."""
     for variable, labels in own.items():
         keys = set(map(id_key, labels))

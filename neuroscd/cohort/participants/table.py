@@ -32,7 +32,7 @@ _MOTION_COLUMNS = ("mean_fd", "func_mean_fd", "fd_mean", "mean_framewise_displac
 
 
 @dataclass(frozen=True)
-class Table:
+class Participants:
     """A cleaned table. A row without an ID has an empty `participant_id`."""
 
     frame: pd.DataFrame
@@ -51,7 +51,9 @@ def motion_column(columns: Iterable[str]) -> str | None:
     return find_column(columns, _MOTION_COLUMNS)
 
 
-def load_participants(source: Any, options: Options, journal: Journal, name: str = "") -> Table:
+def load_participants(
+    source: Any, options: Options, journal: Journal, name: str = ""
+) -> Participants:
     """Read a path or copy a DataFrame, and clean it."""
     folder = None
     if isinstance(source, pd.DataFrame):
@@ -100,7 +102,7 @@ def load_participants(source: Any, options: Options, journal: Journal, name: str
     whence = f"IDs from column {id_column!r}" if id_column else "no column of IDs"
     journal.note(f"Participants: {name}, {count(len(frame), 'row')}, {whence}.")
     failed = failed_conditions(frame, options.select, options.keep_case)
-    return Table(frame, name, id_column is not None, failed, file_column, folder)
+    return Participants(frame, name, id_column is not None, failed, file_column, folder)
 
 
 def _own_copy(source: pd.DataFrame) -> pd.DataFrame:

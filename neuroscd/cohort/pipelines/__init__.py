@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-from neuroscd.cohort.pipelines.base import Choice, Count, DataFile, Motion, Pipeline
+from neuroscd.cohort.pipelines.base import Count, DataFile, FileChoice, Motion, Pipeline
 from neuroscd.files import names
 from neuroscd.files.arrays import read_array
 from neuroscd.files.contents import Contents
@@ -38,9 +38,9 @@ def companion_role(path: Path) -> str | None:
     return names.companion_role(path, _companions())
 
 
-def choose(files: list[Path], options: Options) -> Choice:
+def choose(files: list[Path], options: Options) -> FileChoice:
     """Return the files in the one form that is best to start from."""
-    return _first(tool.choose(files, options) for tool in _pipelines()) or Choice(files)
+    return _first(tool.choose(files, options) for tool in _pipelines()) or FileChoice(files)
 
 
 def is_extra(path: Path) -> bool:
@@ -63,9 +63,9 @@ def session(path: Path) -> str | None:
     return _first(tool.session(path) for tool in _pipelines())
 
 
-def without_repeats(files: list[Path]) -> Choice:
+def without_repeats(files: list[Path]) -> FileChoice:
     """Return those of one person's files that hold each volume once."""
-    return _first(tool.without_repeats(files) for tool in _pipelines()) or Choice(files)
+    return _first(tool.without_repeats(files) for tool in _pipelines()) or FileChoice(files)
 
 
 def read_contents(path: Path, options: Options) -> Contents:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
-from neuroscd.cohort.pipelines.base import Choice, Pipeline, only
+from neuroscd.cohort.pipelines.base import FileChoice, Pipeline, only
 from neuroscd.errors import InputError
 from neuroscd.files.arrays import read_array
 from neuroscd.files.contents import Contents
@@ -22,7 +22,7 @@ class AFNI(Pipeline):
         )
     }
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         # -ts_indiv repeats each region's series in a folder of its own.
         own = [path for path in files if not path.parent.name.endswith("_INDIV")]
         series = [path for path in own if path.suffix == ".netts"]

@@ -16,25 +16,25 @@ from neuroscd.options.loading import Options
 
 
 @dataclass(frozen=True)
-class Choice:
+class FileChoice:
     """The files to read, and what the user should know of the others."""
 
     files: list[Path]
     notes: tuple[str, ...] = ()
 
 
-def only(chosen: list[Path], files: list[Path], what: str = "") -> Choice | None:
+def only(chosen: list[Path], files: list[Path], what: str = "") -> FileChoice | None:
     """Choose some of the files, if there are any. With `what`, a note names them."""
     if not chosen:
         return None
     rest = set(files) - set(chosen)
     if not (what and rest):
-        return Choice(chosen)
+        return FileChoice(chosen)
     note = (
         f"Only {what} were read, not {count(len(rest), 'other file')} such as {min(rest).name}. "
         f"{option('pattern')} chooses otherwise."
     )
-    return Choice(chosen, (note,))
+    return FileChoice(chosen, (note,))
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Pipeline:
     # What files that are not data are, by a regular expression for the name without its ending.
     companions: ClassVar[Mapping[str, str]] = {}
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         """Of the several forms in which the tool writes a scan, choose the best to start from."""
         return None
 
@@ -130,7 +130,7 @@ class Pipeline:
         """Return a file's session, if the tool marks it in a way of its own."""
         return None
 
-    def without_repeats(self, files: list[Path]) -> Choice | None:
+    def without_repeats(self, files: list[Path]) -> FileChoice | None:
         """Of one person's files, leave out those whose volumes are in others too."""
         return None
 

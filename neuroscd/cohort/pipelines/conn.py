@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import ClassVar
 
-from neuroscd.cohort.pipelines.base import Choice, Count, Pipeline, only
+from neuroscd.cohort.pipelines.base import Count, FileChoice, Pipeline, only
 from neuroscd.options.loading import Options
 
 # The second form is the start of its names alone, which is the ID that a saved cohort has.
@@ -23,7 +23,7 @@ class Conn(Pipeline):
         ),
     }
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         results = [path for path in files if path.name.startswith("resultsROI_")]
         single = [path for path in results if "_Subject" in path.name]
         return only(single or results, files, "CONN's ROI-to-ROI results")

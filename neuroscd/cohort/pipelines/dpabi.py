@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
-from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, mean_of, only
+from neuroscd.cohort.pipelines.base import DataFile, FileChoice, Motion, Pipeline, mean_of, only
 from neuroscd.files.confounds import read_confounds
 from neuroscd.files.contents import Contents
 from neuroscd.files.delimited import read_grid
@@ -25,7 +25,7 @@ class DPABI(Pipeline):
         r"^ROI_(OrderKey|CenterOfMass)_": "a list of regions; give the signals that it belongs to"
     }
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         forms = {path: found[1] for path in files if (found := _NAME.fullmatch(stem_of(path)))}
         for form in _FORMS[options.kind == "matrices" :]:
             if own := {path for path in forms if forms[path] == form}:

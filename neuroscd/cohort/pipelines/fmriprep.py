@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, mean_of, only
+from neuroscd.cohort.pipelines.base import DataFile, FileChoice, Motion, Pipeline, mean_of, only
 from neuroscd.errors import InputError
 from neuroscd.files.confounds import displacement, read_confounds
 from neuroscd.files.messages import option, reading
@@ -35,7 +35,7 @@ class FMRIPrep(Pipeline):
     rank = 10
     is_upstream = True
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         if options.kind is not None:
             return None
         chosen = [path for path in files if is_preprocessed(path) and is_image(path)]

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from neuroscd.cohort.pipelines.base import Choice, Count, Pipeline, only
+from neuroscd.cohort.pipelines.base import Count, FileChoice, Pipeline, only
 from neuroscd.files.contents import Contents
 from neuroscd.files.delimited import read_grid
 from neuroscd.options.loading import Options
@@ -25,7 +25,7 @@ class FSL(Pipeline):
         r"^dr_stage[23]_|^maskALL$": "a map of dual regression; give its dr_stage1 time series",
     }
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         if options.kind not in (None, "timeseries"):
             return None
         series = [path for path in files if path.name.startswith(_SERIES)]

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, only
+from neuroscd.cohort.pipelines.base import DataFile, FileChoice, Motion, Pipeline, only
 from neuroscd.files.contents import Contents
 from neuroscd.files.names import is_image
 from neuroscd.options.loading import Options
@@ -15,7 +15,7 @@ _MATRIX = re.compile(r"_desc-(correlation|covariance)_matrix\.")
 class HALFpipe(Pipeline):
     """A region with too little coverage is a column of NaN."""
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         own = [path for path in files if "_feature-" in path.name]
         if options.kind != "matrices" and any("_timeseries." in path.name for path in own):
             return None

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from neuroscd.cohort.pipelines.base import Choice, Pipeline, only
+from neuroscd.cohort.pipelines.base import FileChoice, Pipeline, only
 from neuroscd.files.contents import Contents
 from neuroscd.files.names import is_image
 from neuroscd.options.loading import Options
@@ -15,7 +15,7 @@ class Plain(Pipeline):
 
     rank = 100
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         kind = options.kind
         series = [p for p in files if re.search(r"_timeseries\.|\.ptseries\.nii$", p.name)]
         matrices = [p for p in files if re.search(r"_(relmat|conmat)\.|\.pconn\.nii$", p.name)]

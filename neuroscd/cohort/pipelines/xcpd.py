@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroscd.cohort.pipelines.base import Choice, DataFile, Motion, Pipeline, mean_of, only
+from neuroscd.cohort.pipelines.base import DataFile, FileChoice, Motion, Pipeline, mean_of, only
 from neuroscd.files.confounds import displacement, read_confounds
 from neuroscd.files.contents import Contents
 from neuroscd.files.names import entities_of, run_key
@@ -29,7 +29,7 @@ class XCPD(Pipeline):
 
     rank = 20
 
-    def choose(self, files: list[Path], options: Options) -> Choice | None:
+    def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         matrices = [path for path in files if _MATRIX.search(path.name)]
         if any(_PEARSON.search(p.name) for p in matrices) and options.kind in (None, "matrices"):
             return only(matrices, files, "the matrices")
@@ -45,7 +45,7 @@ class XCPD(Pipeline):
     def is_denoised(self, path: Path) -> bool:
         return bool(_IMAGE.search(path.name))
 
-    def without_repeats(self, files: list[Path]) -> Choice | None:
+    def without_repeats(self, files: list[Path]) -> FileChoice | None:
         alike = defaultdict(list)
         for path in files:
             alike[path.with_name(_PART.sub("", path.name))].append(path)
@@ -57,7 +57,7 @@ class XCPD(Pipeline):
             if path != whole
         }
         note = "XCP-D's concatenated files were read in place of their single runs."
-        return Choice([path for path in files if path not in parts], (note,)) if parts else None
+        return FileChoice([path for path in files if path not in parts], (note,)) if parts else None
 
     def amend(self, contents: Contents, path: Path) -> Contents:
         rows, columns = (

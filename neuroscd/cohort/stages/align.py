@@ -18,11 +18,11 @@ from neuroscd.cohort.journal import Journal, are_few
 from neuroscd.cohort.records import Recipe
 from neuroscd.cohort.stages.values import (
     Alignment,
-    Found,
-    Held,
     Plan,
     Row,
     Scan,
+    ScanValues,
+    Source,
 )
 from neuroscd.errors import InputError
 from neuroscd.files.graphs import all_nodes, with_nodes
@@ -30,7 +30,7 @@ from neuroscd.files.messages import count, listing
 
 
 def align(
-    rows: list[Row], found: Found, plan: Plan, recipe: Recipe | None, journal: Journal
+    rows: list[Row], found: Source, plan: Plan, recipe: Recipe | None, journal: Journal
 ) -> Alignment:
     """Return the rows with each scan's `index` set, and without the scans of other nodes."""
     rows = _with_isolated_nodes(rows, recipe)
@@ -85,7 +85,7 @@ def _with_isolated_nodes(rows: list[Row], recipe: Recipe | None) -> list[Row]:
         values = with_nodes(scan.values.get(), labels, nodes)
         facts = replace(scan.facts, dead=inspect_matrix(values, scan.name).dead)
         wide = replace(scan.nodes, n=len(nodes), labels=tuple(nodes))
-        return replace(scan, nodes=wide, facts=facts, values=Held(values))
+        return replace(scan, nodes=wide, facts=facts, values=ScanValues(values))
 
     return [Row(row.entry, [widened(scan) for scan in row.scans]) for row in rows]
 

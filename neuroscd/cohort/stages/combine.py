@@ -14,21 +14,23 @@ from neuroscd.cohort.arrays.matrices import tidy_matrix, working_dtype
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.signals.connectivity import partial_correlation, pearson
-from neuroscd.cohort.stages.values import Combined, Found, Kept, Plan, Request, Scan
+from neuroscd.cohort.stages.values import Combined, Kept, Plan, Request, Scan, Source
 from neuroscd.files.limits import check_array
 from neuroscd.runtime.parallel import single_thread
 
 _SAME_REGION = 0.9999
 
 
-def combine(kept: Kept, found: Found, plan: Plan, request: Request, journal: Journal) -> Combined:
+def combine(kept: Kept, found: Source, plan: Plan, request: Request, journal: Journal) -> Combined:
     """Return the connectomes, which are written one by one."""
-    scales = [scan.seen for scan in kept.scans]
-    correlations = are_correlations(scales)
+    scales = [scan.inspected for scan in kept.scans]
     if request.recipe is None:
         transform, scale = decide_fisher(scales, request.fisher_z, journal)
     else:
         transform, scale = repeat_fisher(scales, request.recipe, journal)
+    came_as_z = scale == "z" and not transform
+    correlations = not came_as_z and are_correlations(scales)
+    z_like_r = came_as_z and any(one.facts.scale == "r" and one.facts.peak > 0 for one in scales)
     n = int(kept.nodes.sum())
     ready = None if transform else _ready_stack(found, kept)
     connectomes = _empty_stack(kept, n) if ready is None else ready
@@ -45,7 +47,7 @@ def combine(kept: Kept, found: Found, plan: Plan, request: Request, journal: Jou
                 connectomes[position] = matrix
             total += matrix
     return Combined(
-        connectomes, transform, scale, total / len(kept.rows), dict(twins), correlations
+        connectomes, transform, scale, total / len(kept.rows), dict(twins), correlations, z_like_r
     )
 
 
@@ -56,7 +58,7 @@ def _empty_stack(kept: Kept, n: int) -> np.ndarray:
     return np.empty((len(kept.rows), n, n), dtype=dtype)
 
 
-def _ready_stack(found: Found, kept: Kept) -> np.ndarray | None:
+def _ready_stack(found: Source, kept: Kept) -> np.ndarray | None:
     """Return the user's own array if it needs no change."""
     array, n = found.data.items if isinstance(found.data, Stack) else None, int(kept.nodes.sum())
     if not isinstance(array, np.ndarray):

@@ -7,7 +7,7 @@ import numpy as np
 from neuroscd.cohort.arrays.scales import strangers
 from neuroscd.cohort.dead_regions import apply_dead_rule, with_needed_nodes
 from neuroscd.cohort.journal import COSTLY, KEEP_MOVERS, Journal
-from neuroscd.cohort.participants.table import Table, motion_column
+from neuroscd.cohort.participants.table import Participants, motion_column
 from neuroscd.cohort.records import Coverage
 from neuroscd.cohort.stages.values import (
     Alignment,
@@ -22,12 +22,13 @@ from neuroscd.options.loading import Options
 
 
 def exclude(
-    alignment: Alignment, table: Table | None, plan: Plan, request: Request, journal: Journal
+    alignment: Alignment, table: Participants | None, plan: Plan, request: Request, journal: Journal
 ) -> Kept:
     """Return the rows and the nodes that are left."""
     options, atlas, wanted = plan.options, alignment.atlas, alignment.wanted
     fixed = request.recipe is not None
-    rows = _of_one_kind(alignment.rows, request.fisher_z, journal)
+    z_like_r = request.recipe is not None and request.recipe.z_like_r
+    rows = _of_one_kind(alignment.rows, False if z_like_r else request.fisher_z, journal)
     rows = [_without_poor_runs(row, wanted, options, fixed, journal) for row in rows]
     rows, motion_checked = _screen_motion(rows, table, options, fixed, journal)
     rows = _with_scans(rows, journal)
@@ -56,7 +57,7 @@ def exclude(
 
 def _of_one_kind(rows: list[Row], fisher_z: bool | str, journal: Journal) -> list[Row]:
     scans = [scan for row in rows for scan in row.scans]
-    odd = strangers([scan.seen for scan in scans], fisher_z)
+    odd = strangers([scan.inspected for scan in scans], fisher_z)
     for at, reason in odd.items():
         journal.drop_scan(scans[at].name, reason)
     gone = {id(scans[at]) for at in odd}
@@ -89,7 +90,7 @@ def _without_poor_runs(
 
 
 def _screen_motion(
-    rows: list[Row], table: Table | None, options: Options, fixed: bool, journal: Journal
+    rows: list[Row], table: Participants | None, options: Options, fixed: bool, journal: Journal
 ) -> tuple[list[Row], bool]:
     """Tell whether motion was screened. A limit that was asked for falls back on the table."""
     unknown = [scan.name for row in rows for scan in row.scans if scan.mean_fd is None]

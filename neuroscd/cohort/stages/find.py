@@ -14,11 +14,11 @@ from neuroscd.cohort.atlas import load_atlas
 from neuroscd.cohort.discovery import Files, compare_entities, find_files, shared_entities
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.named_files import files_of_rows
-from neuroscd.cohort.participants.table import Table, load_participants
+from neuroscd.cohort.participants.table import Participants, load_participants
 from neuroscd.cohort.pipelines import fmriprep
 from neuroscd.cohort.stages.values import (
-    Found,
     Request,
+    Source,
 )
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
@@ -26,7 +26,6 @@ from neuroscd.files.memory import memory_contents
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import is_image
 from neuroscd.options import loading
-from neuroscd.runtime.storage import is_archive
 
 _STACK_NAMES = ("matrices.npy", "connectomes.npy")
 
@@ -45,7 +44,7 @@ def source_paths(source: Any) -> list[Path] | None:
     return [Path(item).expanduser() for item in source] if named else None
 
 
-def find(source: Any, request: Request, journal: Journal) -> Found:
+def find(source: Any, request: Request, journal: Journal) -> Source:
     """Return what the source holds."""
     options, atlas = request.options, request.atlas
     paths = source_paths(source)
@@ -53,7 +52,7 @@ def find(source: Any, request: Request, journal: Journal) -> Found:
         options.refuse([*loading.FILES, "variable"], "data in memory")
         held, name, table = memory_contents(source), "The array", _table(request, None, journal)
         stack = as_stack(held, name, _rows(table), options, journal)
-        return Found(stack or Stack(Contents([held]), 0, name), table, atlas)
+        return Source(stack or Stack(Contents([held]), 0, name), table, atlas)
 
     folder = paths[0] if len(paths) == 1 and paths[0].is_dir() else None
     if folder and atlas is None and (folder / "nodes.tsv").is_file():
@@ -61,7 +60,7 @@ def find(source: Any, request: Request, journal: Journal) -> Found:
         journal.note("The atlas is the folder's nodes.tsv.")
     if options.file_column:
         table = _table(request, folder, journal)
-        return Found(_named_files(paths, table, request, journal), table, atlas)
+        return Source(_named_files(paths, table, request, journal), table, atlas)
     files = _files(paths, request, journal)
     lone = files.paths[0] if len(files.paths) == 1 and not is_image(files.paths[0]) else None
     contents = pipelines.read_contents(lone, options) if lone else None
@@ -74,12 +73,12 @@ def find(source: Any, request: Request, journal: Journal) -> Found:
     ):
         options.refuse(set(loading.FILES) - {"pattern"}, "a stack of all subjects")
         journal.note(*contents.notes)
-        return Found(stack, table, atlas)
-    return Found(files, table, atlas)
+        return Source(stack, table, atlas)
+    return Source(files, table, atlas)
 
 
 def _named_files(
-    paths: list[Path], table: Table | None, request: Request, journal: Journal
+    paths: list[Path], table: Participants | None, request: Request, journal: Journal
 ) -> Files:
     if table is None:
         raise InputError(f"{option('file_column')} needs a table. Give {option('participants')}.")
@@ -105,11 +104,8 @@ def _files(paths: list[Path], request: Request, journal: Journal) -> Files:
     trained = request.recipe.entities if request.recipe else {}
     found = find_files(paths, options, ignored, trained, journal)
     _check_like_training(found, request, journal)
-    saved = [path for path in found.paths if path.suffix == ".npz" and is_archive(path)]
     atlas_name = request.atlas.name if request.atlas else None
-    files = [path for path in found.paths if path.name != atlas_name and path not in saved]
-    if saved and not files:
-        raise InputError(f"{saved[0]} was saved by neuroscd. Give it alone as the source.")
+    files = [path for path in found.paths if path.name != atlas_name]
     stacks = [path for path in files if path.name in _STACK_NAMES and path.parent in paths]
     if len(stacks) == 1 and len(files) > 1:
         others = listing((path.name for path in files if path not in stacks), 3)
@@ -123,7 +119,7 @@ def _files(paths: list[Path], request: Request, journal: Journal) -> Files:
     return replace(found, paths=files, in_given_order=files == paths)
 
 
-def _table(request: Request, folder: Path | None, journal: Journal) -> Table | None:
+def _table(request: Request, folder: Path | None, journal: Journal) -> Participants | None:
     source = request.participants
     if source is None and folder is not None:
         names = (f"participants.{ending}" for ending in ("tsv", "csv", "xlsx"))
@@ -131,5 +127,5 @@ def _table(request: Request, folder: Path | None, journal: Journal) -> Table | N
     return None if source is None else load_participants(source, request.options, journal)
 
 
-def _rows(table: Table | None) -> int | None:
+def _rows(table: Participants | None) -> int | None:
     return None if table is None else len(table.frame)

@@ -15,18 +15,18 @@ from neuroscd.cohort.checks import check_power_order, duplicate_groups, with_tab
 from neuroscd.cohort.cohort import Cohort
 from neuroscd.cohort.journal import Journal, exclusion_table
 from neuroscd.cohort.participants.entries import frame_of, person_groups
-from neuroscd.cohort.participants.table import Table
+from neuroscd.cohort.participants.table import Participants
 from neuroscd.cohort.records import Quality, Recipe, Twins
 from neuroscd.cohort.stages.values import (
     Alignment,
     Combined,
-    Found,
     Kept,
     Plan,
     Request,
     Roster,
     Row,
     Scan,
+    Source,
 )
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
@@ -34,7 +34,7 @@ from neuroscd.options import loading
 
 
 def finish(
-    found: Found,
+    found: Source,
     roster: Roster,
     plan: Plan,
     alignment: Alignment,
@@ -77,6 +77,7 @@ def finish(
         entities={} if isinstance(found.data, Stack) else found.data.entities,
         numbered_rows=roster.numbered_rows,
         correlations=combined.correlations,
+        z_like_r=combined.z_like_r,
         censored=list(dict.fromkeys(what for scan in scans for what in scan.censored)),
     )
     _tell_treatment(recipe, scans, journal)
@@ -94,7 +95,7 @@ def finish(
 
 
 def _participants(
-    rows: list[Row], table: Table | None, volumes: np.ndarray, journal: Journal
+    rows: list[Row], table: Participants | None, volumes: np.ndarray, journal: Journal
 ) -> pd.DataFrame:
     frame = frame_of([row.entry for row in rows], table, journal)
     motion = [row.mean_fd for row in rows]

@@ -22,8 +22,8 @@ from neuroscd.cohort.participants.pairing import (
     match_labelled,
 )
 from neuroscd.cohort.participants.runs import check_different_people, distinct_runs
-from neuroscd.cohort.participants.table import SESSION_COLUMNS, Table, load_participants
-from neuroscd.cohort.stages.values import Found, Roster
+from neuroscd.cohort.participants.table import SESSION_COLUMNS, Participants, load_participants
+from neuroscd.cohort.stages.values import Roster, Source
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import stem_of
 from neuroscd.files.tables import find_column
@@ -33,7 +33,7 @@ from neuroscd.options.loading import Options
 _PAIRS_SHOWN = 4
 
 
-def identify(found: Found, options: Options, journal: Journal) -> Roster:
+def identify(found: Source, options: Options, journal: Journal) -> Roster:
     """Return the rows of the future cohort."""
     if isinstance(found.data, Stack):
         entries, table = _of_stack(found.data, found.table, options, journal)
@@ -56,7 +56,9 @@ def _short_names(files: Files) -> list[str]:
     return names
 
 
-def _of_files(files: Files, table: Table | None, options: Options, journal: Journal) -> Roster:
+def _of_files(
+    files: Files, table: Participants | None, options: Options, journal: Journal
+) -> Roster:
     paths = files.paths
     if table is None:
         options.refuse([*loading.TABLE, "select"], "data without a participants table")
@@ -109,7 +111,7 @@ def _tell_sessions(
         )
 
 
-def _names_nodes(values: np.ndarray, stack: Stack, table: Table | None) -> bool:
+def _names_nodes(values: np.ndarray, stack: Stack, table: Participants | None) -> bool:
     """A variable called names or labels may be of the nodes, or of the subjects."""
     if list(values) != stack.block.node_labels or len(values) not in stack[0].values.shape:
         return False
@@ -119,8 +121,8 @@ def _names_nodes(values: np.ndarray, stack: Stack, table: Table | None) -> bool:
 
 
 def _of_stack(
-    stack: Stack, table: Table | None, options: Options, journal: Journal
-) -> tuple[list[Entry], Table]:
+    stack: Stack, table: Participants | None, options: Options, journal: Journal
+) -> tuple[list[Entry], Participants]:
     """Return the stack's rows: by its own IDs if it has any, and else in the table's order."""
     block, name = stack.block, stack.name
     beside = {key: v for key, v in block.vectors.items() if not _names_nodes(v, stack, table)}

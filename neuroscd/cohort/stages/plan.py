@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from neuroscd.cohort import pipelines
-from neuroscd.cohort.arrays.layout import Layout, decide_layout, form_of
+from neuroscd.cohort.arrays.layout import ArrayLayout, decide_layout, form_of
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas import Atlas, load_atlas
 from neuroscd.cohort.discovery import is_adult_mni
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.records import Kind
 from neuroscd.cohort.signals.confounds import pair_confounds, settle_cleaning
-from neuroscd.cohort.stages.values import Found, Plan, Request, Roster
+from neuroscd.cohort.stages.values import Plan, Request, Roster, Source
 from neuroscd.errors import InputError
 from neuroscd.files.cache import default_folder
 from neuroscd.files.limits import check_array
@@ -27,7 +27,7 @@ from neuroscd.options.loading import Options
 _SAMPLE = 12
 
 
-def plan(found: Found, roster: Roster, request: Request, journal: Journal) -> Plan:
+def plan(found: Source, roster: Roster, request: Request, journal: Journal) -> Plan:
     """Return how every scan is to be read."""
     data, atlas = found.data, found.atlas
     if isinstance(data, Stack):
@@ -84,7 +84,7 @@ def spread(items: list[Any]) -> list[Any]:
 
 def _layout_of(
     files: list[Path], atlas: Atlas | None, options: Options, journal: Journal
-) -> Layout:
+) -> ArrayLayout:
     sample, errors = [], []
     for path in spread(files):
         try:
@@ -98,7 +98,9 @@ def _layout_of(
     return decide_layout(sample, options, len(atlas) if atlas else None, journal)
 
 
-def _settle_kind(layout: Layout | None, request: Request, journal: Journal) -> tuple[Kind, Options]:
+def _settle_kind(
+    layout: ArrayLayout | None, request: Request, journal: Journal
+) -> tuple[Kind, Options]:
     """Return the kind of source and the options for it, if they and any recipe suit it."""
     options, recipe = request.options, request.recipe
     kind: Kind = (

@@ -6,19 +6,30 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroscd.cohort.arrays.layout import Layout
+from neuroscd.cohort.arrays.layout import ArrayLayout
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.entries import Entry
 from neuroscd.cohort.signals.confounds import needs_confounds
 from neuroscd.cohort.stages.scan import read_scan, scan_of_contents
-from neuroscd.cohort.stages.values import Failure, Found, Held, Plan, Request, Roster, Row, Scan
+from neuroscd.cohort.stages.values import (
+    Failure,
+    Plan,
+    Request,
+    Roster,
+    Row,
+    Scan,
+    ScanValues,
+    Source,
+)
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.runtime.parallel import run_tasks, single_thread
 
 
-def read(found: Found, roster: Roster, plan: Plan, request: Request, journal: Journal) -> list[Row]:
+def read(
+    found: Source, roster: Roster, plan: Plan, request: Request, journal: Journal
+) -> list[Row]:
     """Return the entries with their scans."""
     if isinstance(found.data, Stack):
         assert plan.layout is not None
@@ -77,11 +88,11 @@ def _of_stack(stack: Stack, entry: Entry, plan: Plan) -> Scan:
     if plan.kind == "matrices" and not (contents.row_labels and contents.column_labels):
         # Fetched again when the cohort is put together, so that nothing is held twice.
         scan = replace(
-            scan, values=Held(partial(_stack_matrix, stack, entry.items[0], plan.layout))
+            scan, values=ScanValues(partial(_stack_matrix, stack, entry.items[0], plan.layout))
         )
     return replace(scan, name=f"subject {entry.label}")
 
 
-def _stack_matrix(stack: Stack, item: int, layout: Layout | None) -> np.ndarray:
+def _stack_matrix(stack: Stack, item: int, layout: ArrayLayout | None) -> np.ndarray:
     values = np.squeeze(stack[item].values)
     return layout.edges.unfold(values) if layout and layout.edges else values

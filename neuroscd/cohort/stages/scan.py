@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from neuroscd.cohort import pipelines
-from neuroscd.cohort.arrays.layout import Layout, form_of
-from neuroscd.cohort.arrays.matrices import Facts, inspect_matrix
+from neuroscd.cohort.arrays.layout import ArrayLayout, form_of
+from neuroscd.cohort.arrays.matrices import MatrixProperties, inspect_matrix
 from neuroscd.cohort.atlas.matching import Nodes, nodes_of, rows_as_columns
 from neuroscd.cohort.journal import KEEP_MOVERS, OverLimitError
 from neuroscd.cohort.pipelines.base import DataFile, Motion
@@ -21,7 +21,7 @@ from neuroscd.cohort.signals.cleaning import (
     load_nuisance,
 )
 from neuroscd.cohort.signals.connectivity import pearson
-from neuroscd.cohort.stages.values import Failure, Held, Plan, Scan
+from neuroscd.cohort.stages.values import Failure, Plan, Scan, ScanValues
 from neuroscd.errors import InputError
 from neuroscd.files.cache import cached_signals
 from neuroscd.files.contents import Contents
@@ -93,7 +93,7 @@ def scan_of_contents(
 def _of_series(
     contents: Contents,
     name: str,
-    layout: Layout,
+    layout: ArrayLayout,
     options: Options,
     motion: Motion,
     file: DataFile | None,
@@ -116,7 +116,7 @@ def _of_series(
 def _of_matrix(
     contents: Contents,
     name: str,
-    layout: Layout,
+    layout: ArrayLayout,
     options: Options,
     motion: Motion,
     file: DataFile | None,
@@ -135,7 +135,7 @@ def _of_matrix(
     if n_volumes is not None:
         _check_volumes(n_volumes, motion.n_acquired or n_volumes, options)
     n_acquired = motion.n_acquired or n_volumes
-    scan = Scan(name, nodes, facts, Held(values), n_volumes, motion.mean_fd, n_acquired)
+    scan = Scan(name, nodes, facts, ScanValues(values), n_volumes, motion.mean_fd, n_acquired)
     notes = []
     if layout.edges is None and values is not stored:
         notes.append("Rows were put in the order of the columns, by their labels.")
@@ -200,8 +200,8 @@ def _of_signals(
     return Scan(
         name,
         nodes,
-        Facts(np.ptp(cleaned, axis=0) == 0, "r", unit_diagonal=True),
-        Held(values),
+        MatrixProperties(np.ptp(cleaned, axis=0) == 0, "r"),
+        ScanValues(values),
         n_kept,
         motion.mean_fd if nuisance.mean_fd is None else nuisance.mean_fd,
         motion.n_acquired or len(signals),

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from neuroscd.cohort.arrays.layout import Layout
-from neuroscd.cohort.arrays.matrices import Facts
-from neuroscd.cohort.arrays.scales import Seen
+from neuroscd.cohort.arrays.layout import ArrayLayout
+from neuroscd.cohort.arrays.matrices import MatrixProperties
+from neuroscd.cohort.arrays.scales import InspectedMatrix
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.atlas.matching import (
@@ -19,7 +19,7 @@ from neuroscd.cohort.atlas.matching import (
 from neuroscd.cohort.discovery import Files
 from neuroscd.cohort.participants.entries import Entry
 from neuroscd.cohort.participants.file_names import Identity
-from neuroscd.cohort.participants.table import Table
+from neuroscd.cohort.participants.table import Participants
 from neuroscd.cohort.records import Coverage, Kind, Recipe, Scale
 from neuroscd.files.regions import Regions
 from neuroscd.options.loading import Options
@@ -41,11 +41,11 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Found:
+class Source:
     """The data, with the table and the atlas that were given or that lie beside them."""
 
     data: Files | Stack
-    table: Table | None
+    table: Participants | None
     atlas: Atlas | None
 
 
@@ -54,7 +54,7 @@ class Roster:
     """The rows of the future cohort, and the table that they point into."""
 
     entries: list[Entry]
-    table: Table | None
+    table: Participants | None
     # Whose each file is by its name, by which its confounds are found.
     identities: list[Identity] = field(default_factory=list)
     # How many rows the source had, if their numbers are the only IDs.
@@ -69,14 +69,14 @@ class Plan:
     # The user's options, with those of cleaning settled.
     options: Options
     atlas: Atlas | None
-    layout: Layout | None = None
+    layout: ArrayLayout | None = None
     regions: Regions | None = None
     cache: Path | None = None
     # The confound files that could be each file's.
     confounds: list[list[Path]] = field(default_factory=list)
 
 
-class Held:
+class ScanValues:
     """A scan's numbers, which are given up once used, so that a cohort is not in memory twice."""
 
     def __init__(self, source: np.ndarray | Callable[[], np.ndarray]) -> None:
@@ -98,9 +98,9 @@ class Scan:
 
     name: str
     nodes: Nodes
-    facts: Facts
+    facts: MatrixProperties
     # A matrix; or signals, if partial correlations are to come.
-    values: Held
+    values: ScanValues
     n_volumes: int | None = None
     # The mean displacement, and the number of volumes that it is the mean of.
     mean_fd: float | None = None
@@ -117,9 +117,9 @@ class Scan:
     index: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
 
     @property
-    def seen(self) -> Seen:
+    def inspected(self) -> InspectedMatrix:
         """What decides its scale."""
-        return Seen(self.name, self.facts, self.values.get)
+        return InspectedMatrix(self.name, self.facts, self.values.get)
 
     @property
     def dead(self) -> np.ndarray:
@@ -197,3 +197,4 @@ class Combined:
     twins: dict[tuple[int, int], list[str]]
     # Whether every scan's matrix was a valid correlation matrix.
     correlations: bool
+    z_like_r: bool
