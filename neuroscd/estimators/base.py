@@ -24,12 +24,14 @@ from neuroscd.runtime.catching import caught_warnings
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.solvers.losses import Response, probabilities
 from neuroscd.solvers.networks import Networks
-from neuroscd.solvers.partitions import edge_ends, to_matrices
+from neuroscd.solvers.partitions import edge_ends, one_hot, to_matrices
 
 
 def added_attributes(fitted: dict[str, Any]) -> dict[str, Any]:
     """Return the attributes that a model of an earlier release may lack, from those that it has."""
     lacking: dict[str, Any] = dict.fromkeys(("atlas_", "edge_scale_", "covariate_coef_"))
+    if "labels_" in fitted:
+        lacking["memberships_"] = one_hot(fitted["labels_"])
     return lacking | {"edge_transform_": "matrix_log" if fitted.get("edge_scale_") else None}
 
 

@@ -18,10 +18,13 @@ from neuroscd.checks.arguments import (
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.base import NetworkModel
 from neuroscd.estimators.inputs import check_labels
+from neuroscd.estimators.memberships import Cells, is_graded, refuse_lasso
 from neuroscd.estimators.sample import Sample
+from neuroscd.runtime.parallel import single_thread
+from neuroscd.solvers import graded
 from neuroscd.solvers.fixed import BlockFit, CellModel, Penalty
 from neuroscd.solvers.interface import Search
-from neuroscd.solvers.partitions import cell_numbers, cell_of_edges, community_letters
+from neuroscd.solvers.partitions import cell_numbers, community_letters, one_hot
 from neuroscd.solvers.search import SOLVERS, find_partition, solver_names
 
 _DISPUTED_SHARE = 0.1
@@ -125,9 +128,10 @@ def _check_start(sizes: np.ndarray, n_communities: int, min_size: int) -> None:
 
 
 class BlockModel(TransformerMixin, NetworkModel):
-    """A model whose coefficients are constant on the cells of a partition."""
+    """A model whose coefficients are constant on the cells of a partition, or of graded ones."""
 
     combine_covariates: bool
+    memberships: str
 
     def _fit_blocks(self, sample: Sample, params: dict[str, Any], seed: int) -> None:
         """Search and refit as the plain estimator with these parameters does."""
@@ -135,8 +139,11 @@ class BlockModel(TransformerMixin, NetworkModel):
         search = make_search(params, problem.networks.n_nodes)
         max_iter = check_count("max_iter", params["max_iter"])
         check_size(search, len(problem.response.target))
+        if is_graded(self.memberships):
+            refuse_lasso(check_number("lasso", params["lasso"]))
         found = find_partition(problem, search, seed)
-        model, slopes = problem.cell_model(found.labels), None
+        cells = Cells.of(problem, search, found.labels, self.memberships)
+        model, slopes = cells.model(problem), None
         penalty = make_penalty(params, model)
         combine = check_choice("combine_covariates", self.combine_covariates, (True, False))
         if combine and sample.effects is not None:
@@ -146,10 +153,9 @@ class BlockModel(TransformerMixin, NetworkModel):
             fit = model.fit(penalty, max_steps=max_iter)
         cell_coef = fit.coef[:, cell_numbers(search.n_communities)]
         self.labels_ = fit.labels
+        self.memberships_ = one_hot(fit.labels) if cells.graded is None else cells.graded
         self.cell_coef_ = cell_coef if len(cell_coef) > 1 else cell_coef[0]
-        self._keep_coefficients(
-            fit.coef[:, cell_of_edges(fit.labels)], fit.intercept, len(fit.labels)
-        )
+        self._keep_coefficients(cells.on_edges(fit.coef), fit.intercept, len(fit.labels))
         self.covariate_coef_ = slopes
         self.n_communities_, self.solver_ = search.n_communities, search.solver
         self.lasso_, self.ridge_ = penalty
@@ -176,9 +182,14 @@ class BlockModel(TransformerMixin, NetworkModel):
         Returns
         -------
         ndarray of shape (subjects, cells)
-            In `numpy.triu_indices(K)` order; 0 for a cell without edges.
+            In `numpy.triu_indices(K)` order; 0 for a cell without edges. With graded memberships,
+            an edge counts in a cell by the product of its two nodes' memberships.
         """
-        return self._read_new(X).cell_means(self.labels_)
+        networks = self._read_new(X)
+        if np.array_equal(self.memberships_, one_hot(self.labels_)):
+            return networks.cell_means(self.labels_)
+        with single_thread():
+            return graded.cell_means(networks, self.memberships_)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the columns of `transform`.

@@ -14,6 +14,7 @@ from neuroscd.checks.arguments import (
 )
 from neuroscd.estimators.block_model import is_automatic, search_balance
 from neuroscd.estimators.inputs import check_labels
+from neuroscd.estimators.memberships import is_graded, refuse_lasso
 from neuroscd.solvers.admm import default_rhos
 from neuroscd.solvers.fixed import Penalty
 from neuroscd.solvers.problem import Problem
@@ -139,12 +140,16 @@ def _penalties(params: dict[str, Any], problem: Problem) -> list[dict[str, Any]]
         return sorted((check_number(name, value) for value in values), reverse=True)
 
     n_lassos = check_count("n_lassos", params["n_lassos"])
+    if is_graded(params["memberships"]):
+        refuse_lasso(max(given("lasso"), default=0.0))
     if is_automatic(params["ridge"]):
         return [{"lasso": lasso, "ridge": "auto"} for lasso in given("lasso") or [0.0]]
     lassos, ridges = given("lasso"), given("ridge")
     own_lassos = (problem.lasso_unit * np.geomspace(*_LASSO_RANGE, n_lassos)).tolist()
     own_ridges = (problem.ridge_unit * RIDGES).tolist()
-    if lassos or ridges:
+    if is_graded(params["memberships"]):
+        pairs = list(product(ridges or own_ridges, [0.0]))
+    elif lassos or ridges:
         pairs = list(product(ridges or own_ridges, lassos or own_lassos))
     else:
         light = _RIDGE_BESIDE_LASSO * problem.ridge_unit

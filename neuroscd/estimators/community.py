@@ -56,6 +56,9 @@ class CommunityRegressor(NetworkRegressor, _Community):
         By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
     n_starts : int
         The number of starts whose agreement the consensus search sums up.
+    memberships : {"hard", "graded"}
+        "graded" starts from the partition, and lets each node belong partly to several communities.
+        This other model mostly predicts better, and is harder to read. It takes no lasso.
     edge_transform : {None, "matrix_log", "sqrt"}
         "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
         "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
@@ -101,10 +104,12 @@ class CommunityRegressor(NetworkRegressor, _Community):
     ----------
     labels_ : ndarray of shape (nodes,)
         Each node's community, numbered from 0 by decreasing size.
+    memberships_ : ndarray of shape (nodes, K)
+        The paper's Z, whose rows sum to 1: `labels_` as ones and zeros, or the graded weights.
     cell_coef_ : ndarray of shape (K, K)
-        The coefficient of every edge in each cell, the paper's C.
+        The paper's C: with hard memberships, the coefficient of every edge in each cell.
     coef_ : ndarray of shape (nodes, nodes)
-        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
+        The paper's B = Z C Z', with a zero diagonal. It applies after any `edge_transform`.
     intercept_ : float
         The prediction is this plus the sum of the network times `coef_`.
     covariate_coef_ : ndarray or None
@@ -146,6 +151,7 @@ class CommunityRegressor(NetworkRegressor, _Community):
         solver: str = "admm",
         balance: float | None = None,
         n_starts: int = 32,
+        memberships: str = "hard",
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,
@@ -189,6 +195,9 @@ class CommunityClassifier(NetworkClassifier, _Community):
         By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
     n_starts : int
         The number of starts whose agreement the consensus search sums up.
+    memberships : {"hard", "graded"}
+        "graded" starts from the partition, and lets each node belong partly to several communities.
+        This other model mostly predicts better, and is harder to read. It takes no lasso.
     edge_transform : {None, "matrix_log", "sqrt"}
         "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
         "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
@@ -236,10 +245,12 @@ class CommunityClassifier(NetworkClassifier, _Community):
     ----------
     labels_ : ndarray of shape (nodes,)
         Each node's community, numbered from 0 by decreasing size.
+    memberships_ : ndarray of shape (nodes, K)
+        The paper's Z, whose rows sum to 1: `labels_` as ones and zeros, or the graded weights.
     cell_coef_ : ndarray of shape (K, K) or (classes, K, K)
-        The coefficient of every edge in each cell, the paper's C.
+        The paper's C: with hard memberships, the coefficient of every edge in each cell.
     coef_ : ndarray of shape (nodes, nodes) or (classes, nodes, nodes)
-        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
+        The paper's B = Z C Z', with a zero diagonal. It applies after any `edge_transform`.
     intercept_ : float or ndarray of shape (classes,)
         The log-odds are this plus the sum of the network times `coef_`.
     covariate_coef_ : ndarray or None
@@ -289,6 +300,7 @@ class CommunityClassifier(NetworkClassifier, _Community):
         solver: str = "admm",
         balance: float | None = None,
         n_starts: int = 32,
+        memberships: str = "hard",
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,

@@ -18,6 +18,7 @@ from neuroscd.estimators.block_model import (
 from neuroscd.estimators.candidates import list_candidates, sole_candidate
 from neuroscd.estimators.community import CommunityClassifier, CommunityRegressor
 from neuroscd.estimators.folds import Fold
+from neuroscd.estimators.memberships import Cells
 from neuroscd.estimators.sample import Sample
 from neuroscd.estimators.scoring import fold_errors, score_folds, simplest_within_noise
 from neuroscd.estimators.shortcuts import share_searches, shorten_chains
@@ -26,24 +27,28 @@ from neuroscd.solvers.interface import Search
 from neuroscd.solvers.search import find_partition, has_balance
 
 _TUNED = ("n_communities", "solver", "lasso", "ridge", "rho", "search_ridge")
-_NOT_TUNED = ("edge_transform", "combine_covariates", "diagonal", "class_weight", "random_state")
+_NOT_TUNED = (
+    *("memberships", "edge_transform", "combine_covariates"),
+    *("diagonal", "class_weight", "random_state"),
+)
 _TOLERANCE = 1e-6
 # Of the candidates' range of scores. Near-perfect fits differ steadily, but by nothing that counts.
 _NEGLIGIBLE = 1e-3
 
 
 def _try_fold(
-    shared: tuple[Sample, list[tuple[Search, dict[str, Any]]], int], fold: Fold
+    shared: tuple[Sample, list[tuple[Search, dict[str, Any]]], str, int], fold: Fold
 ) -> tuple[np.ndarray, ...]:
     """Return each candidate's held-out linear predictor, non-zero coefficients and ridge."""
-    sample, candidates, seed = shared
+    sample, candidates, memberships, seed = shared
     problem, held_out = sample.split(fold)
     predictors, counts, ridges = [], [], []
     searched = fit = None
     for search, params in candidates:
         if search != searched:
             labels = find_partition(problem, search, seed).labels
-            model, sums = problem.cell_model(labels), held_out.cell_sums(labels)
+            cells = Cells.of(problem, search, labels, memberships)
+            model, sums = cells.model(problem), cells.sums(held_out)
             searched, fit = search, None
         penalty = make_penalty(params, model)
         fit = model.fit(penalty, fit, _TOLERANCE)
@@ -94,7 +99,7 @@ class _CommunityCV(BlockModel):
         ]
         check_size(searches[-1], len(sample.response.target))
         folds = sample.folds(self.cv, seed)
-        shared = sample, list(zip(searches, candidates, strict=True)), seed
+        shared = sample, list(zip(searches, candidates, strict=True)), self.memberships, seed
         results = run_tasks(_try_fold, shared, folds, n_jobs=self.n_jobs)
         predictors, counts, ridges = map(list, zip(*results, strict=True))
         scores = score_folds(self, self.scoring, sample, folds, predictors)
@@ -181,6 +186,9 @@ class CommunityRegressorCV(NetworkRegressor, _CommunityCV):
         By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
     n_starts : int
         The number of starts whose agreement the consensus search sums up.
+    memberships : {"hard", "graded"}
+        "graded" starts from the partition, and lets each node belong partly to several communities.
+        This other model mostly predicts better, and is harder to read. It takes no lasso.
     edge_transform : {None, "matrix_log", "sqrt"}
         "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
         "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
@@ -236,10 +244,12 @@ class CommunityRegressorCV(NetworkRegressor, _CommunityCV):
     ----------
     labels_ : ndarray of shape (nodes,)
         Each node's community, numbered from 0 by decreasing size.
+    memberships_ : ndarray of shape (nodes, K)
+        The paper's Z, whose rows sum to 1: `labels_` as ones and zeros, or the graded weights.
     cell_coef_ : ndarray of shape (K, K)
-        The coefficient of every edge in each cell, the paper's C.
+        The paper's C: with hard memberships, the coefficient of every edge in each cell.
     coef_ : ndarray of shape (nodes, nodes)
-        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
+        The paper's B = Z C Z', with a zero diagonal. It applies after any `edge_transform`.
     intercept_ : float
         The prediction is this plus the sum of the network times `coef_`.
     covariate_coef_ : ndarray or None
@@ -288,6 +298,7 @@ class CommunityRegressorCV(NetworkRegressor, _CommunityCV):
         solver: Any = "auto",
         balance: Any = None,
         n_starts: int = 32,
+        memberships: str = "hard",
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,
@@ -338,6 +349,9 @@ class CommunityClassifierCV(NetworkClassifier, _CommunityCV):
         By default 0.7 in the consensus search and 0.8 in the balanced one; no other uses it.
     n_starts : int
         The number of starts whose agreement the consensus search sums up.
+    memberships : {"hard", "graded"}
+        "graded" starts from the partition, and lets each node belong partly to several communities.
+        This other model mostly predicts better, and is harder to read. It takes no lasso.
     edge_transform : {None, "matrix_log", "sqrt"}
         "matrix_log" models the log connectomes of Pearson correlations (see `log_connectomes`), and
         "sqrt" the roots of weights that are never negative. New subjects are transformed alike.
@@ -395,10 +409,12 @@ class CommunityClassifierCV(NetworkClassifier, _CommunityCV):
     ----------
     labels_ : ndarray of shape (nodes,)
         Each node's community, numbered from 0 by decreasing size.
+    memberships_ : ndarray of shape (nodes, K)
+        The paper's Z, whose rows sum to 1: `labels_` as ones and zeros, or the graded weights.
     cell_coef_ : ndarray of shape (K, K) or (classes, K, K)
-        The coefficient of every edge in each cell, the paper's C.
+        The paper's C: with hard memberships, the coefficient of every edge in each cell.
     coef_ : ndarray of shape (nodes, nodes) or (classes, nodes, nodes)
-        The same for each edge, the paper's B. It applies to the edges after any `edge_transform`.
+        The paper's B = Z C Z', with a zero diagonal. It applies after any `edge_transform`.
     intercept_ : float or ndarray of shape (classes,)
         The log-odds are this plus the sum of the network times `coef_`.
     covariate_coef_ : ndarray or None
@@ -454,6 +470,7 @@ class CommunityClassifierCV(NetworkClassifier, _CommunityCV):
         solver: Any = "auto",
         balance: Any = None,
         n_starts: int = 32,
+        memberships: str = "hard",
         edge_transform: str | None = None,
         combine_covariates: bool = False,
         partition: Any = None,

@@ -60,7 +60,7 @@ class SharedSearch:
         if not isinstance(plain, BlockModel) or hasattr(plain, "cv"):
             return None
         search = make_search(params := plain.get_params(), networks.n_nodes)
-        if search.solver != "balanced":
+        if search.solver != "balanced" or params["memberships"] != "hard":
             return None
         weights = np.full(len(networks), 1 / len(networks))
         with single_thread():

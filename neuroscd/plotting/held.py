@@ -137,7 +137,7 @@ def _model(model: Any) -> Held:
         model = inner[0]
     names = ("labels", "coef", "cell_coef", "coassignment")
     arrays = {name: getattr(model, f"{name}_", None) for name in names}
-    if hasattr(model, "memberships_"):  # an ensemble has no one partition
+    if hasattr(model, "coassignment_"):  # an ensemble has no one partition
         count, rng = int(model.memberships_.max()) + 1, np.random.default_rng(0)
         arrays["labels"] = consensus(model.coassignment_, count, 1, rng)
     # A study's model numbers its classes, and keeps the table's names for them.

@@ -36,8 +36,19 @@ class CellModel:
         # A cell of m ordered pairs is penalised m times over. In units of sqrt(m) its ridge is
         # the plain one, and an empty cell is a feature of zeros, whose coefficient stays 0.
         self._root = np.sqrt(np.maximum(cell_pairs(labels), 1))
-        self._features, self._response = cell_sums / self._root[:, None], response
+        self._features, self._response = self._as_features(cell_sums), response
         self._net = ElasticNet(self._features, response)
+
+    def _as_features(self, sums: np.ndarray) -> np.ndarray:
+        return sums / self._root[:, None]
+
+    def _of_cells(self, coef: np.ndarray) -> np.ndarray:
+        """Return the cells' coefficients, given the features'."""
+        return coef / self._root
+
+    def _of_features(self, coef: np.ndarray) -> np.ndarray:
+        """Return the features' coefficients, given the cells'."""
+        return coef * self._root
 
     def automatic_ridge(self) -> float:
         """Return a ridge scaled to the cells' variance, the subjects and the loss's curvature.
@@ -61,7 +72,7 @@ class CellModel:
         max_steps: int = MAX_STEPS,
     ) -> BlockFit:
         """Return the best coefficients, starting from `start` if it beats the null model."""
-        warm = start and replace(start, coef=start.coef * self._root)
+        warm = start and replace(start, coef=self._of_features(start.coef))
         found = self._net.solve(
             penalty.lasso * self._root, penalty.ridge, warm, tolerance, max_steps
         )
@@ -84,7 +95,7 @@ class CellModel:
         return self._block_fit(found), unit * found.coef[:, n_cells:]
 
     def _block_fit(self, found: Solution) -> BlockFit:
-        coef = found.coef[:, : len(self._root)] / self._root
+        coef = self._of_cells(found.coef[:, : len(self._root)])
         return BlockFit(
             coef, found.intercept, found.objective, found.converged, found.n_steps, self.labels
         )

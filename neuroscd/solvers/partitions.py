@@ -38,6 +38,11 @@ def to_matrices(values: np.ndarray, n_nodes: int) -> np.ndarray:
     return np.take(padded, edge_numbers(n_nodes), axis=-1)
 
 
+def one_hot(labels: np.ndarray) -> np.ndarray:
+    """Return a partition as (nodes, communities) memberships."""
+    return np.eye(labels.max() + 1)[labels]
+
+
 def cell_of_edges(labels: np.ndarray) -> np.ndarray:
     """Return the cell in which each edge lies."""
     first, second = edge_ends(len(labels))

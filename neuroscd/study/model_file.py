@@ -19,7 +19,7 @@ from neuroscd.runtime.storage import PathLike, read_archive, write_archive
 
 FORMAT_VERSION = 2
 MODEL_FILE = "model.npz"
-_ARRAYS = ("labels_", "cell_coef_", "coef_", "intercept_")
+_ARRAYS = ("labels_", "cell_coef_", "coef_", "intercept_", "memberships_")
 _OPTIONAL_ARRAYS = ("posterior_", "covariate_coef_")
 _VALUES = (
     *("objective_", "n_iter_", "rho_", "n_nodes_", "n_features_in_", "edge_scale_"),
@@ -111,10 +111,10 @@ def read_model(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
         if isinstance(params.get("class_weight"), list):
             params["class_weight"] = dict(params["class_weight"])
         model = (CommunityClassifier if "classes_" in labels else CommunityRegressor)(**params)
-        values = added_attributes(header["values"]) | header["values"]
-        fitted = {name: values[name] for name in _VALUES}
+        values = header["values"] | {name: arrays[name][()] for name in _ARRAYS if name in arrays}
+        values = added_attributes(values) | values
+        fitted = {name: values[name] for name in (*_VALUES, *_ARRAYS)}
         fitted |= {name: np.array(*labels[name]) for name in _LABELS if name in labels}
-        fitted |= {name: arrays[name][()] for name in _ARRAYS}
         fitted |= {name: arrays.get(name) for name in _OPTIONAL_ARRAYS}
         fitted |= {
             "atlas_": header["atlas"] and Atlas.from_dict(header["atlas"]),

@@ -30,15 +30,20 @@ def as_star(vectors, _):
 
 
 def expected_failures(estimator):
-    reason = "repeated rows and weights give other folds or subsamples"
-    resampled = not isinstance(estimator, BlockModel)
-    return {"check_sample_weight_equivalence_on_dense_data": reason} if resampled else {}
+    if not isinstance(estimator, BlockModel):
+        reason = "repeated rows and weights give other folds or subsamples"
+    elif estimator.solver == "consensus":
+        reason = "repeated rows pass for more people, in whom a mean of noise stands out as real"
+    else:
+        return {}
+    return {"check_sample_weight_equivalence_on_dense_data": reason}
 
 
 @parametrize_with_checks(
     [
         neuroscd.CommunityRegressor(**_QUICK, ridge=1e-3),
         neuroscd.CommunityClassifier(**_QUICK, ridge=1e-3),
+        neuroscd.CommunityClassifier(3, solver="consensus", memberships="graded", ridge=1e-3),
         neuroscd.CommunityRegressorCV(**_QUICK_CV),
         neuroscd.CommunityClassifierCV(**_QUICK_CV),
         neuroscd.CommunityEnsembleRegressor(neuroscd.CommunityRegressor(**_QUICK), n_estimators=3),
