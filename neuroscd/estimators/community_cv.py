@@ -20,7 +20,7 @@ from neuroscd.estimators.community import CommunityClassifier, CommunityRegresso
 from neuroscd.estimators.folds import Fold
 from neuroscd.estimators.memberships import Cells
 from neuroscd.estimators.sample import Sample
-from neuroscd.estimators.scoring import fold_errors, score_folds, simplest_within_noise
+from neuroscd.estimators.scoring import best_candidate, fold_errors, score_folds
 from neuroscd.estimators.shortcuts import share_searches, shorten_chains
 from neuroscd.runtime.parallel import run_tasks
 from neuroscd.solvers.interface import Search
@@ -32,8 +32,6 @@ _NOT_TUNED = (
     *("diagonal", "class_weight", "random_state"),
 )
 _TOLERANCE = 1e-6
-# Of the candidates' range of scores. Near-perfect fits differ steadily, but by nothing that counts.
-_NEGLIGIBLE = 1e-3
 
 
 def _try_fold(
@@ -105,10 +103,7 @@ class _CommunityCV(BlockModel):
         scores = score_folds(self, self.scoring, sample, folds, predictors)
         means = scores.mean(axis=1)
 
-        size = len(families[0])
-        champions = means.reshape(-1, size).argmax(axis=1) + size * np.arange(len(families))
-        negligible = _NEGLIGIBLE * np.ptp(np.percentile(means, [10, 100]))
-        self.best_index_ = int(champions[simplest_within_noise(scores[champions], negligible)])
+        self.best_index_ = best_candidate(scores, len(families))
         self.best_params_, self.best_score_ = (
             candidates[self.best_index_],
             float(means[self.best_index_]),

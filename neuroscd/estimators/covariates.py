@@ -107,12 +107,7 @@ class CovariateEffects:
     ) -> "CovariateEffects":
         """Fit the slopes on these subjects."""
         design, columns = Design.learn_and_encode(table, weights, curved)
-        if np.linalg.matrix_rank(columns, rtol=1e-8) >= len(table) - 1:
-            raise InputError(
-                f"The covariates {list(table.columns)} have as many levels as the {len(table)} "
-                "training subjects, so nothing of the edges would be left. Use fewer covariates, "
-                "and check that numeric ones hold no text."
-            )
+        check_room(table, columns)
         solver = least_squares(columns, weights)
         # Without one subject's values as origin, a constant edge would get rounding as its slope.
         origin = networks.flat[networks.rows[0], networks.columns]
@@ -124,6 +119,16 @@ class CovariateEffects:
     def remove(self, networks: Networks, table: pd.DataFrame) -> Networks:
         """Return the networks as they would be at the training subjects' mean covariates."""
         return shift_edges(networks, -self.design.encode(table), self.slopes)
+
+
+def check_room(table: pd.DataFrame, columns: np.ndarray) -> None:
+    """Refuse covariates whose coded columns would fit the training subjects exactly."""
+    if np.linalg.matrix_rank(columns, rtol=1e-8) >= len(table) - 1:
+        raise InputError(
+            f"The covariates {list(table.columns)} have as many levels as the {len(table)} "
+            "training subjects, so nothing of the edges would be left. Use fewer covariates, "
+            "and check that numeric ones hold no text."
+        )
 
 
 def shift_edges(networks: Networks, columns: np.ndarray, slopes: np.ndarray) -> Networks:

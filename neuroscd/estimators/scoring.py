@@ -10,6 +10,9 @@ from neuroscd.errors import InputError
 from neuroscd.estimators.folds import Fold
 from neuroscd.estimators.sample import Sample
 
+# Of the candidates' range of scores. Near-perfect fits differ steadily, but by nothing that counts.
+_NEGLIGIBLE = 1e-3
+
 
 def score_folds(
     estimator: Any, scoring: Any, sample: Sample, folds: list[Fold], predictors: list[np.ndarray]
@@ -67,6 +70,14 @@ def fold_errors(sample: Sample, folds: list[Fold], predictors: list[np.ndarray])
             wrong = (etas[:, 0] - y) ** 2
         errors.append(np.average(wrong, axis=1, weights=sample.response.weights[test]))
     return np.transpose(errors)
+
+
+def best_candidate(scores: np.ndarray, n_families: int) -> int:
+    """Return the row of (candidates, folds) scores that is best in the simplest good family."""
+    means, size = scores.mean(axis=1), len(scores) // n_families
+    champions = means.reshape(-1, size).argmax(axis=1) + size * np.arange(n_families)
+    negligible = _NEGLIGIBLE * np.ptp(np.percentile(means, [10, 100]))
+    return int(champions[simplest_within_noise(scores[champions], negligible)])
 
 
 def simplest_within_noise(scores: np.ndarray, negligible: float = 0.0) -> int:

@@ -50,7 +50,7 @@ class Problem:
     def ridge_unit(self) -> float:
         """The scale of useful ridges: the entries' summed variance times the loss's curvature."""
         curvature = 1.0 if isinstance(self.response.loss, Squared) else 0.25
-        return 2 * self.edges.n_edges * self.edge_variance * curvature
+        return 2 * len(self.networks.columns) * self.edge_variance * curvature
 
     @cached_property
     def lasso_unit(self) -> float:

@@ -9,6 +9,8 @@ unknowns are one number a subject and class. Semismooth Newton steps solve for t
 is the linear predictor from which a follows, which keeps probabilities inside (0, 1).
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
@@ -25,14 +27,14 @@ DIRECT_LIMIT = 200
 # Edges whose pull is above this share of the lasso are the ones that may become non-zero.
 _SCREEN = 0.9
 _MAX_STEPS = 60
+_RIDGE_TOLERANCE = 1e-7
 
 
 class _GramProblem:
     """Without a lasso, the subjects' inner products are all that the Newton steps need."""
 
-    def __init__(self, edges: Edges, pull: np.ndarray) -> None:
-        self.gram = edges.gram
-        self.offset = edges.project(pull) if pull.any() else 0.0
+    def __init__(self, gram: np.ndarray, offset: np.ndarray | float) -> None:
+        self.gram, self.offset = gram, offset
 
     def evaluate(self, residual: np.ndarray) -> tuple[float, np.ndarray]:
         """Return |c|^2, up to a constant, and X'c, for c = stiffness * b."""
@@ -86,54 +88,28 @@ class _ThresholdProblem:
         return [gram for _, gram in self._known]
 
 
-class ProximalSolver:
+class _DualNewton:
     """Solves one problem after another, each from the solution of the last.
 
     A problem is solved when its duality gap is below `tolerance` times the null model's loss.
     """
 
-    def __init__(self, edges: Edges, response: Response, tolerance: float = 1e-4) -> None:
-        self.edges, self.response = edges, response
-        self.intercept = response.null_intercept()
-        self.eta = np.repeat(self.intercept[:, None], edges.n_subjects, axis=1)
+    def __init__(self, response: Response, tolerance: float) -> None:
+        self.response, self.intercept = response, response.null_intercept()
+        self.eta = np.repeat(self.intercept[:, None], len(response.weights), axis=1)
         self.tolerance = tolerance * response.mean_loss(self.eta)
-        self._combined: np.ndarray | None = None
 
-    def start_at(self, eta: np.ndarray) -> None:
-        """Start the next problem from the linear predictor of a similar fit."""
-        self.eta, self.intercept, self._combined = eta, eta.mean(axis=1), None
-
-    def solve(self, pull: np.ndarray, lasso: float, stiffness: float) -> np.ndarray:
-        """Return the (classes, edges) coefficients."""
-        edges = self.edges
-        if lasso == 0 and edges.n_subjects <= edges.n_edges:
-            self._newton(_GramProblem(edges, pull), stiffness)
-            return (pull + self._combine()) / stiffness
-        total = pull + (self._combine() if self._combined is None else self._combined)
-        kept = np.zeros(total.shape, dtype=bool)
-        while True:
-            kept |= np.abs(total) >= _SCREEN * lasso
-            self._newton(_ThresholdProblem(edges, pull, lasso, kept), stiffness)
-            total = pull + self._combine()
-            coef = soft_threshold(total, lasso)
-            missed = coef * ~kept
-            # What the screen missed widens the duality gap by about this much.
-            if np.vdot(missed, missed) / stiffness <= 0.1 * self.tolerance:
-                return coef / stiffness
-
-    def _residual(self, eta: np.ndarray) -> np.ndarray:
+    def residual(self, eta: np.ndarray) -> np.ndarray:
+        """Return the subjects' weighted residuals."""
         return (self.response.target - self.response.loss.mean(eta)) * self.response.weights
 
-    def _combine(self) -> np.ndarray:
-        self._combined = self.edges.combine(self._residual(self.eta))
-        return self._combined
-
-    def _newton(self, problem: _GramProblem | _ThresholdProblem, stiffness: float) -> None:
+    def newton(self, problem: _GramProblem | _ThresholdProblem, stiffness: float) -> None:
+        """Move `eta` and `intercept` to the problem's solution."""
         response = self.response
 
         def evaluate(eta: np.ndarray) -> tuple[float, float, np.ndarray, np.ndarray]:
             """Return the dual objective, the duality gap, the primal predictor and intercept."""
-            residual = self._residual(eta)
+            residual = self.residual(eta)
             norm, sums = problem.evaluate(residual)
             imbalance = residual.sum(axis=1)
             intercept = self.intercept + _FREEDOM * imbalance
@@ -200,3 +176,58 @@ class ProximalSolver:
         excess = np.einsum("cdm,cm->dm", root, step) - solution.reshape(step.shape)
         scale = root[0] if len(root) == 1 else np.sqrt(mean * response.weights)
         return step - excess * scale / (scale**2 + 1e-8 * scale.max() ** 2)
+
+
+class ProximalSolver(_DualNewton):
+    """The coefficients of all edges, for one pull and penalty after another."""
+
+    def __init__(self, edges: Edges, response: Response, tolerance: float = 1e-4) -> None:
+        super().__init__(response, tolerance)
+        self.edges = edges
+        self._combined: np.ndarray | None = None
+
+    def start_at(self, eta: np.ndarray) -> None:
+        """Start the next problem from the linear predictor of a similar fit."""
+        self.eta, self.intercept, self._combined = eta, eta.mean(axis=1), None
+
+    def solve(self, pull: np.ndarray, lasso: float, stiffness: float) -> np.ndarray:
+        """Return the (classes, edges) coefficients."""
+        edges = self.edges
+        if lasso == 0 and edges.n_subjects <= edges.n_edges:
+            offset = edges.project(pull) if pull.any() else 0.0
+            self.newton(_GramProblem(edges.gram, offset), stiffness)
+            return (pull + self._combine()) / stiffness
+        total = pull + (self._combine() if self._combined is None else self._combined)
+        kept = np.zeros(total.shape, dtype=bool)
+        while True:
+            kept |= np.abs(total) >= _SCREEN * lasso
+            self.newton(_ThresholdProblem(edges, pull, lasso, kept), stiffness)
+            total = pull + self._combine()
+            coef = soft_threshold(total, lasso)
+            missed = coef * ~kept
+            # What the screen missed widens the duality gap by about this much.
+            if np.vdot(missed, missed) / stiffness <= 0.1 * self.tolerance:
+                return coef / stiffness
+
+    def _combine(self) -> np.ndarray:
+        self._combined = self.edges.combine(self.residual(self.eta))
+        return self._combined
+
+
+def ridge_path(
+    inputs: np.ndarray | Edges, response: Response, ridges: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield for each ridge the subjects' loadings, which combine to b, and the intercept.
+
+    The inputs are the centred edges, or only their Gram matrix.
+    """
+    problem: _GramProblem | _ThresholdProblem
+    if isinstance(inputs, Edges):
+        no_pull = np.zeros((len(response.target), inputs.n_edges))
+        problem = _ThresholdProblem(inputs, no_pull, 0.0, no_pull == 0)
+    else:
+        problem = _GramProblem(inputs, 0.0)
+    solver = _DualNewton(response, _RIDGE_TOLERANCE)
+    for ridge in ridges:
+        solver.newton(problem, ridge)
+        yield solver.residual(solver.eta) / ridge, solver.intercept

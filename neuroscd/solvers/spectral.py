@@ -101,7 +101,8 @@ def cluster_squared(
     Eigenvalues are ranked with their sign. Removing the diagonal lowers them all, so that those of
     noise can be negative, and larger in absolute value than those of communities.
     """
-    vectors = eigh(squared, driver="evd", check_finite=False)[1][:, -n_communities:]
+    leading = len(squared) - n_communities, len(squared) - 1
+    vectors = eigh(squared, subset_by_index=leading, check_finite=False)[1]
     return canonical(kmeans(vectors, n_communities, rng, N_STARTS, min_size))
 
 

@@ -1,22 +1,31 @@
-"""Every baseline in every outer fold, and on all subjects."""
+"""Every baseline in every outer fold, and on all subjects. What the folds share is made once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
-from neuroscd.estimators.block_model import is_automatic
-from neuroscd.estimators.edgewise import EdgeClassifier, EdgeRegressor
 from neuroscd.estimators.folds import Fold
-from neuroscd.evaluation.models import as_input, fit_model
+from neuroscd.estimators.inputs import check_labels
+from neuroscd.estimators.sample import Sample
+from neuroscd.evaluation.baselines.communities import (
+    fit_atlas,
+    fit_unsupervised,
+    squared_adjacencies,
+    unsupervised_twin,
+)
+from neuroscd.evaluation.baselines.cpm import fit_cpm
+from neuroscd.evaluation.baselines.lasso import fit_lasso
+from neuroscd.evaluation.baselines.ridge import fit_ridge
+from neuroscd.evaluation.baselines.training import LinearFit, TrainingSet
+from neuroscd.evaluation.data import AnalysisData
+from neuroscd.evaluation.models import weighted_response
 from neuroscd.evaluation.run import Run
-from neuroscd.solvers.partitions import edge_ends
+from neuroscd.solvers.edges import Edges, centred_edges, mean_edges
 
 NETWORK_BASELINES = ("atlas", "unsupervised", "edge_ridge", "edge_lasso", "cpm")
-# What the block baselines take over from a CV estimator, so that only the partition differs.
-_SHARED = ("n_communities", "lasso", "ridge", "n_lassos", "cv", "scoring", "min_community_size")
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,34 @@ class BaselineFits:
     final: dict[str, np.ndarray] | None
 
 
+@dataclass(frozen=True)
+class _Job:
+    """What every task is given. `systems` are the atlas's labels."""
+
+    data: AnalysisData
+    edges: Edges
+    names: tuple[str, ...]
+    twin: Any
+    systems: Any
+    seed: int
+
+    def sample(self, rows: np.ndarray) -> tuple[Sample, list[Fold]]:
+        """Return some subjects, without their covariates, and their inner folds."""
+        part, class_weight = self.data.subset(rows), getattr(self.twin, "class_weight", None)
+        response = weighted_response(part.y, part.classify, class_weight)
+        everyone = np.ones(len(rows), dtype=bool)
+        sample = Sample(part.networks, response, part.groups, None, everyone, source=part.networks)
+        return sample, sample.folds(self.twin.cv, self.seed)
+
+    def weights(self, rows: np.ndarray) -> np.ndarray:
+        """Return all subjects' weights in each inner training set of these rows, and in them all."""
+        sample, folds = self.sample(rows)
+        weights = np.zeros((len(folds) + 1, len(self.data.y)))
+        for own, train in zip(weights, [*(t for t, _ in folds), np.arange(len(rows))], strict=True):
+            own[rows[train]] = sample.response.subset(train).weights
+        return weights
+
+
 def fit_baselines(
     run: Run, names: Sequence[str], folds: Sequence[Fold], final: bool = False
 ) -> dict[str, BaselineFits]:
@@ -39,61 +76,75 @@ def fit_baselines(
 
     One call for the folds and the `final` fit is cheaper than two, since they share their work.
     """
-    models = _estimators(tuple(names), run.estimator, run.outcome, run.systems, run.seed)
-    everyone = np.arange(len(run.outcome.y))
-    parts = [*folds, (everyone, everyone[:1])] if final else list(folds)
-    tasks = [(model, *part) for model in models.values() for part in parts]
-    results = iter(run.map(_fit_task, run.outcome, tasks, "Baselines"))
-    fits = {}
-    for name in models:
-        own = [next(results) for _ in folds]
-        whole = next(results) if final else None
-        fits[name] = BaselineFits(
-            [part["held_out"] for part in own],
-            [part["n_coefficients"] for part in own],
-            whole and {key: whole[key] for key in ("intercept", "edges")},
-        )
-    return fits
-
-
-def _fit_task(data: Any, task: tuple[Any, np.ndarray, np.ndarray]) -> dict[str, Any]:
-    estimator, train, test = task
-    model = fit_model(estimator, data.subset(train))
-    edges = np.atleast_2d(model.coef_[..., *edge_ends(data.networks.n_nodes)])
-    distinct = np.triu(model.cell_coef_) if hasattr(model, "cell_coef_") else edges
+    data = run.data
+    names = tuple(
+        name
+        for name in NETWORK_BASELINES
+        if name in names and (name != "atlas" or run.systems is not None)
+    )
+    if not names:
+        return {}
+    twin = unsupervised_twin(run.estimator, data)
+    job = _Job(data, centred_edges(data.networks), names, twin, run.systems, run.seed)
+    everyone = np.arange(len(data.y))
+    sets = [*folds, (everyone, everyone[:0])] if final else list(folds)
+    needs = [(name, sets) for name in names if name in ("atlas", "unsupervised", "edge_ridge")]
+    shared = {
+        key: value
+        for made in run.map(_prepare, job, needs, "Preparing the baselines")
+        for key, value in made.items()
+    }
+    tasks = [(fold, shared.pop(f"squares{number}", None)) for number, fold in enumerate(sets)]
+    results = run.map(_fit_fold, (job, shared), tasks, "Baselines")
     return {
-        "held_out": model._predictor(as_input(data.subset(test), model)),
-        "n_coefficients": int(np.count_nonzero(distinct)),
-        "intercept": np.atleast_1d(model.intercept_),
-        "edges": edges,
+        name: BaselineFits(
+            [result[f"{name}.held_out"] for result in results[: len(folds)]],
+            [result[f"{name}.n_coefficients"] for result in results[: len(folds)]],
+            {key: results[-1][f"{name}.{key}"] for key in ("intercept", "edges")}
+            if final
+            else None,
+        )
+        for name in names
     }
 
 
-def _estimators(
-    names: tuple[str, ...], estimator: Any, outcome: Any, systems: Any, seed: int
-) -> dict[str, Any]:
-    """Return those of the named baselines that the data allow."""
-    given = estimator.get_params()
-    tuned = isinstance(estimator, CommunityClassifierCV | CommunityRegressorCV)
-    shared = {name: given[name] for name in (_SHARED if tuned else _SHARED[:1]) if name in given}
-    shared.setdefault("n_communities", min(14, outcome.networks.n_nodes))
-    if is_automatic(shared.get("ridge")):  # it is made for a partition that has seen the target
-        del shared["ridge"]
-    if given.get("partition") is not None:
-        shared["n_communities"] = len(set(given["partition"]))
-    transforms = [v for name, v in given.items() if name.endswith("edge_transform") and v]
-    common: dict[str, Any] = {
-        "random_state": seed,
-        "edge_transform": next(iter(transforms), None),
+def _prepare(job: _Job, task: tuple[str, list[Fold]]) -> dict[str, np.ndarray]:
+    """Return the sums over the edges that a baseline needs in all folds."""
+    (name, folds), networks = task, job.data.networks
+    if name == "edge_ridge":
+        # Not on the job's own edges, which would keep it and so change the checkpoints' names.
+        return {"gram": copy(job.edges).gram} if len(networks) <= job.edges.n_edges else {}
+    if name == "atlas":
+        labels = check_labels("partition", job.systems, networks.n_nodes)
+        return {"labels": np.array(labels), "sums": networks.cell_sums(np.array(labels))}
+    weights = [job.weights(train) for train, _ in folds]
+    squares = squared_adjacencies(networks, np.vstack(weights))
+    parts = np.split(squares, np.cumsum([len(rows) for rows in weights[:-1]], dtype=int))
+    return {f"squares{number}": part for number, part in enumerate(parts)}
+
+
+def _fit_fold(given: tuple[_Job, dict[str, np.ndarray]], task: tuple[Fold, Any]) -> dict[str, Any]:
+    """Return each baseline's held-out predictor, or without test subjects its coefficients."""
+    (job, shared), (fold, squares) = given, task
+    training = TrainingSet(job.data, job.edges, fold, *job.sample(fold[0]))
+    fitters: dict[str, Callable[[], LinearFit]] = {
+        "atlas": lambda: fit_atlas(training, job.twin, shared["labels"], shared["sums"]),
+        "unsupervised": lambda: fit_unsupervised(training, job.twin, squares, job.seed),
+        "edge_ridge": lambda: fit_ridge(training, shared.get("gram")),
+        "edge_lasso": lambda: fit_lasso(training),
+        "cpm": lambda: fit_cpm(training),
     }
-    blocks, edges = CommunityRegressorCV, EdgeRegressor
-    if outcome.classify:
-        common["class_weight"] = given.get("class_weight")
-        blocks, edges = CommunityClassifierCV, EdgeClassifier
-    models = {
-        "atlas": None if systems is None else blocks(partition=systems, **shared, **common),
-        "unsupervised": blocks(solver="unsupervised", **shared, **common),
-        "edge_ridge": edges("ridge", **common),
-        "edge_lasso": edges("lasso", **common),
-    }
-    return {name: models[name] for name in models if name in names and models[name] is not None}
+    fits = {name: fitters[name]() for name in job.names}
+    result: dict[str, Any] = {}
+    if not len(fold[1]):
+        # A stored model is applied to edges that have lost the covariates' part, but not their mean.
+        mean = mean_edges(job.data.networks) + training.moments[-1].slopes[0]
+        for name, fit in fits.items():
+            result[f"{name}.edges"] = fit.coef
+            result[f"{name}.intercept"] = fit.intercept - 2 * fit.coef @ mean
+        return result
+    sums = training.outer.adjust(job.edges.project(np.vstack([f.coef for f in fits.values()])))[1]
+    for (name, fit), own in zip(fits.items(), np.split(sums, len(fits)), strict=True):
+        result[f"{name}.held_out"] = 2 * own + fit.intercept[:, None]
+        result[f"{name}.n_coefficients"] = fit.n_coefficients
+    return result

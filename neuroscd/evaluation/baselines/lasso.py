@@ -1,0 +1,73 @@
+"""The lasso on all edges, whose inner folds share their passes over the edges."""
+
+import numpy as np
+
+from neuroscd.evaluation.baselines.splits import EdgeMoments, Split
+from neuroscd.evaluation.baselines.training import LinearFit, TrainingSet
+from neuroscd.solvers.edges import Edges
+from neuroscd.solvers.lasso import TOLERANCE, solve_lasso
+
+# In units of the smallest lasso at which every coefficient is zero.
+LASSOS = np.geomspace(0.9, 0.01, 12)
+# Weak lassos are slow, so the path is left once the held-out score has fallen so many times.
+PATIENCE = 3
+_SPARE_EDGES = 100
+_MAX_ROUNDS = 50
+
+
+class _Fit:
+    """A split's model on a few `kept` edges, and the size of the loss's slope along every edge."""
+
+    def __init__(self, split: Split, moments: EdgeMoments) -> None:
+        self.split, self.kept = split, np.empty(0, dtype=np.intp)
+        self.coef = np.zeros((len(moments.covariance), 0))
+        self.intercept = split.response.null_intercept()
+        self.slope = np.abs(moments.covariance).max(axis=0)
+        self.held_out = np.repeat(self.intercept[:, None], len(split.test), axis=1)
+
+    def solve(self, edges: Edges, lasso: float) -> np.ndarray:
+        """Fit the edges in use and the steepest others, and return the residuals' loadings."""
+        used = self.coef.any(axis=0)
+        kept, coef = self.kept[used], self.coef[:, used]
+        self.slope[kept] = np.inf
+        n_edges = min(_SPARE_EDGES + 2 * len(kept), edges.n_edges)
+        self.kept = np.sort(np.argpartition(self.slope, -n_edges)[-n_edges:])
+        start = np.zeros((len(coef), n_edges))
+        start[:, np.searchsorted(self.kept, kept)] = coef
+        train, test = self.split.adjust(edges.take(self.kept))
+        self.coef, self.intercept, residual = solve_lasso(
+            train, self.split.response, lasso, start, self.intercept
+        )
+        self.held_out = 2 * self.coef @ test + self.intercept[:, None]
+        return self.split.loadings(residual)
+
+    def misses_an_edge(self, lasso: float) -> bool:
+        """Tell whether an edge that was left out breaks the optimality conditions."""
+        steep = self.slope > lasso * (1 + TOLERANCE)
+        return np.count_nonzero(steep) > np.count_nonzero(steep[self.kept])
+
+
+def fit_lasso(training: TrainingSet) -> LinearFit:
+    """Choose the lasso and fit."""
+    edges, lassos = training.edges, LASSOS * training.problem.lasso_unit
+    *inner, outer = map(_Fit, [*training.inner, training.outer], training.moments)
+    scores = []
+    for lasso in lassos:
+        _solve_together(edges, inner, lasso)
+        scores.append(training.scores([fit.held_out[None] for fit in inner])[0])
+        if len(scores) - 1 - np.argmax(scores) >= PATIENCE:
+            break
+    for lasso in lassos[: np.argmax(scores) + 1]:
+        _solve_together(edges, [outer], lasso)
+    coef = np.zeros((len(outer.coef), edges.n_edges))
+    coef[:, outer.kept] = outer.coef
+    return LinearFit(coef, outer.intercept, int(np.count_nonzero(coef)))
+
+
+def _solve_together(edges: Edges, fits: list[_Fit], lasso: float) -> None:
+    for _ in range(_MAX_ROUNDS):
+        slopes = np.abs(edges.combine(np.vstack([fit.solve(edges, lasso) for fit in fits])))
+        for fit, slope in zip(fits, np.split(slopes, len(fits)), strict=True):
+            fit.slope = slope.max(axis=0)
+        if not (fits := [fit for fit in fits if fit.misses_an_edge(lasso)]):
+            return

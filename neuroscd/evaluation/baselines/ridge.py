@@ -1,0 +1,58 @@
+"""Ridge on all edges, from one Gram matrix for all folds."""
+
+import numpy as np
+
+from neuroscd.estimators.candidates import RIDGES
+from neuroscd.evaluation.baselines.splits import Split
+from neuroscd.evaluation.baselines.training import LinearFit, TrainingSet
+from neuroscd.solvers.edges import Edges, PackedEdges
+from neuroscd.solvers.proximal import ridge_path
+
+_ROWS_AT_ONCE = 256
+
+
+def fit_ridge(training: TrainingSet, gram: np.ndarray | None) -> LinearFit:
+    """Choose the ridge and fit. Where the subjects outnumber the edges there is no `gram`."""
+    edges, ridges, predictors = training.edges, RIDGES * training.problem.ridge_unit, []
+    for split in training.inner:
+        loadings, intercepts = _path(edges, gram, split, ridges)
+        sums = edges.project(edges.combine(loadings)) if gram is None else _times(loadings, gram)
+        held_out = 2 * split.adjust(sums)[1].reshape(*intercepts.shape, -1)
+        predictors.append(held_out + intercepts[..., None])
+    best = training.scores(predictors).argmax()
+    loadings, intercepts = _path(edges, gram, training.outer, ridges[: best + 1])
+    coef = edges.combine(loadings[-intercepts.shape[1] :]) * (training.moments[-1].variance > 0)
+    return LinearFit(coef, intercepts[-1], int(np.count_nonzero(coef)))
+
+
+def _path(
+    edges: Edges, gram: np.ndarray | None, split: Split, ridges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the (ridges x classes, all subjects) loadings, and (ridges, classes) intercepts."""
+    inputs = _residual_edges(edges, split) if gram is None else _residual_gram(gram, split)
+    loadings, intercepts = zip(*ridge_path(inputs, split.response, ridges), strict=True)
+    return split.loadings(np.vstack(loadings)), np.array(intercepts)
+
+
+def _times(loadings: np.ndarray, gram: np.ndarray) -> np.ndarray:
+    return loadings.astype(gram.dtype) @ gram
+
+
+def _residual_edges(edges: Edges, split: Split) -> PackedEdges:
+    values = np.empty((edges.n_edges, len(split.train)), dtype=np.float32)
+    for part, block in edges.blocks():
+        values[part] = split.adjust(block)[0]
+    return PackedEdges(values, edges.n_nodes)
+
+
+def _residual_gram(gram: np.ndarray, split: Split) -> np.ndarray:
+    """Return the inner products of the training subjects' residual edges."""
+    own, basis = gram[np.ix_(split.train, split.train)], split.basis[split.train]
+    # A few rows at a time, since the products are in float64.
+    blocks = np.array_split(np.arange(len(own)), -(-len(own) // _ROWS_AT_ONCE))
+    slopes = np.vstack([own[rows] @ split.to_slopes for rows in blocks])
+    left = np.hstack([slopes - basis @ (split.to_slopes.T @ slopes), basis])
+    right = np.hstack([basis, slopes])
+    for rows in blocks:
+        own[rows] -= left[rows] @ right.T
+    return own
