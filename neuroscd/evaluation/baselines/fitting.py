@@ -61,7 +61,7 @@ class _Job:
         return sample, sample.folds(self.twin.cv, self.seed)
 
     def weights(self, rows: np.ndarray) -> np.ndarray:
-        """Return all subjects' weights in each inner training set of these rows, and in them all."""
+        """Return all subjects' weights in these rows' inner training sets, and in all of them."""
         sample, folds = self.sample(rows)
         weights = np.zeros((len(folds) + 1, len(self.data.y)))
         for own, train in zip(weights, [*(t for t, _ in folds), np.arange(len(rows))], strict=True):
@@ -137,7 +137,7 @@ def _fit_fold(given: tuple[_Job, dict[str, np.ndarray]], task: tuple[Fold, Any])
     fits = {name: fitters[name]() for name in job.names}
     result: dict[str, Any] = {}
     if not len(fold[1]):
-        # A stored model is applied to edges that have lost the covariates' part, but not their mean.
+        # A stored model's edges have lost the covariates' part, but keep their mean.
         mean = mean_edges(job.data.networks) + training.moments[-1].slopes[0]
         for name, fit in fits.items():
             result[f"{name}.edges"] = fit.coef
