@@ -2,3 +2,8 @@
 
 # The p-value up to which a test is said to pass.
 LEVEL = 0.05
+
+
+def chance_level(classify: bool) -> float:
+    """Return the score of guessing: an AUC of 0.5, or an R² of 0."""
+    return 0.5 if classify else 0.0

@@ -1,6 +1,9 @@
-"""What models and metrics are called in every table, figure and sentence."""
+"""How names and numbers are written in every table, figure and sentence."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
+
+from neuroscd.evaluation.levels import LEVEL
 
 MODEL_NAMES = {
     "combined": "Covariates and communities",
@@ -22,9 +25,91 @@ METRIC_NAMES = {
     "r2": "R²",
     "mae": "MAE",
 }
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def listed(items: Iterable[object], last: str = "and") -> str:
     """Return "age, sex and site"."""
     *others, final = map(str, items)
     return f"{', '.join(others)} {last} {final}" if others else final
+
+
+def plural(count: int, noun: str, nouns: str | None = None) -> str:
+    """Write "1 node" or "2 nodes"."""
+    return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
+
+
+def capitalized(text: str) -> str:
+    """Return the text with a capital first letter, and the others as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def sentences(*parts: str | None) -> str:
+    """Join those parts that are not empty."""
+    return " ".join(filter(None, parts))
+
+
+def times_ten(exponent: int) -> str:
+    """Write a factor of 10 to this power, without mathtext."""
+    return "\N{MULTIPLICATION SIGN}10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Write a number to `digits` significant digits, never rounding a small one to 0."""
+    if value != 0 and math.isfinite(value) and not 1e-3 <= abs(value) < 1e6:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        text = f"{float(mantissa):g}{times_ten(int(exponent))}"
+        text = text.removeprefix("1\N{MULTIPLICATION SIGN}")
+    elif abs(value) >= 10 ** (digits - 1):
+        text = f"{value:,.0f}"
+    else:
+        text = f"{value + 0.0:.{digits}g}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def fixed(value: float, decimals: int = 3, sign: str = "") -> str:
+    """Write a number with so many decimals, or with more where it would read as 0 or as 1."""
+    if 0 < 1 - value < 0.5 * 10**-decimals and decimals < 3:
+        decimals = 3
+    if 1e-12 < abs(value) < 10**-decimals:
+        text = number(value, 1 if decimals < 3 else 2)
+        return sign + text if value > 0 else text
+    return f"{value:{sign}z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def estimate(
+    mean: float, low: float, high: float, decimals: int | None = None, sign: str = ""
+) -> str:
+    """Write "0.81 (0.70 to 0.92)", or the value alone if it is a constant or has no limits.
+
+    Without `decimals`, there are as many as give the estimate two digits.
+    """
+    if math.isnan(mean):
+        return "n/a"
+    values = [mean, low, high] if low < high else [mean]
+    largest = max(map(abs, values))
+    if decimals is None and not 1e-3 <= largest < 100:
+        texts = [(sign if value > 0 else "") + number(value, 2) for value in values]
+    else:
+        if decimals is None:
+            decimals = 1 - math.floor(math.log10(max(abs(mean), largest / 10)))
+        texts = [fixed(value, decimals, sign) for value in values]
+    first, *limits = texts
+    return f"{first} ({' to '.join(limits)})" if limits else first
+
+
+def with_interval(entry: Mapping[str, float], sign: str = "") -> str:
+    """Write a score of results.json, which has a `mean`, a `low` and a `high`."""
+    return estimate(entry["mean"], entry["low"], entry["high"], 3, sign)
+
+
+def p_number(p: float) -> str:
+    """Write a p-value with two digits, or with more where it would seem to pass and does not."""
+    if p < 0.001:
+        return "< 0.001"
+    return next(text for n in range(2, 18) if (float(text := f"{p:.{n}g}") <= LEVEL) == (p <= LEVEL))
+
+
+def p_text(p: float) -> str:
+    """Write "p = 0.012" or "p < 0.001"."""
+    return f"p {p_number(p)}" if p < 0.001 else f"p = {p_number(p)}"

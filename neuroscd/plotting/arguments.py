@@ -6,82 +6,82 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES
-from neuroscd.plotting.held import Held
+from neuroscd.plotting.result_view import ResultView
 
 Arguments = dict[str, Any]
 
 _CURVES = ("combined", "supervised", "atlas", "edge_ridge", "covariates")
 
 
-def on_log_scale(held: Held) -> bool:
+def on_log_scale(view: ResultView) -> bool:
     """Tell whether the model read log connectomes."""
-    model = held.results.get("model") or held.results.get("study") or {}
+    model = view.results.get("model") or view.results.get("study") or {}
     return model.get("edge_transform") == "matrix_log"
 
 
-def partition(held: Held) -> Arguments:
-    return {"labels": held.labels, "atlas": held.atlas, "names": held.names}
+def partition(view: ResultView) -> Arguments:
+    return {"labels": view.labels, "atlas": view.atlas, "names": view.names}
 
 
-def systems(held: Held) -> Arguments:
-    return {"atlas": held.atlas}
+def systems(view: ResultView) -> Arguments:
+    return {"atlas": view.atlas}
 
 
-def node_stability(held: Held) -> Arguments:
-    nodes = held.tables.get("communities", {})
+def node_stability(view: ResultView) -> Arguments:
+    nodes = view.tables.get("communities", {})
     if "stability" in nodes:
-        return {"stability": nodes["stability"], "atlas": held.atlas}
-    return {"stability": held.need("node_stability", "each node's stability"), "atlas": held.atlas}
+        return {"stability": nodes["stability"], "atlas": view.atlas}
+    return {"stability": view.need("node_stability", "each node's stability"), "atlas": view.atlas}
 
 
-def _signs(held: Held) -> Arguments:
-    scale = " of the log connectome" if on_log_scale(held) else ""
+def _signs(view: ResultView) -> Arguments:
+    scale = " of the log connectome" if on_log_scale(view) else ""
     return {
-        "class_names": held.results.get("classes"),
-        "target": held.results.get("target", "value"),
+        "class_names": view.results.get("classes"),
+        "target": view.results.get("target", "value"),
         "label": f"Coefficient of an edge{scale}",
-        "names": held.names,
+        "names": view.names,
     }
 
 
-def coefficients(held: Held) -> Arguments:
-    return {"coef": held.need("coef", "coefficients"), "labels": held.labels, **_signs(held)}
+def coefficients(view: ResultView) -> Arguments:
+    return {"coef": view.need("coef", "coefficients"), "labels": view.labels, **_signs(view)}
 
 
-def cell_coefficients(held: Held) -> Arguments:
-    return {"cell_coef": held.need("cell_coef", "the coefficients of cells"), **_signs(held)}
+def cell_coefficients(view: ResultView) -> Arguments:
+    return {"cell_coef": view.need("cell_coef", "the coefficients of cells"), **_signs(view)}
 
 
-def _ordering(held: Held) -> Arguments:
+def _ordering(view: ResultView) -> Arguments:
     """Without systems, a matrix in the atlas's order looks like noise."""
-    unordered = held.atlas is None or held.atlas.systems is None
-    if unordered and held.arrays.get("labels") is not None:
-        return partition(held)
-    return systems(held)
+    unordered = view.atlas is None or view.atlas.systems is None
+    if unordered and view.arrays.get("labels") is not None:
+        return partition(view)
+    return systems(view)
 
 
-def connectome(held: Held) -> Arguments:
-    matrix = held.need("mean_connectome", "the mean connectome")
-    return {"matrix": matrix, "label": held.results["data"]["edge_weight"], **_ordering(held)}
+def connectome(view: ResultView) -> Arguments:
+    matrix = view.need("mean_connectome", "the mean connectome")
+    return {"matrix": matrix, "label": view.results["data"]["edge_weight"], **_ordering(view)}
 
 
-def edge_statistics(held: Held) -> Arguments:
-    t = held.need("edge_t", "a statistic of each edge")
-    return {"statistics": t, "class_names": held.results["classes"], **_ordering(held)}
+def edge_statistics(view: ResultView) -> Arguments:
+    t = view.need("edge_t", "a statistic of each edge")
+    return {"statistics": t, "class_names": view.results["classes"], **_ordering(view)}
 
 
-def coassignment(held: Held) -> Arguments:
+def coassignment(view: ResultView) -> Arguments:
     return {
-        "coassignment": held.need("coassignment", "how often nodes are together"),
-        "labels": held.labels,
-        "permuted": held.arrays.get("permuted_coassignment"),
-        "permuted_labels": held.arrays.get("permuted_consensus"),
-        "names": held.names,
+        "coassignment": view.need("coassignment", "how often nodes are together"),
+        "labels": view.labels,
+        "permuted": view.arrays.get("permuted_coassignment"),
+        "permuted_labels": view.arrays.get("permuted_consensus"),
+        "names": view.names,
     }
 
 
-def agreement(held: Held) -> Arguments:
-    found = held.need("stability", "the agreement between halves")
+def agreement(view: ResultView) -> Arguments:
+    found = view.need("stability", "the agreement between halves")
     return {
         "agreement": found["by_split"],
         "permuted": found["by_permutation"],
@@ -89,62 +89,62 @@ def agreement(held: Held) -> Arguments:
     }
 
 
-def coverage(held: Held) -> Arguments:
-    quality = held.need("data", "the coverage of regions").get("quality") or {}
+def coverage(view: ResultView) -> Arguments:
+    quality = view.need("data", "the coverage of regions").get("quality") or {}
     if not len(share := quality.get("coverage", {}).get("share", ())):
-        raise held.lacks("the coverage of regions")
-    whole = held.full_atlas is not None and len(held.full_atlas) == len(share)
-    return {"share": share, "atlas": held.full_atlas if whole else None}
+        raise view.lacks("the coverage of regions")
+    whole = view.full_atlas is not None and len(view.full_atlas) == len(share)
+    return {"share": share, "atlas": view.full_atlas if whole else None}
 
 
-def by_class(held: Held, name: str, what: str) -> Arguments:
+def by_class(view: ResultView, name: str, what: str) -> Arguments:
     """Return a number of each scan, and the scans' classes."""
-    values, classes = held.need(name, what), held.results.get("classes")
+    values, classes = view.need(name, what), view.results.get("classes")
     if not np.isfinite(values).any():
-        raise held.lacks(what)
-    return {"motion": values, "groups": np.array(classes)[held.arrays["y"]] if classes else None}
+        raise view.lacks(what)
+    return {"motion": values, "groups": np.array(classes)[view.arrays["y"]] if classes else None}
 
 
-def motion(held: Held) -> Arguments:
-    return by_class(held, "motion", "each scan's motion")
+def motion(view: ResultView) -> Arguments:
+    return by_class(view, "motion", "each scan's motion")
 
 
-def _chance(held: Held) -> float:
-    chance = held.results.get("chance")
-    return chance if chance is not None else 0.5 if held.results["classes"] else 0.0
+def _chance(view: ResultView) -> float:
+    chance = view.results.get("chance")
+    return chance if chance is not None else 0.5 if view.results["classes"] else 0.0
 
 
 def _headline_first(models: Any) -> list[str]:
     return sorted(models, key=lambda name: (name != "combined", name != "supervised"))
 
 
-def comparison(held: Held) -> Arguments:
-    scores, metric = held.need("scores", "held-out scores"), held.results["metric"]
-    models, counts = _headline_first(scores), held.results["n_coefficients"]
+def comparison(view: ResultView) -> Arguments:
+    scores, metric = view.need("scores", "held-out scores"), view.results["metric"]
+    models, counts = _headline_first(scores), view.results["n_coefficients"]
     return {
         "names": [MODEL_NAMES.get(name, name) for name in models],
         **{key: [scores[name][metric][key] for name in models] for key in ("mean", "low", "high")},
         "metric": METRIC_NAMES[metric],
-        "chance": _chance(held),
+        "chance": _chance(view),
         "n_coefficients": [counts.get(name) for name in models],
     }
 
 
-def site_scores(held: Held) -> Arguments:
-    sites = held.need("site_scores", "each site's own score")
+def site_scores(view: ResultView) -> Arguments:
+    sites = view.need("site_scores", "each site's own score")
     models = _headline_first(name for name in _CURVES if name in sites[0]["scores"])
     return {
         "sites": [f"{site['site']} (n = {site['n']:,})" for site in sites],
         "scores": {MODEL_NAMES[name]: [site["scores"][name] for site in sites] for name in models},
-        "metric": METRIC_NAMES[held.results["metric"]],
-        "chance": 0.5 if held.results["classes"] else 0.0,
+        "metric": METRIC_NAMES[view.results["metric"]],
+        "chance": 0.5 if view.results["classes"] else 0.0,
     }
 
 
-def permutations(held: Held) -> Arguments:
-    test, metric = held.need("permutation_test", "a permutation test"), held.results["metric"]
+def permutations(view: ResultView) -> Arguments:
+    test, metric = view.need("permutation_test", "a permutation test"), view.results["metric"]
     if test.get("null_added_value") is not None:
-        added = held.results["added_value"][metric]
+        added = view.results["added_value"][metric]
         return {
             "null": test["null_added_value"],
             "observed": added["mean"],
@@ -153,24 +153,24 @@ def permutations(held: Held) -> Arguments:
         }
     return {
         "null": test["null_scores"],
-        "observed": held.results["scores"]["supervised"][metric]["mean"],
+        "observed": view.results["scores"]["supervised"][metric]["mean"],
         "metric": METRIC_NAMES[metric],
         "p_value": test["p_value"],
     }
 
 
-def _held_out(held: Held, of_classes: bool) -> dict[str, pd.DataFrame]:
+def _held_out(view: ResultView, of_classes: bool) -> dict[str, pd.DataFrame]:
     """Return the main models' held-out predictions, the headline's first."""
     what = "predicted classes" if of_classes else "predictions of a number"
-    table = held.need("held_out_predictions", what)
-    if bool(held.results["classes"]) != of_classes:
-        raise held.lacks(what)
+    table = view.need("held_out_predictions", what)
+    if bool(view.results["classes"]) != of_classes:
+        raise view.lacks(what)
     by_model = dict(list(table.groupby("model", sort=False)))
     return {name: by_model[name] for name in _CURVES if name in by_model}
 
 
-def roc(held: Held) -> Arguments:
-    tables, classes = _held_out(held, True), list(held.results["classes"])
+def roc(view: ResultView) -> Arguments:
+    tables, classes = _held_out(view, True), list(view.results["classes"])
     own, columns = tables["supervised"], [f"probability_{name}" for name in classes]
     folds = own.groupby([name for name in ("repeat", "fold") if name in own]).ngroup().to_numpy()
     return {
@@ -181,8 +181,8 @@ def roc(held: Held) -> Arguments:
     }
 
 
-def calibration(held: Held) -> Arguments:
-    table, classes = next(iter(_held_out(held, True).values())), held.results["classes"]
+def calibration(view: ResultView) -> Arguments:
+    table, classes = next(iter(_held_out(view, True).values())), view.results["classes"]
     shown = classes[1:] if len(classes) == 2 else classes
     return {
         "curves": {
@@ -192,18 +192,18 @@ def calibration(held: Held) -> Arguments:
     }
 
 
-def predictions(held: Held) -> Arguments:
-    table = next(iter(_held_out(held, False).values()))
+def predictions(view: ResultView) -> Arguments:
+    table = next(iter(_held_out(view, False).values()))
     return {
         "observed": table["observed"],
         "predicted": table["predicted"],
-        "target": held.results.get("target"),
+        "target": view.results.get("target"),
     }
 
 
-def cv_grid(held: Held) -> Arguments:
+def cv_grid(view: ResultView) -> Arguments:
     """Show, at each K and lasso, the best candidate of the solver that was chosen."""
-    tuning = held.need("tuning", "the candidates of a cross-validation")
+    tuning = view.need("tuning", "the candidates of a cross-validation")
     chosen = tuning[tuning["chosen"]].iloc[0]
     ranked = tuning[tuning["solver"] == chosen["solver"]].sort_values(
         ["chosen", "mean_test_score"], kind="stable"
@@ -213,7 +213,7 @@ def cv_grid(held: Held) -> Arguments:
         best.pivot(index="n_communities", columns="lasso", values=name)
         for name in ("mean_test_error", "mean_n_nonzero")
     )
-    classify = held.results["classes"]
+    classify = view.results["classes"]
     return {
         "lasso": error.columns,
         "n_communities": error.index,
@@ -224,9 +224,9 @@ def cv_grid(held: Held) -> Arguments:
     }
 
 
-def trade_off(held: Held) -> Arguments:
-    found = held.need("trade_off", "the trade-off of the balanced search")
+def trade_off(view: ResultView) -> Arguments:
+    found = view.need("trade_off", "the trade-off of the balanced search")
     return {
         **{key: found[key] for key in ("balances", "scores", "agreement", "chosen")},
-        "metric": METRIC_NAMES[held.results["metric"]],
+        "metric": METRIC_NAMES[view.results["metric"]],
     }

@@ -20,8 +20,9 @@ from neuroscd.plotting.grouping import (
     system_groups,
 )
 from neuroscd.plotting.heatmap import add_colorbar
-from neuroscd.plotting.held import takes
-from neuroscd.plotting.lettering import UNBROKEN, plural
+from neuroscd.plotting.result_view import takes
+from neuroscd.plotting.lettering import UNBROKEN
+from neuroscd.interpretation.formats import plural
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries, Sheet, add_legend
 from neuroscd.plotting.style import INK, styled

@@ -15,7 +15,8 @@ from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import Montage
 from neuroscd.plotting.grouping import Group
 from neuroscd.plotting.heatmap import Scale
-from neuroscd.plotting.lettering import number, shorten, text_width, wrap
+from neuroscd.plotting.lettering import shorten, text_width, wrap
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import FAINT, GREY, INK, SMALLEST_FONT_SIZE

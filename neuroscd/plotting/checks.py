@@ -10,7 +10,7 @@ from neuroscd.errors import InputError
 NO_ATLAS = "Give atlas=cohort.atlas: only a study, or a model fitted on a Cohort, knows its own."
 
 
-class NotHeldError(InputError):
+class MissingPartError(InputError):
     """A result or an atlas lacks what a figure shows."""
 
 

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from neuroscd.errors import InputError
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, as_shares, check_same_size
-from neuroscd.plotting.held import takes
-from neuroscd.plotting.lettering import number, plural, text_height, wrap
+from neuroscd.plotting.result_view import takes
+from neuroscd.plotting.lettering import text_height, wrap
+from neuroscd.interpretation.formats import number, plural
 from neuroscd.plotting.sheet import Entries, Sheet
 from neuroscd.plotting.style import ACCENT, GREY, INK, SMALL_FONT_SIZE, styled
 

@@ -16,8 +16,9 @@ from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.glass import TRIO, drawable_coordinates
 from neuroscd.plotting.grouping import community_groups
 from neuroscd.plotting.heatmap import Scale, draw_matrices
-from neuroscd.plotting.held import study_of
-from neuroscd.plotting.lettering import POINTS_PER_INCH, plural, wrap
+from neuroscd.plotting.result_view import study_of
+from neuroscd.plotting.lettering import POINTS_PER_INCH, wrap
+from neuroscd.interpretation.formats import plural
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries, Page, Sheet
 from neuroscd.plotting.style import ACCENT, FAINT, FONT_SIZE, GREY, SMALL_FONT_SIZE, styled
@@ -78,12 +79,12 @@ def plot_leading_cells(study: Any, cells: Any = N_LEADING, *, title: str | None 
     Figure
         A matplotlib figure, not yet shown or saved.
     """
-    held = study_of(study)
-    findings, coords = Findings.of(held), drawable_coordinates(held.atlas)
+    view = study_of(study)
+    findings, coords = Findings.of(view), drawable_coordinates(view.atlas)
     scales = findings.scales
     if coords is None and not scales:
-        raise held.lacks("cells on the brain, or the subjects' values")
-    groups = community_groups(held.labels, names=findings.names)
+        raise view.lacks("cells on the brain, or the subjects' values")
+    groups = community_groups(view.labels, names=findings.names)
     brain = TRIO.size(0 if coords is None else 3.3)
     values = 1.35, max(0.95, cell_parts.CLASS_ROW * len(findings.classes or ()))
     page = Page(max(brain[0] + (values[0] + 0.5) * len(scales) + 0.2, 3.9), title)
@@ -145,10 +146,10 @@ def plot_replication(validation: Any, *, title: str | None = None) -> Figure:
     Figure
         A matplotlib figure, not yet shown or saved.
     """
-    held = study_of(validation)
-    if "study_effect" not in (cells := held.tables["cells"]):
-        raise held.lacks("one effect for each cell in two cohorts")
-    findings = Findings.of(held)
+    view = study_of(validation)
+    if "study_effect" not in (cells := view.tables["cells"]):
+        raise view.lacks("one effect for each cell in two cohorts")
+    findings = Findings.of(view)
     sheet = Sheet((2.8, 2.8))
     (axes,) = sheet.panels
     key = draw_replication(axes, findings, cells, size=4)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from neuroscd.communities.names import CommunityNames
 from neuroscd.evaluation.levels import LEVEL
-from neuroscd.plotting.held import Held
-from neuroscd.plotting.lettering import alike, number
+from neuroscd.plotting.result_view import ResultView
+from neuroscd.interpretation.formats import alike, number
 
 LOG_UNIT = "Log connectome"
 _AGAINST_COVARIATES = "Better than the covariates alone?"
@@ -73,10 +73,10 @@ class Findings:
     y: np.ndarray
 
     @classmethod
-    def of(cls, held: Held) -> "Findings":
+    def of(cls, view: ResultView) -> "Findings":
         """Read the cells of a study of any version."""
-        cells, results, arrays = held.tables["cells"], held.results, held.arrays
-        classes, names = results["classes"], held.names
+        cells, results, arrays = view.tables["cells"], view.results, view.arrays
+        classes, names = results["classes"], view.names
         assert names is not None
         suffixes = [f"_{name}" for name in classes] if classes and len(classes) > 2 else [""]
 

@@ -15,7 +15,7 @@ from matplotlib.transforms import Affine2D
 
 from neuroscd.communities.anatomy import MNI_HIGH, MNI_LOW, in_mni
 from neuroscd.errors import InputError
-from neuroscd.plotting.checks import NO_ATLAS, NotHeldError
+from neuroscd.plotting.checks import NO_ATLAS, MissingPartError
 from neuroscd.plotting.style import GREY, SMALL_FONT_SIZE
 
 if TYPE_CHECKING:
@@ -117,9 +117,9 @@ def drawable_coordinates(atlas: "Atlas | None") -> np.ndarray | None:
 def mni_coordinates(atlas: "Atlas | None") -> np.ndarray:
     """Return the atlas's coordinates, if the glass brain can show them."""
     if atlas is None:
-        raise NotHeldError(f"This figure needs each node's coordinates. {NO_ATLAS}")
+        raise MissingPartError(f"This figure needs each node's coordinates. {NO_ATLAS}")
     if atlas.coords is None:
-        raise NotHeldError(
+        raise MissingPartError(
             "This figure needs each node's coordinates, and the atlas has none. Use an atlas "
             "with coordinates, such as power264, or add x, y and z columns to your atlas table."
         )

@@ -11,7 +11,7 @@ from neuroscd.communities.anatomy import APPROXIMATE
 from neuroscd.communities.colors import community_colors
 from neuroscd.communities.names import CommunityNames
 from neuroscd.errors import InputError
-from neuroscd.plotting.checks import NO_ATLAS, NotHeldError, as_labels, check_same_size
+from neuroscd.plotting.checks import NO_ATLAS, MissingPartError, as_labels, check_same_size
 from neuroscd.plotting.palette import system_colors, system_symbol
 from neuroscd.solvers.partitions import community_letters
 
@@ -61,9 +61,9 @@ def community_groups(labels: Any, name: str = "labels", names: Names = None) -> 
 def system_groups(atlas: "Atlas | None") -> list[Group]:
     """Return the atlas's systems that have nodes, in its order of display."""
     if atlas is None:
-        raise NotHeldError(f"This figure needs each node's system. {NO_ATLAS}")
+        raise MissingPartError(f"This figure needs each node's system. {NO_ATLAS}")
     if atlas.systems is None:
-        raise NotHeldError(
+        raise MissingPartError(
             "This figure needs each node's system, and the atlas has none. Use an atlas with "
             "systems, such as power264, or add a 'system' column to your atlas table."
         )

@@ -1,6 +1,5 @@
-"""Measure, wrap and space out text, and write numbers."""
+"""Measure, wrap and space out text."""
 
-import math
 import textwrap
 
 import numpy as np
@@ -14,8 +13,6 @@ POINTS_PER_INCH = 72
 LINE_HEIGHT = 1.25
 # A space at which `wrap` does not break a line.
 UNBROKEN = "\N{NO-BREAK SPACE}"
-
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def text_width(text: str, size: float) -> float:
@@ -61,40 +58,3 @@ def spread(centres: np.ndarray, extents: np.ndarray, length: float) -> np.ndarra
     packed = np.cumsum(extents) - extents / 2
     slack = isotonic_regression(centres - packed).x
     return packed + np.clip(slack, 0, max(length - extents.sum(), 0))
-
-
-def number(value: float, digits: int = 3) -> str:
-    """Write a number to `digits` significant digits, never rounding a small one to 0."""
-    if value != 0 and math.isfinite(value) and not 1e-3 <= abs(value) < 1e6:
-        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-        text = f"{float(mantissa):g}{times_ten(int(exponent))}"
-        text = text.removeprefix("1\N{MULTIPLICATION SIGN}")
-    elif abs(value) >= 10 ** (digits - 1):
-        text = f"{value:,.0f}"
-    else:
-        text = f"{value + 0.0:.{digits}g}"
-    return text.replace("-", "\N{MINUS SIGN}")
-
-
-def alike(*values: float) -> list[str]:
-    """Write an estimate and its limits with the same decimals: two or three digits in all."""
-    largest = max(map(abs, values))
-    if not 1e-3 <= largest < 100:
-        return [number(value, 2) for value in values]
-    decimals = 1 - math.floor(math.log10(max(abs(values[0]), largest / 10)))
-    return [
-        f"{value:.{decimals}f}".replace("-", "\N{MINUS SIGN}")
-        if abs(value) >= 10.0**-decimals
-        else number(value, 1)
-        for value in values
-    ]
-
-
-def times_ten(exponent: int) -> str:
-    """Write a factor of 10 to this power, without mathtext."""
-    return "\N{MULTIPLICATION SIGN}10" + str(exponent).translate(_SUPERSCRIPTS)
-
-
-def plural(count: int, noun: str) -> str:
-    """Write '1 node' or '2 nodes'."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -21,8 +21,9 @@ from neuroscd.plotting.checks import (
     check_same_size,
     name_classes,
 )
-from neuroscd.plotting.held import takes
-from neuroscd.plotting.lettering import number, wrap
+from neuroscd.plotting.result_view import takes
+from neuroscd.plotting.lettering import wrap
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import line_style
 from neuroscd.plotting.sheet import Sheet, add_legend
 from neuroscd.plotting.style import ACCENT, GREY, styled

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from neuroscd.errors import InputError
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, check_same_size
-from neuroscd.plotting.held import takes
-from neuroscd.plotting.lettering import number, text_height, text_width, wrap
+from neuroscd.plotting.result_view import takes
+from neuroscd.plotting.lettering import text_height, text_width, wrap
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import line_style
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, FONT_SIZE, GREY, INK, SMALL_FONT_SIZE, styled

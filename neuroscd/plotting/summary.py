@@ -16,15 +16,9 @@ from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.glass import PAIR, STACK, drawable_coordinates
 from neuroscd.plotting.grouping import Group, community_groups, system_groups
 from neuroscd.plotting.heatmap import Scale, add_colorbar, without_diagonal
-from neuroscd.plotting.held import Held, study_of
-from neuroscd.plotting.lettering import (
-    POINTS_PER_INCH,
-    number,
-    shorten,
-    text_height,
-    text_width,
-    wrap,
-)
+from neuroscd.plotting.result_view import ResultView, study_of
+from neuroscd.plotting.lettering import POINTS_PER_INCH, shorten, text_height, text_width, wrap
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sankey import Flows, label_bars
 from neuroscd.plotting.sheet import Entries, Page
@@ -63,15 +57,15 @@ def plot_summary(study: Any, *, title: str | None = None) -> Figure:
     Figure
         A matplotlib figure, not yet shown or saved.
     """
-    held = study_of(study)
-    findings, coords = Findings.of(held), drawable_coordinates(held.atlas)
-    groups = community_groups(held.labels, names=findings.names)
+    view = study_of(study)
+    findings, coords = Findings.of(view), drawable_coordinates(view.atlas)
+    groups = community_groups(view.labels, names=findings.names)
     page = Page(WIDTH, title)
     top, notes = page.top, []
     if coords is not None:
         top = _brains(page, top, groups, coords)
         notes.append("Brains are seen from the right and from above, with left on the left.")
-    top, key = _systems_and_effects(page, top, held, findings, groups)
+    top, key = _systems_and_effects(page, top, view, findings, groups)
     top = page.legend(top, key, _SIZE)
     if coords is not None or findings.plain.values is not None:
         top = _leading_cells(page, top, findings, groups, coords)
@@ -103,13 +97,13 @@ def _brains(page: Page, top: float, groups: list[Group], coords: np.ndarray) -> 
 
 
 def _systems_and_effects(
-    page: Page, top: float, held: Held, findings: Findings, groups: list[Group]
+    page: Page, top: float, view: ResultView, findings: Findings, groups: list[Group]
 ) -> tuple[float, Entries]:
     """Draw two panels that share the names: what communities are made of, and their effects."""
-    assert held.atlas is not None
-    atlas, approximate = with_systems(held.atlas)
-    flows, mean = None, held.arrays.get("mean_connectome")
-    paired = "study_effect" in held.tables["cells"]
+    assert view.atlas is not None
+    atlas, approximate = with_systems(view.atlas)
+    flows, mean = None, view.arrays.get("mean_connectome")
+    paired = "study_effect" in view.tables["cells"]
     names = {group: wrap(group.name, _NAME_WIDTH, _SIZE) for group in groups}
     row = max(text_height(name, _SIZE) for name in names.values())
     height = max(2.1, row * len(groups))
@@ -142,7 +136,7 @@ def _systems_and_effects(
         centres = _mean_connectome(axes, mean, groups, (width, height), findings.plain.unit)
     elif paired:
         scatter = page.axes(left + 0.5, top + 0.05, (width - 0.45, width - 0.45))
-        dots = draw_replication(scatter, findings, held.tables["cells"], size=3)
+        dots = draw_replication(scatter, findings, view.tables["cells"], size=3)
         scatter.tick_params(labelsize=_SIZE, pad=1.5, length=2)
         for axis in (scatter.xaxis, scatter.yaxis):
             axis.label.set_fontsize(_SIZE)

@@ -15,8 +15,9 @@ from neuroscd.errors import InputError
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers
 from neuroscd.plotting.heatmap import add_colorbar, ink_over
-from neuroscd.plotting.held import takes
-from neuroscd.plotting.lettering import number, text_width, wrap
+from neuroscd.plotting.result_view import takes
+from neuroscd.plotting.lettering import text_width, wrap
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, CHOSEN, FAINT, GREY, SMALL_FONT_SIZE, styled
 

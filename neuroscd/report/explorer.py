@@ -15,8 +15,8 @@ from neuroscd.plotting import cell_parts
 from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import drawable_coordinates, outline_of
 from neuroscd.plotting.grouping import Group, community_groups, system_groups
-from neuroscd.plotting.held import Held
-from neuroscd.plotting.lettering import number
+from neuroscd.plotting.result_view import ResultView
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import ink_on
 from neuroscd.plotting.sankey import Flows
 from neuroscd.plotting.style import FAINT
@@ -38,29 +38,29 @@ _MARKS = {1: "▲", -1: "▼", 0: "●"}
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
 
 
-def explorer_data(held: Held, findings: Findings) -> dict[str, Any]:
+def explorer_data(view: ResultView, findings: Findings) -> dict[str, Any]:
     """Return the communities, cells, flows, brain outlines and subjects' values."""
-    groups = community_groups(held.labels, names=findings.names)
-    coords = drawable_coordinates(held.atlas)
+    groups = community_groups(view.labels, names=findings.names)
+    coords = drawable_coordinates(view.atlas)
     return {
         "communities": [
             {"letter": g.letter, "name": g.name, "color": g.color, "nodes": g.nodes.tolist()}
             for g in groups
         ],
-        **_cells(findings, held),
-        "flows": _flows(held, groups),
+        **_cells(findings, view),
+        "flows": _flows(view, groups),
         "views": [] if coords is None else [_view(coords, *view) for view in _VIEWS],
         "mostEdges": cell_parts.MOST_EDGES,
         "subjects": _subjects(findings),
     }
 
 
-def _cells(findings: Findings, held: Held) -> dict[str, Any]:
+def _cells(findings: Findings, view: ResultView) -> dict[str, Any]:
     values, scale = cell_parts.overview(findings)
     colormap = colormaps[scale.colormap].with_extremes(bad=FAINT)
     colors = colormap((values - scale.low) / (scale.high - scale.low))
     every = np.arange(len(values))
-    facts = cell_facts(findings, held.tables["cells"], every)
+    facts = cell_facts(findings, view.tables["cells"], every)
     signs = {cell: cell_parts.mark_of(findings, cell) for cell in every[findings.p <= LEVEL]}
     cells = [
         {
@@ -92,9 +92,9 @@ def _cells(findings: Findings, held: Held) -> dict[str, Any]:
     }
 
 
-def _flows(held: Held, groups: list[Group]) -> dict[str, Any] | None:
-    assert held.atlas is not None
-    atlas, _ = with_systems(held.atlas)
+def _flows(view: ResultView, groups: list[Group]) -> dict[str, Any] | None:
+    assert view.atlas is not None
+    atlas, _ = with_systems(view.atlas)
     if atlas.systems is None:
         return None
     flows = Flows.between(system_groups(atlas), groups)

@@ -16,8 +16,8 @@ from PIL import Image
 from neuroscd import plotting
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.plotting.arguments import by_class
-from neuroscd.plotting.checks import NotHeldError
-from neuroscd.plotting.held import Held
+from neuroscd.plotting.checks import MissingPartError
+from neuroscd.plotting.result_view import ResultView
 from neuroscd.runtime.parallel import run_tasks
 
 # Figures are drawn at their printed size, which is small on a screen.
@@ -35,28 +35,28 @@ class Picture(NamedTuple):
     height: int
 
 
-def _posterior(held: Held) -> Figure:
-    if "posterior" not in (nodes := held.tables["communities"]):
-        raise held.lacks("the sampler's probabilities")
+def _posterior(view: ResultView) -> Figure:
+    if "posterior" not in (nodes := view.tables["communities"]):
+        raise view.lacks("the sampler's probabilities")
     return plotting.plot_node_stability(
-        nodes["posterior"], held.atlas, label="Posterior probability"
+        nodes["posterior"], view.atlas, label="Posterior probability"
     )
 
 
-def _tested_communities(held: Held) -> Figure:
-    tested = Held(held.kind, arrays={"labels": held.need("tested_labels", "a tested partition")})
-    halved = held.results["cell_tests"]["n_discovery"]
+def _tested_communities(view: ResultView) -> Figure:
+    tested = ResultView(view.kind, arrays={"labels": view.need("tested_labels", "a tested partition")})
+    halved = view.results["cell_tests"]["n_discovery"]
     title = "The tested partition" + ", from half of the subjects" * bool(halved)
-    return plotting.plot_community_panels(tested, held.atlas, title=title)
+    return plotting.plot_community_panels(tested, view.atlas, title=title)
 
 
-def _scan_length(held: Held) -> Figure:
-    volumes = by_class(held, "volumes", "each scan's length")
+def _scan_length(view: ResultView) -> Figure:
+    volumes = by_class(view, "volumes", "each scan's length")
     return plotting.plot_motion(**volumes, label="Usable volumes")
 
 
 # The slowest come first, so that no worker is left with one at the end.
-_FIGURES: dict[str, Callable[[Held], Figure]] = {
+_FIGURES: dict[str, Callable[[ResultView], Figure]] = {
     "summary": plotting.plot_summary,
     "leading_cells": plotting.plot_leading_cells,
     "community_panels": plotting.plot_community_panels,
@@ -88,10 +88,10 @@ _FIGURES: dict[str, Callable[[Held], Figure]] = {
 }
 
 
-def draw_figures(held: Held, folder: Path, n_jobs: int | None, verbose: bool) -> dict[str, Picture]:
+def draw_figures(view: ResultView, folder: Path, n_jobs: int | None, verbose: bool) -> dict[str, Picture]:
     """Save each figure as PNG and PDF, and return the pictures by name."""
     progress = "Figures" if verbose else None
-    pictures = run_tasks(_draw, (held, folder), list(_FIGURES), n_jobs=n_jobs, progress=progress)
+    pictures = run_tasks(_draw, (view, folder), list(_FIGURES), n_jobs=n_jobs, progress=progress)
     return {name: picture for name, picture in zip(_FIGURES, pictures, strict=True) if picture}
 
 
@@ -109,16 +109,16 @@ def _one_collection() -> Iterator[None]:
 
 
 @_one_collection()
-def _draw(shared: tuple[Held, Path], name: str) -> Picture | None:
-    held, folder = shared
+def _draw(shared: tuple[ResultView, Path], name: str) -> Picture | None:
+    view, folder = shared
     try:
-        figure = _FIGURES[name](held)
-    except NotHeldError:
+        figure = _FIGURES[name](view)
+    except MissingPartError:
         return None
     except InputError as error:  # as for coordinates that are not in MNI space
         warnings.warn(f"The figure {name!r} was not drawn: {error}", NeuroscdWarning, stacklevel=1)
         return None
-    if held.results["synthetic"]:
+    if view.results["synthetic"]:
         plotting.mark_synthetic(figure)
     path = plotting.save_figure(figure, folder / name)[0]
     # The summary is the one that is read closely, on the screen and on paper.

@@ -8,7 +8,7 @@ import numpy as np
 from neuroscd.evaluation.levels import LEVEL
 from neuroscd.interpretation.formats import METRIC_NAMES, listed
 from neuroscd.plotting.findings import Effects, Findings
-from neuroscd.plotting.lettering import number, plural
+from neuroscd.interpretation.formats import number, plural
 
 N_NAMED = 3
 

@@ -13,7 +13,7 @@ from neuroscd.communities.anatomy import APPROXIMATE
 from neuroscd.evaluation.levels import LEVEL
 from neuroscd.interpretation.formats import METRIC_NAMES, listed
 from neuroscd.plotting.findings import Findings
-from neuroscd.plotting.held import Held, study_of
+from neuroscd.plotting.result_view import ResultView, study_of
 from neuroscd.report import tables
 from neuroscd.report.explorer import explorer_data
 from neuroscd.report.figures import Picture, draw_figures
@@ -50,25 +50,25 @@ def write_report(folder: PathLike, *, n_jobs: int | None = None, verbose: bool =
     Path
         The report.
     """
-    held, folder = study_of(read_study(folder)), Path(folder)
-    assert held.atlas is not None
-    if held.kind == "study" and not (folder / exports.SUPPLEMENT_FILE).exists():
-        exports.write_exports(folder, held.tables["communities"], held.atlas, dict(held.results))
-    figures = draw_figures(held, folder / FIGURE_FOLDER, n_jobs, verbose)
-    page = render(held, figures, has_image=(folder / exports.IMAGE_FILE).exists())
+    view, folder = study_of(read_study(folder)), Path(folder)
+    assert view.atlas is not None
+    if view.kind == "study" and not (folder / exports.SUPPLEMENT_FILE).exists():
+        exports.write_exports(folder, view.tables["communities"], view.atlas, dict(view.results))
+    figures = draw_figures(view, folder / FIGURE_FOLDER, n_jobs, verbose)
+    page = render(view, figures, has_image=(folder / exports.IMAGE_FILE).exists())
     write_text(path := folder / REPORT_FILE, page)
     return path
 
 
-def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> str:
+def render(view: ResultView, figures: dict[str, Picture], has_image: bool = False) -> str:
     """Return the page."""
-    assert held.atlas is not None
-    results, cells = _ABSENT | dict(held.results), held.tables["cells"]
-    motion = _motion(held)
+    assert view.atlas is not None
+    results, cells = _ABSENT | dict(view.results), view.tables["cells"]
+    motion = _motion(view)
     if results["format_version"] == 1:
         results |= _unrecorded(results, motion)
-    citation, held = held.atlas.citation, replace(held, results=results)
-    findings, is_study = Findings.of(held), held.kind == "study"
+    citation, view = view.atlas.citation, replace(view, results=results)
+    findings, is_study = Findings.of(view), view.kind == "study"
     methods = methods_paragraph(results)
     environment = Environment(
         loader=PackageLoader("neuroscd.report", "templates"),
@@ -87,30 +87,30 @@ def render(held: Held, figures: dict[str, Picture], has_image: bool = False) -> 
         level=LEVEL,
         metric=METRIC_NAMES[results["metric"]],
         findings=findings,
-        opening=opening(findings, _split_findings(held)),
+        opening=opening(findings, _split_findings(view)),
         replication=describe_replication(findings, cells),
         approximate=APPROXIMATE * findings.names.approximate,
         warnings=[text for text in results["warnings"] if text not in results["cautions"]],
         selected=is_study and not np.all(cells.get("interval_allows_for_selection", False)),
         effects=tables.effect_table(findings, cells),
-        communities=tables.communities(held),
-        nodes=tables.node_table(held),
+        communities=tables.communities(view),
+        nodes=tables.node_table(view),
         scores=tables.score_tables(results),
         sites=tables.site_table(results),
-        explorer=explorer_data(held, findings),
+        explorer=explorer_data(view, findings),
         motion=motion,
         methods=methods,
         references=references(methods, citation),
-        **(_how_it_was_fitted(held, findings) if is_study else {}),
+        **(_how_it_was_fitted(view, findings) if is_study else {}),
     )
 
 
-def _split_findings(held: Held) -> Findings | None:
+def _split_findings(view: ResultView) -> Findings | None:
     """Return the split test's cells, unless it is absent, or of version 1 and without intervals."""
-    if (cells := held.tables.get("cell_tests")) is None or "statistic" not in cells:
+    if (cells := view.tables.get("cell_tests")) is None or "statistic" not in cells:
         return None
-    arrays = {"labels": held.arrays["tested_labels"], "y": held.arrays["y"]}
-    return Findings.of(replace(held, arrays=arrays, tables={"cells": cells}))
+    arrays = {"labels": view.arrays["tested_labels"], "y": view.arrays["y"]}
+    return Findings.of(replace(view, arrays=arrays, tables={"cells": cells}))
 
 
 def _unrecorded(results: dict[str, Any], motion: dict[str, Any] | None) -> dict[str, Any]:
@@ -125,23 +125,23 @@ def _unrecorded(results: dict[str, Any], motion: dict[str, Any] | None) -> dict[
     return {"cautions": cautions, "limits": [limit]}
 
 
-def _how_it_was_fitted(held: Held, findings: Findings) -> dict[str, Any]:
-    results, tests = dict(held.results), held.tables.get("cell_tests")
+def _how_it_was_fitted(view: ResultView, findings: Findings) -> dict[str, Any]:
+    results, tests = dict(view.results), view.tables.get("cell_tests")
     return {
         "final_model": describe_model(results),
         "fold_solvers": Counter(fold["solver"] for fold in results["fold_settings"]).most_common(),
-        "coefficients": tables.coefficient_table(findings, held.tables["cells"]),
-        "moved": tables.moved_table(held),
+        "coefficients": tables.coefficient_table(findings, view.tables["cells"]),
+        "moved": tables.moved_table(view),
         "tests": None if tests is None else tables.split_test_table(tests, results["classes"]),
-        "tested": None if tests is None else tables.tested_table(held),
+        "tested": None if tests is None else tables.tested_table(view),
     }
 
 
-def _motion(held: Held) -> dict[str, Any] | None:
+def _motion(view: ResultView) -> dict[str, Any] | None:
     """Return how motion goes with the target."""
-    motion = held.arrays.get("motion", np.full(len(held.arrays["y"]), np.nan))
-    known, classes = np.isfinite(motion), held.results["classes"]
-    motion, y = motion[known], held.arrays["y"][known]
+    motion = view.arrays.get("motion", np.full(len(view.arrays["y"]), np.nan))
+    known, classes = np.isfinite(motion), view.results["classes"]
+    motion, y = motion[known], view.arrays["y"][known]
     if len(set(motion)) < 3 or len(set(y)) < 2:
         return None
     if classes is None:

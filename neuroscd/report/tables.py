@@ -12,8 +12,8 @@ from neuroscd.communities.colors import community_colors
 from neuroscd.evaluation.levels import LEVEL
 from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES
 from neuroscd.plotting.findings import Findings
-from neuroscd.plotting.held import Held
-from neuroscd.plotting.lettering import number
+from neuroscd.plotting.result_view import ResultView
+from neuroscd.interpretation.formats import number
 from neuroscd.study.exports import supplement_table
 from neuroscd.study.verdict import with_interval
 
@@ -147,13 +147,13 @@ def split_test_table(tests: pd.DataFrame, classes: list[str] | None) -> Table:
     )
 
 
-def communities(held: Held) -> list[dict[str, Any]]:
+def communities(view: ResultView) -> list[dict[str, Any]]:
     """Describe each community: its name, colour, size, stability and make-up."""
-    labels, names = held.labels, held.names
-    assert names is not None and held.atlas is not None
-    atlas, _ = with_systems(held.atlas)
+    labels, names = view.labels, view.names
+    assert names is not None and view.atlas is not None
+    atlas, _ = with_systems(view.atlas)
     terms = np.asarray(atlas.names if atlas.systems is None else atlas.systems)
-    stability = (held.results.get("stability") or {}).get("communities", {})
+    stability = (view.results.get("stability") or {}).get("communities", {})
     colors, rows = community_colors(len(names.letters)), []
     for label, letter in enumerate(names.letters):
         counts = Counter(terms[labels == label].tolist()).most_common()
@@ -173,10 +173,10 @@ def communities(held: Held) -> list[dict[str, Any]]:
     return rows
 
 
-def tested_table(held: Held) -> Table:
+def tested_table(view: ResultView) -> Table:
     """Describe the split test's communities, each with the nearest of the final model."""
-    labels, final = held.arrays["tested_labels"], held.tables["communities"]["community"]
-    rows = communities(replace(held, arrays={"labels": labels}))
+    labels, final = view.arrays["tested_labels"], view.tables["communities"]["community"]
+    rows = communities(replace(view, arrays={"labels": labels}))
     nearest = [Counter(final[labels == k]).most_common(1)[0] for k in range(len(rows))]
     columns = {
         "Community": [f"test {row['name']}" for row in rows],
@@ -187,18 +187,18 @@ def tested_table(held: Held) -> Table:
     return Table(columns, ("Most like, in the final model", "Made of"))
 
 
-def node_table(held: Held) -> Table:
+def node_table(view: ResultView) -> Table:
     """Return every node, by community."""
-    assert held.atlas is not None and held.names is not None
-    table = supplement_table(held.tables["communities"], held.atlas)
-    table["Community"] = np.array(held.names.letters)[held.labels[table.index]]
+    assert view.atlas is not None and view.names is not None
+    table = supplement_table(view.tables["communities"], view.atlas)
+    table["Community"] = np.array(view.names.letters)[view.labels[table.index]]
     words = tuple(table.select_dtypes(exclude="number"))
     return Table({name: _texts(table[name]) for name in table}, words)
 
 
-def moved_table(held: Held) -> Table | None:
+def moved_table(view: ResultView) -> Table | None:
     """Return the nodes that the target moved away from the mean network's own community."""
-    nodes, names = held.tables["communities"], held.names
+    nodes, names = view.tables["communities"], view.names
     if "moved" not in nodes or not (moved := nodes[nodes["moved"].astype(bool)]).size:
         return None
     assert names is not None

@@ -7,7 +7,7 @@ from matplotlib.text import Text
 
 from neuroscd import plotting as plots
 from neuroscd.errors import InputError
-from neuroscd.plotting.held import study_of
+from neuroscd.plotting.result_view import study_of
 from tests.plotting.studies import NAMES, cell_means, site_adjusted
 
 
@@ -20,12 +20,12 @@ def assert_fit_for_a_journal(figure, assert_clear):
 
 def with_communities(study, count):
     """Return the study with `count` made-up communities."""
-    held, rng = study_of(study), np.random.default_rng(count)
-    rows = rng.integers(len(held.tables["cells"]), size=count * (count + 1) // 2)
-    arrays = {name: a[:, rows] if "cell_means" in name else a for name, a in held.arrays.items()}
-    arrays["labels"] = rng.permutation(len(held.labels)) % count
-    cells = held.tables["cells"].iloc[rows].reset_index(drop=True)
-    return replace(held, arrays=arrays, tables={**held.tables, "cells": cells})
+    view, rng = study_of(study), np.random.default_rng(count)
+    rows = rng.integers(len(view.tables["cells"]), size=count * (count + 1) // 2)
+    arrays = {name: a[:, rows] if "cell_means" in name else a for name, a in view.arrays.items()}
+    arrays["labels"] = rng.permutation(len(view.labels)) % count
+    cells = view.tables["cells"].iloc[rows].reset_index(drop=True)
+    return replace(view, arrays=arrays, tables={**view.tables, "cells": cells})
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -37,15 +37,15 @@ def test_the_summary_is_fit_for_a_journal(finished, name, assert_clear):
 
 @pytest.mark.parametrize("count", [2, 7, 30])
 def test_the_summary_holds_any_number_of_communities(finished, count, wordy, assert_clear):
-    held = replace(with_communities(finished("patients").study, count), atlas=wordy)
-    assert_fit_for_a_journal(plots.plot_summary(held, title="A title " * 20), assert_clear)
+    view = replace(with_communities(finished("patients").study, count), atlas=wordy)
+    assert_fit_for_a_journal(plots.plot_summary(view, title="A title " * 20), assert_clear)
 
 
 @pytest.mark.parametrize("factor", [1e-5, 0.03, 3e5])
 def test_ticks_stay_apart_in_any_unit(finished, factor, assert_clear):
-    held = study_of(finished("hostile").study)
-    arrays = {**held.arrays, "cell_means": factor * held.arrays["cell_means"]}
-    assert_clear(plots.plot_summary(replace(held, arrays=arrays)))
+    view = study_of(finished("hostile").study)
+    arrays = {**view.arrays, "cell_means": factor * view.arrays["cell_means"]}
+    assert_clear(plots.plot_summary(replace(view, arrays=arrays)))
 
 
 @pytest.mark.parametrize("name", ["patients", "hostile", "adjusted"])

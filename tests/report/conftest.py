@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from neuroscd import write_report
-from neuroscd.plotting.held import study_of
+from neuroscd.plotting.result_view import study_of
 from neuroscd.report.page import render
 from tests.plotting.studies import finished  # noqa: F401
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from neuroscd.plotting.findings import Findings
-from neuroscd.plotting.held import study_of
+from neuroscd.plotting.result_view import study_of
 from neuroscd.report.opening import opening
 from neuroscd.report.page import render
 from tests.factories import cohort_of, planted, target_for
@@ -17,9 +17,9 @@ DIRECTION = re.compile(r"higher|lower|rises|falls")
 
 
 def opening_of(study, cells=None, **results):
-    held = study_of(study)
-    tables = {**held.tables, "cells": held.tables["cells"].assign(**cells or {})}
-    return opening(Findings.of(replace(held, results={**held.results, **results}, tables=tables)))
+    view = study_of(study)
+    tables = {**view.tables, "cells": view.tables["cells"].assign(**cells or {})}
+    return opening(Findings.of(replace(view, results={**view.results, **results}, tables=tables)))
 
 
 def answered(study, answer, label=None):
@@ -116,11 +116,11 @@ def test_classes_that_are_codes_are_called_classes(finished):
 
 
 def test_where_the_cells_have_no_test_the_split_tests_are_named_as_such(finished):
-    held = study_of(finished("adjusted").study)
-    untested = {**held.tables, "cells": held.tables["cells"].assign(p_corrected=np.nan)}
-    page = render(replace(held, tables=untested), {})
-    best = held.tables["cell_tests"].nlargest(1, "statistic").iloc[0]
+    view = study_of(finished("adjusted").study)
+    untested = {**view.tables, "cells": view.tables["cells"].assign(p_corrected=np.nan)}
+    page = render(replace(view, tables=untested), {})
+    best = view.tables["cell_tests"].nlargest(1, "statistic").iloc[0]
     first = re.search(r'id="findings"><li>(.*?)</li>', page)[1]
     assert first.startswith(f"Connectivity within test {best['community_1']} (")
     assert f"falls with y: partial r = \N{MINUS SIGN}{-best['adjusted_effect']:.2f}" in first
-    assert "Connectivity within test" not in render(held, {})
+    assert "Connectivity within test" not in render(view, {})

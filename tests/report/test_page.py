@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from neuroscd import load_study
-from neuroscd.plotting.held import study_of
+from neuroscd.plotting.result_view import study_of
 from neuroscd.report.page import render
 from neuroscd.study.folder import FIGURE_NAMES
 from tests.plotting.studies import CLASSES, NAMES, SYSTEMS, TARGET

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from neuroscd.communities.names import CommunityNames, name_communities
 from neuroscd.errors import InputError
-from neuroscd.plotting.checks import NotHeldError, as_labels, check_same_size
+from neuroscd.plotting.checks import MissingPartError, as_labels, check_same_size
 from neuroscd.solvers.spectral import consensus
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ _STABILITY_ARRAYS = (
 
 
 @dataclass(frozen=True)
-class Held:
+class ResultView:
     """The parts of a result, under the names that a study's folder gives them."""
 
     kind: str
@@ -44,9 +44,9 @@ class Held:
                 return part[name]
         raise self.lacks(what)
 
-    def lacks(self, what: str) -> NotHeldError:
+    def lacks(self, what: str) -> MissingPartError:
         """Return the error for a figure that needs `what`."""
-        return NotHeldError(
+        return MissingPartError(
             f"This figure shows {what}, which this {self.kind} does not hold. Give a result that "
             "does, or the arrays."
         )
@@ -65,9 +65,9 @@ class Held:
         return name_communities(self.labels, self.atlas)
 
 
-def held_by(source: Any) -> Held | None:
+def view_of(source: Any) -> ResultView | None:
     """Return what a result holds, or None for an array, a table or anything else."""
-    if isinstance(source, Held):
+    if isinstance(source, ResultView):
         return source
     if isinstance(source, pd.DataFrame | pd.Series):  # whose columns are attributes too
         return None
@@ -75,7 +75,7 @@ def held_by(source: Any) -> Held | None:
     if hasattr(stored, "tables") and hasattr(stored, "arrays"):
         kind = stored.results.get("kind") or "study"
         parts = stored.results, stored.arrays, stored.tables, stored.atlas, stored.full_atlas
-        return Held(kind, *parts)
+        return ResultView(kind, *parts)
     for mark, read in (
         ("get_params", _model),
         ("null_scores", _evaluation),
@@ -87,19 +87,19 @@ def held_by(source: Any) -> Held | None:
     return None
 
 
-def study_of(source: Any) -> Held:
+def study_of(source: Any) -> ResultView:
     """Return what a study or a validation holds, and refuse anything else."""
-    held = held_by(source)
-    if held is None or "verdict" not in held.results:
+    view = view_of(source)
+    if view is None or "verdict" not in view.results:
         raise InputError(
             f"This figure needs a whole study, and was given a {type(source).__name__}. Give "
             "what run_study or load_study returns."
         )
-    return held
+    return view
 
 
 def takes(
-    read: Callable[[Held], dict[str, Any]],
+    read: Callable[[ResultView], dict[str, Any]],
 ) -> Callable[[Callable[Arguments, Figure]], Callable[Arguments, Figure]]:
     """Let a figure's first argument be a result, from which `read` gets the arguments not given."""
 
@@ -110,15 +110,15 @@ def takes(
         @functools.wraps(function)
         def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
             given = dict(signature.bind(*args, **kwargs).arguments)
-            if first != "atlas" and (owner := held_by(given.get("atlas"))) is not None:
+            if first != "atlas" and (owner := view_of(given.get("atlas"))) is not None:
                 given["atlas"] = owner.atlas
-            if (held := held_by(given[first])) is not None:
+            if (view := view_of(given[first])) is not None:
                 own = {key: v for key, v in given.items() if key != first and v is not None}
-                held = replace(held, atlas=own.get("atlas", held.atlas))
+                view = replace(view, atlas=own.get("atlas", view.atlas))
                 if "labels" in own:  # the result's own names are not those of other communities
                     labels = as_labels("labels", own["labels"])
-                    held = replace(held, arrays={**held.arrays, "labels": labels})
-                given = read(held) | own
+                    view = replace(view, arrays={**view.arrays, "labels": labels})
+                given = read(view) | own
             draw: Callable[..., Figure] = function
             return draw(**given)
 
@@ -127,7 +127,7 @@ def takes(
     return decorate
 
 
-def _model(model: Any) -> Held:
+def _model(model: Any) -> ResultView:
     while not hasattr(model, "coef_"):
         # A pipeline, a grid search or WithCovariates holds the model that was fitted.
         inner = [step for _, step in getattr(model, "steps", [])[-1:]]
@@ -149,7 +149,7 @@ def _model(model: Any) -> Held:
         scores = ("mean_test_score", "mean_test_error", "mean_n_nonzero")
         table = pd.DataFrame(tried["params"]).assign(**{name: tried[name] for name in scores})
         tables["tuning"] = table.assign(chosen=table.index == model.best_index_)
-    return Held(
+    return ResultView(
         "model",
         {"classes": classes, "model": {"edge_transform": getattr(model, "edge_transform", None)}},
         arrays,
@@ -158,15 +158,15 @@ def _model(model: Any) -> Held:
     )
 
 
-def _evaluation(evaluation: Any) -> Held:
+def _evaluation(evaluation: Any) -> ResultView:
     results = dict(vars(evaluation))
     if evaluation.p_value is not None:
         keys = ("p_value", "null_scores", "null_added_value")
         results["permutation_test"] = {key: results.get(key) for key in keys}
-    return Held("evaluation", results, tables={"held_out_predictions": evaluation.predictions})
+    return ResultView("evaluation", results, tables={"held_out_predictions": evaluation.predictions})
 
 
-def _stability(found: Any) -> Held:
+def _stability(found: Any) -> ResultView:
     halves = {
         "by_split": found.agreement,
         "by_permutation": found.permuted_agreement,
@@ -174,13 +174,13 @@ def _stability(found: Any) -> Held:
         "n_matched_splits": getattr(found, "n_matched_splits", None),
     }
     arrays = {name: getattr(found, name) for name in _STABILITY_ARRAYS}
-    return Held("measure of stability", {"stability": halves}, arrays)
+    return ResultView("measure of stability", {"stability": halves}, arrays)
 
 
-def _cohort(cohort: Any) -> Held:
+def _cohort(cohort: Any) -> ResultView:
     unit = "Fisher z" if cohort.recipe["fisher_z_applied"] else "Edge weight"
     arrays = {"mean_connectome": cohort.connectomes.mean(axis=0)}
     if (column := cohort.quality.get("motion_column")) in cohort.participants:
         arrays["motion"] = pd.to_numeric(cohort.participants[column], errors="coerce").to_numpy()
     results = {"data": {"edge_weight": unit, "quality": cohort.quality}}
-    return Held("cohort", results, arrays, atlas=cohort.atlas, full_atlas=cohort.atlas)
+    return ResultView("cohort", results, arrays, atlas=cohort.atlas, full_atlas=cohort.atlas)
