@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count
-from sklearn.metrics import adjusted_rand_score
 
 import neuroscd
 from neuroscd.checks.arguments import check_choice
 from neuroscd.cli.input_options import input_options, predict_options
 from neuroscd.cli.study_options import given, study_options
 from neuroscd.errors import InputError
+from neuroscd.interpretation.models import describe_recovery
 from neuroscd.runtime.parallel import on_cluster
 from neuroscd.runtime.progress import expect, progress_line
 from neuroscd.solvers.search import solver_names
@@ -133,11 +133,4 @@ def _demo(args: Namespace, running: dict[str, Any]) -> None:
         **running,
     )
     _finish(study, args, running)
-    found, systems = (
-        adjusted_rand_score(scans.labels, labels)
-        for labels in (study.model.labels_, cohort.atlas.systems)
-    )
-    print(
-        f"Recovery of the {n_planted} planted communities in these synthetic data: adjusted Rand "
-        f"index {found:.2f} (1 is perfect; the Power systems reach {systems:z.2f})."
-    )
+    print(describe_recovery(scans.labels, study.model.labels_, cohort.atlas.systems))

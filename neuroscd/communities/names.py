@@ -4,12 +4,20 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from neuroscd.cohort import Atlas
-from neuroscd.communities.anatomy import hemispheres, in_mni, with_systems, without_side
+from neuroscd.communities.anatomy import (
+    APPROXIMATE,
+    hemispheres,
+    in_mni,
+    with_systems,
+    without_side,
+)
 from neuroscd.solvers.partitions import community_letters
+from neuroscd.solvers.spectral import consensus
 
 _NO_SYSTEM = {"uncertain", "unassigned", "unknown", "none", ""}
 _UNASSIGNED = "unassigned"
@@ -50,7 +58,23 @@ class CommunityNames:
     @property
     def full(self) -> list[str]:
         """The names, for where they stand alone."""
-        return [name + " (approx.)" * self.approximate for name in self.short]
+        return [f"{name} (approx.)" if self.approximate else name for name in self.short]
+
+    @property
+    def note(self) -> str:
+        """What a reader must know of the short names, if anything."""
+        return APPROXIMATE if self.approximate else ""
+
+    @classmethod
+    def unnamed(cls, count: int) -> "CommunityNames":
+        """Return letters alone."""
+        return cls(community_letters(count), [""] * count)
+
+
+def ensemble_partition(ensemble: Any) -> np.ndarray:
+    """Return the communities on which an ensemble's members agree, to draw and name it by."""
+    count = int(ensemble.memberships_.max()) + 1
+    return consensus(ensemble.coassignment_, count, 1, np.random.default_rng(0))
 
 
 def name_communities(labels: np.ndarray, atlas: Atlas) -> CommunityNames:
@@ -113,7 +137,7 @@ def _by_number(numbers: np.ndarray) -> str:
     listed = ", ".join(map(str, numbers[:3]))
     if len(numbers) > 3:
         return f"nodes {listed} and {len(numbers) - 3} more"
-    return f"node{'s' * (len(numbers) > 1)} {listed}"
+    return f"nodes {listed}" if len(numbers) > 1 else f"node {listed}"
 
 
 def _by_terms(terms: list[str], everywhere: list[str], are_regions: bool) -> str:

@@ -11,7 +11,7 @@ from neuroscd.evaluation.metrics import LOWER_IS_BETTER, Estimate, FoldLayout
 _RANGES = {"r2": (-np.inf, 1.0), "mae": (0.0, np.inf)}
 _Z = float(stats.norm.ppf(0.975))
 # With fewer, their spread says too little, and that between people is used alone.
-_FEWEST_FOLDS = {"folds": 3, "sites": 5, "new": np.inf}
+FEWEST_FOLDS = {"folds": 3, "sites": 5, "new": np.inf}
 
 
 def _standard_error(influence: np.ndarray, layout: FoldLayout) -> tuple[float, int]:
@@ -28,7 +28,7 @@ def _standard_error(influence: np.ndarray, layout: FoldLayout) -> tuple[float, i
         deviations.extend(len(sums) * sums)
     # Repeats reuse the same subjects, so they add no degrees of freedom.
     n_folds = len(deviations) // len(layout.folds)
-    if n_folds < _FEWEST_FOLDS[layout.kind]:
+    if n_folds < FEWEST_FOLDS[layout.kind]:
         # Folds that train each other err together, which at worst doubles the variance.
         overlap = 1 if layout.kind == "new" else 2
         return float(np.sqrt(overlap * between)), max(n_groups - 1, 1)

@@ -10,6 +10,7 @@ import pandas as pd
 from neuroscd.evaluation import metrics
 from neuroscd.evaluation.exchange import Exchange, permutation_p
 from neuroscd.evaluation.intervals import difference, interval
+from neuroscd.evaluation.levels import chance_level
 from neuroscd.evaluation.run import Run
 
 Scores = dict[str, dict[str, dict[str, float]]]
@@ -141,7 +142,7 @@ def score_models(
         null_scores=None if null is None else null["score"],
         classes=data.classes,
         excluded=run.excluded,
-        chance=0.5 if data.classify else 0.0,
+        chance=chance_level(data.classify),
         site_scores=_site_scores(run, held_out, layout),
     )
     if null is not None and Exchange(data).restricted:

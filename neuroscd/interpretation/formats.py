@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from neuroscd.evaluation.levels import LEVEL
+from neuroscd.record import Estimate
 
 MODEL_NAMES = {
     "combined": "Covariates and communities",
@@ -98,16 +99,18 @@ def estimate(
     return f"{first} ({' to '.join(limits)})" if limits else first
 
 
-def with_interval(entry: Mapping[str, float], sign: str = "") -> str:
-    """Write a score of results.json, which has a `mean`, a `low` and a `high`."""
-    return estimate(entry["mean"], entry["low"], entry["high"], 3, sign)
+def with_interval(score: Estimate | Mapping[str, float], sign: str = "", decimals: int = 3) -> str:
+    """Write a score with its interval, from the record or from results.json."""
+    parts = vars(score) if isinstance(score, Estimate) else score
+    return estimate(parts["mean"], parts["low"], parts["high"], decimals, sign)
 
 
 def p_number(p: float) -> str:
     """Write a p-value with two digits, or with more where it would seem to pass and does not."""
     if p < 0.001:
         return "< 0.001"
-    return next(text for n in range(2, 18) if (float(text := f"{p:.{n}g}") <= LEVEL) == (p <= LEVEL))
+    texts = (f"{p:.{digits}g}" for digits in range(2, 18))
+    return next(text for text in texts if (float(text) <= LEVEL) == (p <= LEVEL))
 
 
 def p_text(p: float) -> str:

@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from neuroscd.evaluation.levels import chance_level
 from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES
+from neuroscd.interpretation.models import main_first
 from neuroscd.plotting.result_view import ResultView
 
 Arguments = dict[str, Any]
@@ -15,7 +17,7 @@ _CURVES = ("combined", "supervised", "atlas", "edge_ridge", "covariates")
 
 def on_log_scale(view: ResultView) -> bool:
     """Tell whether the model read log connectomes."""
-    model = view.results.get("model") or view.results.get("study") or {}
+    model = view.results.get("model") or {}
     return model.get("edge_transform") == "matrix_log"
 
 
@@ -109,35 +111,26 @@ def motion(view: ResultView) -> Arguments:
     return by_class(view, "motion", "each scan's motion")
 
 
-def _chance(view: ResultView) -> float:
-    chance = view.results.get("chance")
-    return chance if chance is not None else 0.5 if view.results["classes"] else 0.0
-
-
-def _headline_first(models: Any) -> list[str]:
-    return sorted(models, key=lambda name: (name != "combined", name != "supervised"))
-
-
 def comparison(view: ResultView) -> Arguments:
     scores, metric = view.need("scores", "held-out scores"), view.results["metric"]
-    models, counts = _headline_first(scores), view.results["n_coefficients"]
+    models, counts = main_first(scores), view.results["n_coefficients"]
     return {
         "names": [MODEL_NAMES.get(name, name) for name in models],
         **{key: [scores[name][metric][key] for name in models] for key in ("mean", "low", "high")},
         "metric": METRIC_NAMES[metric],
-        "chance": _chance(view),
+        "chance": view.results["chance"],
         "n_coefficients": [counts.get(name) for name in models],
     }
 
 
 def site_scores(view: ResultView) -> Arguments:
     sites = view.need("site_scores", "each site's own score")
-    models = _headline_first(name for name in _CURVES if name in sites[0]["scores"])
+    models = main_first(name for name in _CURVES if name in sites[0]["scores"])
     return {
         "sites": [f"{site['site']} (n = {site['n']:,})" for site in sites],
         "scores": {MODEL_NAMES[name]: [site["scores"][name] for site in sites] for name in models},
         "metric": METRIC_NAMES[view.results["metric"]],
-        "chance": 0.5 if view.results["classes"] else 0.0,
+        "chance": chance_level(bool(view.results["classes"])),
     }
 
 

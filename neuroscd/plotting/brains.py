@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from neuroscd.interpretation.formats import plural
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_shares, check_same_size
 from neuroscd.plotting.glass import PAIR, ROW, SQUARE, Montage, mni_coordinates
@@ -20,10 +21,9 @@ from neuroscd.plotting.grouping import (
     system_groups,
 )
 from neuroscd.plotting.heatmap import add_colorbar
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import UNBROKEN
-from neuroscd.interpretation.formats import plural
 from neuroscd.plotting.palette import draw_symbols
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Entries, Sheet, add_legend
 from neuroscd.plotting.style import INK, styled
 

@@ -9,14 +9,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from neuroscd.evaluation.levels import LEVEL
-from neuroscd.interpretation.formats import listed
-from neuroscd.plotting.findings import Effects, Findings
+from neuroscd.interpretation.findings import Findings
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting.glass import Montage
 from neuroscd.plotting.grouping import Group
 from neuroscd.plotting.heatmap import Scale
 from neuroscd.plotting.lettering import shorten, text_width, wrap
-from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import FAINT, GREY, INK, SMALLEST_FONT_SIZE
@@ -30,11 +28,6 @@ CLASS_ROW = 0.27
 _MARKS = {1: "^", -1: "v", 0: "o"}
 _GOLDEN = 0.618034
 _STEPS = [1, 2, 5, 10]
-
-
-def claimed_sign(findings: Findings, cell: int) -> int:
-    """Return the direction of a finding with one contrast, and 0 for any other cell."""
-    return mark_of(findings, cell) if cell in findings.claimed else 0
 
 
 def draw_connection(
@@ -59,15 +52,13 @@ def draw_connection(
         draw_symbols(axes, points[:, group.nodes].reshape(-1, 2), group.symbol, group.color, size)
 
 
-def draw_values(
-    axes: Axes, findings: Findings, cell: int, scale: Effects, size: tuple[float, float]
-) -> None:
+def draw_values(axes: Axes, findings: Findings, cell: int, size: tuple[float, float]) -> None:
     """Draw each subject's mean edge weight in a cell, by class or against the target."""
-    assert scale.values is not None
-    values, y = scale.values[:, cell], findings.y
+    assert findings.values is not None and findings.y is not None
+    values, y = findings.values[:, cell], findings.y
     area = float(np.clip(450 / len(y), 1.2, 7))
     dots: dict[str, Any] = {"s": area, "alpha": 0.6, "linewidths": 0, "rasterized": len(y) > 2000}
-    unit = scale.unit + ", adjusted" * bool(findings.adjusted_for)
+    unit = findings.value_label
     axes.tick_params(labelsize=SMALLEST_FONT_SIZE, pad=1.5, length=2)
     axes.xaxis.labelpad = axes.yaxis.labelpad = 1.5
     axes.xaxis.set_major_locator(_roomy_ticks(values if findings.classes else y, size[0]))
@@ -78,7 +69,7 @@ def draw_values(
         axes.scatter(y, values, color=GREY, **dots)
         ends = np.array([y.min(), y.max()])
         axes.plot(ends, np.polynomial.Polynomial.fit(y, values, 1)(ends), color=INK, lw=1)
-        target = shorten(findings.results["target"], size[0], SMALLEST_FONT_SIZE)
+        target = shorten(findings.record.target, size[0], SMALLEST_FONT_SIZE)
         axes.set_xlabel(target, size=SMALLEST_FONT_SIZE)
         axes.set_ylabel(wrap(unit, size[1] + 0.3, SMALLEST_FONT_SIZE), size=SMALLEST_FONT_SIZE)
         return
@@ -124,7 +115,7 @@ def _tick(value: float) -> str:
 
 def overview(findings: Findings) -> tuple[np.ndarray, Scale]:
     """Return one value for each cell, for a single heatmap, and its colour scale."""
-    effects = findings.plain.mean
+    effects = findings.effects.mean
     if len(effects) == 1:
         return effects[0], Scale.of_cells(findings.effect_label, effects)
     # Classes differ in several directions at once, so only the strength can be shown.
@@ -134,47 +125,14 @@ def overview(findings: Findings) -> tuple[np.ndarray, Scale]:
     return values, replace(Scale.of_cells(label, values), colormap="Purples", low=0.0)
 
 
-def mark_of(findings: Findings, cell: int) -> int:
-    """Return the direction in which a cell was tested: 0 without prediction, or with classes
-    that differ in several directions.
-    """
-    return findings.read(cell).sign if findings.predicted and len(findings.plain.mean) == 1 else 0
-
-
-def mark_meaning(findings: Findings, sign: int) -> str:
-    """Say what the mark of this direction means."""
-    if not sign:
-        return "Passes the corrected test"
-    scale = "" if findings.tested is findings.plain else " (log connectome)"
-    return f"Passes the corrected test: {findings.direction(sign)}{scale}"
-
-
 def mark_passing(axes: Axes, findings: Findings, place: np.ndarray, size: float) -> Entries:
     """Mark the cells that pass the test in a heatmap where label k is at `place[k]`."""
     passing, key = findings.passing, []
-    signs = np.array([mark_of(findings, cell) for cell in passing])
+    signs = np.array([findings.mark(cell) for cell in passing])
     for sign, marker in _MARKS.items():
         if (cells := passing[signs == sign]).size:
             first, second = place[findings.first[cells]], place[findings.second[cells]]
             style: dict[str, Any] = {"marker": marker, "mfc": INK, "mec": "white", "mew": 0.5}
             axes.plot(np.r_[first, second], np.r_[second, first], ls="none", ms=size, **style)
-            key.append((Line2D([], [], ls="none", ms=5, **style), mark_meaning(findings, sign)))
+            key.append((Line2D([], [], ls="none", ms=5, **style), findings.mark_meaning(sign)))
     return key
-
-
-def describe_values(findings: Findings) -> str:
-    """Say what the points and lines of `draw_values` are."""
-    line = "the line is a straight fit" if findings.classes is None else "bars are means"
-    adjusted = f", adjusted for {listed(findings.adjusted_for)}" if findings.adjusted_for else ""
-    return f"A point is one scan's mean over the cell's edges{adjusted}; {line}."
-
-
-def cell_line(findings: Findings, cell: int) -> str:
-    """Return "Higher in patients, corrected p = 0.01", with a direction only for a finding."""
-    contrast, sign, _ = findings.read(cell)
-    text = findings.test_of(cell)
-    if sign and cell in findings.claimed:
-        text = f"{findings.direction(sign, contrast)}, {text}"
-    elif findings.p[cell] > LEVEL:
-        text = f"does not pass, {text}"
-    return text[0].upper() + text[1:]

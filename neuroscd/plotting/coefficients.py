@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
+from neuroscd.interpretation.formats import number, times_ten
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_matrices, check_same_size, name_panels
 from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes
 from neuroscd.plotting.heatmap import Scale, draw_matrices, ink_over, without_diagonal
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import POINTS_PER_INCH, text_width
-from neuroscd.interpretation.formats import number, times_ten
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import INK, SMALL_FONT_SIZE, styled
 

@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
+from neuroscd.interpretation.formats import number, plural
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, as_shares, check_same_size
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import text_height, wrap
-from neuroscd.interpretation.formats import number, plural
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Entries, Sheet
 from neuroscd.plotting.style import ACCENT, GREY, INK, SMALL_FONT_SIZE, styled
 

@@ -8,18 +8,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from neuroscd.checks.arguments import check_count
-from neuroscd.communities.anatomy import APPROXIMATE
 from neuroscd.errors import InputError
-from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.findings import Findings
+from neuroscd.interpretation.formats import plural, sentences
 from neuroscd.plotting import cell_parts
-from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.glass import TRIO, drawable_coordinates
 from neuroscd.plotting.grouping import community_groups
 from neuroscd.plotting.heatmap import Scale, draw_matrices
-from neuroscd.plotting.result_view import study_of
 from neuroscd.plotting.lettering import POINTS_PER_INCH, wrap
-from neuroscd.interpretation.formats import plural
 from neuroscd.plotting.palette import draw_symbols
+from neuroscd.plotting.result_view import study_of
 from neuroscd.plotting.sheet import Entries, Page, Sheet
 from neuroscd.plotting.style import ACCENT, FAINT, FONT_SIZE, GREY, SMALL_FONT_SIZE, styled
 
@@ -45,12 +43,12 @@ def plot_cell_effects(study: Any, *, title: str | None = None) -> Figure:
     Figure
         A matplotlib figure, not yet shown or saved.
     """
-    findings = Findings.of(study_of(study))
-    stack = [findings.as_matrix(row) for row in findings.plain.mean]
+    findings = study_of(study).findings
+    stack = [findings.as_matrix(row) for row in findings.effects.mean]
     count = len(stack[0])
     groups = community_groups(np.arange(count), names=findings.names)
     panels = [f"{name} against the rest" for name in findings.classes or ()]
-    scale = Scale.of_cells(findings.effect_label, findings.plain.mean)
+    scale = Scale.of_cells(findings.effect_label, findings.effects.mean)
     sheet = draw_matrices(stack, [groups] * len(stack), panels if len(stack) > 1 else [""], scale)
     size = min(0.5 * POINTS_PER_INCH * sheet.size[0] / count, 6)
     for axes in sheet.panels:
@@ -80,19 +78,19 @@ def plot_leading_cells(study: Any, cells: Any = N_LEADING, *, title: str | None 
         A matplotlib figure, not yet shown or saved.
     """
     view = study_of(study)
-    findings, coords = Findings.of(view), drawable_coordinates(view.atlas)
-    scales = findings.scales
-    if coords is None and not scales:
+    findings, coords = view.findings, drawable_coordinates(view.atlas)
+    has_values = findings.values is not None
+    if coords is None and not has_values:
         raise view.lacks("cells on the brain, or the subjects' values")
     groups = community_groups(view.labels, names=findings.names)
     brain = TRIO.size(0 if coords is None else 3.3)
     values = 1.35, max(0.95, cell_parts.CLASS_ROW * len(findings.classes or ()))
-    page = Page(max(brain[0] + (values[0] + 0.5) * len(scales) + 0.2, 3.9), title)
+    page = Page(max(brain[0] + (values[0] + 0.5 if has_values else 0) + 0.2, 3.9), title)
     top = page.top
     for cell in _chosen(findings, cells):
         pair = [groups[k] for k in dict.fromkeys([findings.first[cell], findings.second[cell]])]
         edges = plural(int(findings.n_edges[cell]), "edge")
-        heading = f"{findings.code(cell)} ({edges}). {cell_parts.cell_line(findings, cell)}"
+        heading = f"{findings.code(cell)} ({edges}). {findings.line(cell)}"
         top = page.write(0.08, top, wrap(heading, page.width - 0.2), size=FONT_SIZE) + 0.03
         for group in pair:
             page.symbol(0.14, top, group)
@@ -101,16 +99,16 @@ def plot_leading_cells(study: Any, cells: Any = N_LEADING, *, title: str | None 
         if coords is not None:
             axes = page.axes(0.08, top + 0.03, brain)
             TRIO.draw(axes, line_width=0.5)
-            sign = cell_parts.claimed_sign(findings, cell)
+            sign = findings.mark(cell)
             cell_parts.draw_connection(axes, TRIO, coords, pair, sign, size=3.2)
-        for column, scale in enumerate(scales):
-            axes = page.axes(brain[0] + 0.55 + column * (values[0] + 0.5), top + 0.03, values)
-            cell_parts.draw_values(axes, findings, cell, scale, values)
-        top += max(brain[1] + 0.15, values[1] + 0.45 if scales else 0)
-    notes = [findings.status, cell_parts.describe_values(findings) * bool(scales)]
+        if has_values:
+            axes = page.axes(brain[0] + 0.55, top + 0.03, values)
+            cell_parts.draw_values(axes, findings, cell, values)
+        top += max(brain[1] + 0.15, values[1] + 0.45 if has_values else 0)
+    notes = [findings.status, findings.value_note if has_values else ""]
     if coords is not None:
         notes.append(f"Lines are the cell's edges, at most {cell_parts.MOST_EDGES} of them.")
-    return page.finish(top, note=" ".join([*notes, APPROXIMATE * findings.names.approximate]))
+    return page.finish(top, note=sentences(*notes, findings.names.note))
 
 
 def _chosen(findings: Findings, cells: Any) -> list[int]:
@@ -149,7 +147,7 @@ def plot_replication(validation: Any, *, title: str | None = None) -> Figure:
     view = study_of(validation)
     if "study_effect" not in (cells := view.tables["cells"]):
         raise view.lacks("one effect for each cell in two cohorts")
-    findings = Findings.of(view)
+    findings = view.findings
     sheet = Sheet((2.8, 2.8))
     (axes,) = sheet.panels
     key = draw_replication(axes, findings, cells, size=4)
@@ -159,8 +157,8 @@ def plot_replication(validation: Any, *, title: str | None = None) -> Figure:
 
 def draw_replication(axes: Axes, findings: Findings, cells: Any, size: float) -> Entries:
     """Draw a validation's effects against its study's, and return the key."""
-    points = np.column_stack([cells["study_effect"].to_numpy(float), findings.plain.mean[0]])
-    passed = cells["study_p_corrected"].to_numpy(float) <= LEVEL
+    points = np.column_stack([cells["study_effect"].to_numpy(float), findings.effects.mean[0]])
+    passed = findings.passed_in_study
     limits = 1.1 * (np.nanmax(np.abs(points)) or 1) * np.array([-1, 1])
     axes.plot(limits, [0, 0], [0, 0], limits, color=FAINT, lw=0.6)
     key: list[Any] = [(axes.plot(limits, limits, color=GREY, lw=0.7, ls="--")[0], "Equal effects")]

@@ -13,7 +13,6 @@ from neuroscd.communities.names import CommunityNames
 from neuroscd.errors import InputError
 from neuroscd.plotting.checks import NO_ATLAS, MissingPartError, as_labels, check_same_size
 from neuroscd.plotting.palette import system_colors, system_symbol
-from neuroscd.solvers.partitions import community_letters
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
@@ -39,7 +38,7 @@ def community_groups(labels: Any, name: str = "labels", names: Names = None) -> 
     count = int(checked.max()) + 1
     if count > 1000 + len(checked):
         raise InputError(f"{name} holds {count - 1}. Number the communities 0, 1, 2, ...")
-    letters, colors = community_letters(count), community_colors(count)
+    letters, colors = CommunityNames.unnamed(count).letters, community_colors(count)
     approximate = isinstance(names, CommunityNames) and names.approximate
     shown = (
         names.short if isinstance(names, CommunityNames) else letters if names is None else names

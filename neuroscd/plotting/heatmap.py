@@ -14,9 +14,9 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from neuroscd.interpretation.formats import number, times_ten
 from neuroscd.plotting.grouping import Group, caveat
 from neuroscd.plotting.lettering import spread, text_height, text_width, wrap
-from neuroscd.interpretation.formats import number, times_ten
 from neuroscd.plotting.palette import ink_on
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import FAINT, FONT_SIZE, GREY, INK, SMALL_FONT_SIZE

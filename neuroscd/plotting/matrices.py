@@ -13,8 +13,8 @@ from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_matrices, as_shares, check_same_size, name_panels
 from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes, system_groups
 from neuroscd.plotting.heatmap import Scale, draw_matrices, without_diagonal
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import text_width
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import INK, SMALL_FONT_SIZE, styled
 

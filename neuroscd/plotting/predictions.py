@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 from numpy.typing import ArrayLike
-from sklearn.metrics import r2_score, roc_curve
 
 from neuroscd.errors import InputError
+from neuroscd.evaluation import prediction_curves
+from neuroscd.interpretation.formats import fixed, number, plural
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import (
     as_labels,
@@ -21,14 +22,12 @@ from neuroscd.plotting.checks import (
     check_same_size,
     name_classes,
 )
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import wrap
-from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import line_style
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Sheet, add_legend
 from neuroscd.plotting.style import ACCENT, GREY, styled
 
-_N_BINS = 10
 # A share of a handful of cases is mostly noise, and a line through it would read as a trend.
 _FEWEST_JOINED = 10
 _HOLLOW: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markeredgewidth": 0.6}
@@ -86,17 +85,14 @@ def plot_roc(
         _draw_unit_square(axes, "False positive rate", "True positive rate")
         entries = []
         for index, (model, table) in enumerate(tables.items()):
-            curves = [
-                roc_curve(is_case[rows], table[rows, positive])[:2]
-                for rows in usable or [np.ones_like(is_case)]
-            ]
-            x, y = _mean_curve(curves)
+            pooled = [np.ones_like(is_case)]
+            x, y, area = prediction_curves.mean_roc(is_case, table[:, positive], usable or pooled)
             width, depth = (1.7, 4) if index == 0 else (1.0, 3)
             (line,) = axes.plot(x, y, lw=width, zorder=depth, **line_style(index))
-            entries.append((line, f"{model} ({np.trapezoid(y, x):.2f})"))
+            entries.append((line, f"{model} ({area:.2f})"))
         heading = "AUC" if folds is None else "Pooled AUC"
         if usable:
-            heading = f"Mean AUC over {len(usable)} fold{'s' * (len(usable) > 1)}"
+            heading = f"Mean AUC over {plural(len(usable), 'fold')}"
         below = {"loc": "upper left", "bbox_to_anchor": (-0.2 / side, -0.42 / side)}
         beside = {"loc": "center left", "bbox_to_anchor": (1.04, 0.5)}
         place = beside if n_classes == 2 else below
@@ -124,21 +120,6 @@ def _score_tables(scores: Any, truth: np.ndarray) -> dict[str, np.ndarray]:
                 f"column for each class of y_true: {len(truth), len(present)}."
             )
     return tables
-
-
-def _mean_curve(curves: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """Average ROC curves vertically, keeping both ends of each jump so that the area is exact."""
-    knots = np.unique(np.concatenate([x for x, _ in curves]))
-    heights = np.zeros((len(knots), 2))
-    for x, y in curves:
-        first, last = np.searchsorted(x, knots), np.searchsorted(x, knots, side="right") - 1
-        between = first > last
-        ends = np.column_stack([y[first], y[last]])
-        before, after = last[between], first[between]
-        share = (knots[between] - x[before]) / (x[after] - x[before])
-        ends[between] = (y[before] + share * (y[after] - y[before]))[:, None]
-        heights += ends / len(curves)
-    return np.repeat(knots, 2), heights.ravel()
 
 
 def _draw_unit_square(axes: Axes, x_label: str, y_label: str) -> Line2D:
@@ -188,9 +169,10 @@ def plot_predictions(
     axes.set(xlim=limits, ylim=limits)
     axes.set(xlabel=wrap(f"Observed{name}", 2.8), ylabel=wrap(f"Predicted{name}", 2.8))
     axes.locator_params(nbins=5)
-    summary = [f"n = {len(truth):,}", f"MAE = {number(np.abs(truth - guess).mean())}"]
-    if np.ptp(truth):
-        summary.insert(1, f"R² = {r2_score(truth, guess):.2f}".replace("-", "\N{MINUS SIGN}"))
+    r2, mae = prediction_curves.fit(truth, guess)
+    summary = [f"n = {len(truth):,}", f"MAE = {number(mae)}"]
+    if r2 is not None:
+        summary.insert(1, f"R² = {fixed(r2, 2)}")
     sheet.name_panel(axes, ", ".join(summary))
     return sheet.finish(title, [(diagonal, "Predicted = observed")])
 
@@ -223,9 +205,7 @@ def plot_calibration(curves: Any, *, title: str | None = None) -> Figure:
         stated = as_shares(f"The probability of {name!r}", probability)
         outcomes = as_shares(f"correct of {name!r}", correct)
         check_same_size("cases", probability=len(stated), correct=len(outcomes))
-        bins = np.minimum((stated * _N_BINS).astype(int), _N_BINS - 1)
-        _, position, counts = np.unique(bins, return_inverse=True, return_counts=True)
-        x, y = np.bincount(position, stated) / counts, np.bincount(position, outcomes) / counts
+        x, y, counts = prediction_curves.calibration(stated, outcomes)
         style = line_style(index, marker=True)
         few = counts < _FEWEST_JOINED
         (line,) = reliability.plot(x[~few], y[~few], **style)

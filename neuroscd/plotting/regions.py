@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from neuroscd.interpretation.formats import plural
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_shares, check_same_size
 from neuroscd.plotting.result_view import takes
-from neuroscd.interpretation.formats import plural
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, styled
 

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from neuroscd.communities.names import CommunityNames, name_communities
+from neuroscd.communities.names import CommunityNames, ensemble_partition, name_communities
 from neuroscd.errors import InputError
+from neuroscd.interpretation.findings import Findings
+from neuroscd.interpretation.models import edge_unit
 from neuroscd.plotting.checks import MissingPartError, as_labels, check_same_size
-from neuroscd.solvers.spectral import consensus
+from neuroscd.record import StoredStudy
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
@@ -36,6 +38,7 @@ class ResultView:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     atlas: "Atlas | None" = None
     full_atlas: "Atlas | None" = None
+    study: StoredStudy | None = None
 
     def need(self, name: str, what: str) -> Any:
         """Return an array, table or result, or say that `what` is absent."""
@@ -64,6 +67,12 @@ class ResultView:
         check_same_size("nodes", **{self.kind: len(self.labels)}, atlas=len(self.atlas))
         return name_communities(self.labels, self.atlas)
 
+    @property
+    def findings(self) -> Findings:
+        """The cells of a whole study."""
+        assert self.study is not None
+        return Findings.of(self.study)
+
 
 def view_of(source: Any) -> ResultView | None:
     """Return what a result holds, or None for an array, a table or anything else."""
@@ -72,10 +81,9 @@ def view_of(source: Any) -> ResultView | None:
     if isinstance(source, pd.DataFrame | pd.Series):  # whose columns are attributes too
         return None
     stored = getattr(source, "stored", source)
-    if hasattr(stored, "tables") and hasattr(stored, "arrays"):
-        kind = stored.results.get("kind") or "study"
-        parts = stored.results, stored.arrays, stored.tables, stored.atlas, stored.full_atlas
-        return ResultView(kind, *parts)
+    if isinstance(stored, StoredStudy):
+        parts = stored.arrays, stored.tables, stored.atlas, stored.full_atlas
+        return ResultView(stored.record.kind, stored.record.to_dict(), *parts, stored)
     for mark, read in (
         ("get_params", _model),
         ("null_scores", _evaluation),
@@ -90,7 +98,7 @@ def view_of(source: Any) -> ResultView | None:
 def study_of(source: Any) -> ResultView:
     """Return what a study or a validation holds, and refuse anything else."""
     view = view_of(source)
-    if view is None or "verdict" not in view.results:
+    if view is None or view.study is None:
         raise InputError(
             f"This figure needs a whole study, and was given a {type(source).__name__}. Give "
             "what run_study or load_study returns."
@@ -138,8 +146,7 @@ def _model(model: Any) -> ResultView:
     names = ("labels", "coef", "cell_coef", "coassignment")
     arrays = {name: getattr(model, f"{name}_", None) for name in names}
     if hasattr(model, "coassignment_"):  # an ensemble has no one partition
-        count, rng = int(model.memberships_.max()) + 1, np.random.default_rng(0)
-        arrays["labels"] = consensus(model.coassignment_, count, 1, rng)
+        arrays["labels"] = ensemble_partition(model)
     # A study's model numbers its classes, and keeps the table's names for them.
     classes = getattr(model, "class_names_", None) or getattr(model, "classes_", None)
     if classes is not None:
@@ -163,7 +170,9 @@ def _evaluation(evaluation: Any) -> ResultView:
     if evaluation.p_value is not None:
         keys = ("p_value", "null_scores", "null_added_value")
         results["permutation_test"] = {key: results.get(key) for key in keys}
-    return ResultView("evaluation", results, tables={"held_out_predictions": evaluation.predictions})
+    return ResultView(
+        "evaluation", results, tables={"held_out_predictions": evaluation.predictions}
+    )
 
 
 def _stability(found: Any) -> ResultView:
@@ -178,9 +187,8 @@ def _stability(found: Any) -> ResultView:
 
 
 def _cohort(cohort: Any) -> ResultView:
-    unit = "Fisher z" if cohort.recipe["fisher_z_applied"] else "Edge weight"
     arrays = {"mean_connectome": cohort.connectomes.mean(axis=0)}
     if (column := cohort.quality.get("motion_column")) in cohort.participants:
         arrays["motion"] = pd.to_numeric(cohort.participants[column], errors="coerce").to_numpy()
-    results = {"data": {"edge_weight": unit, "quality": cohort.quality}}
+    results = {"data": {"edge_weight": edge_unit(cohort), "quality": cohort.quality}}
     return ResultView("cohort", results, arrays, atlas=cohort.atlas, full_atlas=cohort.atlas)

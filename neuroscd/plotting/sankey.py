@@ -15,8 +15,8 @@ from neuroscd.communities.names import name_communities
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_labels, check_same_size
 from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes, system_groups
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import spread, text_height, wrap
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import FONT_SIZE, GREY, INK, SMALL_FONT_SIZE, styled
 

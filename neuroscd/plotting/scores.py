@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
+from neuroscd.interpretation.formats import estimate, number
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, check_same_size
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import text_height, text_width, wrap
-from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import line_style
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, FONT_SIZE, GREY, INK, SMALL_FONT_SIZE, styled
 
@@ -92,7 +92,7 @@ def plot_comparison(
     axes.locator_params(axis="x", nbins=6)
     axes.grid(axis="x")
 
-    columns = {"Score [interval]": _intervals(means, lows, highs)}
+    columns = {"Score (interval)": _intervals(means, lows, highs)}
     if n_coefficients is not None:
         counts = arrays["n_coefficients"]
         columns["Coefficients"] = [f"{n:,.0f}" if np.isfinite(n) else "" for n in counts]
@@ -102,16 +102,9 @@ def plot_comparison(
 
 def _intervals(means: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[str]:
     largest = np.abs(means[np.isfinite(means)]).max(initial=0)
-
-    def write(value: float) -> str:
-        if largest >= 100 or 0 < largest < 0.05:
-            return number(value)
-        return f"{value:z.2f}".replace("-", "\N{MINUS SIGN}")
-
+    decimals = None if largest >= 100 or 0 < largest < 0.05 else 2
     return [
-        "not available"
-        if np.isnan(mean)
-        else write(mean) + ("" if not low < high else f" [{write(low)}, {write(high)}]")
+        estimate(mean, low, high, decimals)
         for mean, low, high in zip(means, lows, highs, strict=True)
     ]
 

@@ -9,17 +9,17 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from neuroscd.communities.anatomy import APPROXIMATE, with_systems
+from neuroscd.communities.anatomy import with_systems
+from neuroscd.interpretation.findings import Findings
+from neuroscd.interpretation.formats import number, sentences
 from neuroscd.plotting import cell_parts
 from neuroscd.plotting.effects import draw_replication
-from neuroscd.plotting.findings import Findings
 from neuroscd.plotting.glass import PAIR, STACK, drawable_coordinates
 from neuroscd.plotting.grouping import Group, community_groups, system_groups
 from neuroscd.plotting.heatmap import Scale, add_colorbar, without_diagonal
-from neuroscd.plotting.result_view import ResultView, study_of
 from neuroscd.plotting.lettering import POINTS_PER_INCH, shorten, text_height, text_width, wrap
-from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import draw_symbols
+from neuroscd.plotting.result_view import ResultView, study_of
 from neuroscd.plotting.sankey import Flows, label_bars
 from neuroscd.plotting.sheet import Entries, Page
 from neuroscd.plotting.style import FAINT, GREY, INK, SMALL_FONT_SIZE, SMALLEST_FONT_SIZE, styled
@@ -58,7 +58,7 @@ def plot_summary(study: Any, *, title: str | None = None) -> Figure:
         A matplotlib figure, not yet shown or saved.
     """
     view = study_of(study)
-    findings, coords = Findings.of(view), drawable_coordinates(view.atlas)
+    findings, coords = view.findings, drawable_coordinates(view.atlas)
     groups = community_groups(view.labels, names=findings.names)
     page = Page(WIDTH, title)
     top, notes = page.top, []
@@ -67,15 +67,13 @@ def plot_summary(study: Any, *, title: str | None = None) -> Figure:
         notes.append("Brains are seen from the right and from above, with left on the left.")
     top, key = _systems_and_effects(page, top, view, findings, groups)
     top = page.legend(top, key, _SIZE)
-    if coords is not None or findings.plain.values is not None:
+    if coords is not None or findings.values is not None:
         top = _leading_cells(page, top, findings, groups, coords)
     else:
         notes.append(findings.status)
-    if findings.plain.values is not None:
-        notes.append(cell_parts.describe_values(findings))
-    if findings.were_tested and findings.tested is not findings.plain:
-        notes.append("Cells were tested on the log connectome.")
-    return page.finish(top, note=" ".join([*notes, APPROXIMATE * findings.names.approximate]))
+    if findings.values is not None:
+        notes.append(findings.value_note)
+    return page.finish(top, note=sentences(*notes, findings.names.note))
 
 
 def _brains(page: Page, top: float, groups: list[Group], coords: np.ndarray) -> float:
@@ -117,7 +115,7 @@ def _systems_and_effects(
         page.heading(_MARGIN, top, "Mean connectome")
     elif paired:
         page.heading(_MARGIN, top, "Each cell's effect in both cohorts")
-    several = len(findings.plain.mean) > 1
+    several = len(findings.effects.mean) > 1
     what = "Differences between classes" if several else "Effect in each cell"
     top = page.heading(_HEATMAP_LEFT - 0.1, top, what) + 0.02
 
@@ -133,7 +131,7 @@ def _systems_and_effects(
         beside, centres = flows.draw(axes, (width, height), bar=0.07)
         label_bars(axes, labels, beside, 0, _SIZE, longest_leader=0.14)
     elif mean is not None:
-        centres = _mean_connectome(axes, mean, groups, (width, height), findings.plain.unit)
+        centres = _mean_connectome(axes, mean, groups, (width, height), findings.unit)
     elif paired:
         scatter = page.axes(left + 0.5, top + 0.05, (width - 0.45, width - 0.45))
         dots = draw_replication(scatter, findings, view.tables["cells"], size=3)
@@ -234,19 +232,19 @@ def _leading_cells(
             page.symbol(left + 0.05, y, group)
             name = ("Within " if len(pairs[-1]) == 1 else "") + group.name
             y = page.write(left + 0.14, y, wrap(name, step - 0.25, _SIZE), size=_SIZE)
-        line = wrap(cell_parts.cell_line(findings, cell), step - 0.25, _SIZE)
+        line = wrap(findings.line(cell), step - 0.25, _SIZE)
         start = max(start, page.write(left + 0.14, y, line, size=_SIZE, color=GREY) + 0.05)
     inset = 0.5 if findings.classes is None else 0.18
     rows = cell_parts.CLASS_ROW * len(findings.classes or ())
     values = step - brain[0] - inset - 0.2, max(0.95, rows)
     for column, (cell, pair) in enumerate(zip(cells, pairs, strict=True)):
-        left, scale = _MARGIN + column * step, findings.read(cell).scale
+        left = _MARGIN + column * step
         if coords is not None:
             axes = page.axes(left, start, brain)
             STACK.draw(axes, line_width=0.4, plain=True)
-            sign = cell_parts.claimed_sign(findings, cell)
+            sign = findings.mark(cell)
             cell_parts.draw_connection(axes, STACK, coords, pair, sign, size=2.6)
-        if scale.values is not None:
+        if findings.values is not None:
             axes = page.axes(left + brain[0] + inset, start + 0.03, values)
-            cell_parts.draw_values(axes, findings, cell, scale, values)
+            cell_parts.draw_values(axes, findings, cell, values)
     return start + max(brain[1], values[1] + 0.33) + 0.05

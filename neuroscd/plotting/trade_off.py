@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from neuroscd.errors import InputError
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, as_shares, check_same_size
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import spread, text_width, wrap
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, CHOSEN, GREY, SMALL_FONT_SIZE, styled
 

@@ -12,12 +12,12 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers
 from neuroscd.plotting.heatmap import add_colorbar, ink_over
-from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.lettering import text_width, wrap
-from neuroscd.interpretation.formats import number
+from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Sheet
 from neuroscd.plotting.style import ACCENT, CHOSEN, FAINT, GREY, SMALL_FONT_SIZE, styled
 

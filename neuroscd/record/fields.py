@@ -25,14 +25,30 @@ class Estimate:
 Scores = dict[str, dict[str, Estimate]]
 
 
+# The verdict's questions by key, in the order in which they are answered.
+QUESTIONS = {
+    "chance": "Better than chance?",
+    "atlas": "Better than the atlas's systems?",
+    "covariates": "Better than the covariates alone?",
+    "edge_ridge": "Better than ridge on all edges?",
+    "stable": "Are the communities stable?",
+    "unsupervised": "Better than unsupervised communities?",
+    "target_adds": "Does the target add to their stability?",
+}
+# What keeps a "Yes" from standing alone.
+Qualifier = Literal["weak", "cautions", "scan_length"]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Answer:
     """`answer` is one of a few fixed values, for programs. `label` words it for people."""
 
+    key: str
     question: str
     answer: str
     label: str
     evidence: str
+    qualifiers: list[Qualifier]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import Atlas
+from neuroscd.evaluation.levels import chance_level
 from neuroscd.record.conversion import from_plain
-from neuroscd.record.fields import Record, StudyRecord, ValidationRecord
+from neuroscd.record.fields import QUESTIONS, Record, StudyRecord, ValidationRecord
 from neuroscd.record.names import with_names
 
 Tables = dict[str, pd.DataFrame]
@@ -41,7 +42,7 @@ def read_record(
 def _to_version_2(results: dict[str, Any]) -> dict[str, Any]:
     unrecorded = {
         "kind": "study",
-        "chance": 0.5 if results["classes"] else 0.0,
+        "chance": chance_level(bool(results["classes"])),
         "effects_adjusted_for": results["covariates"],
         "limits": _LIMITS_OF_VERSION_1,
     }
@@ -50,6 +51,7 @@ def _to_version_2(results: dict[str, Any]) -> dict[str, Any]:
 
 
 def _to_version_3(results: dict[str, Any]) -> dict[str, Any]:
+    results["verdict"] = [_keyed(item) for item in results["verdict"]]
     if results.get("added_value") is not None:
         results["added_value_against"] = "covariates"
     if results["model"].get("edge_transform"):  # then cells were tested on that scale alone
@@ -60,6 +62,14 @@ def _to_version_3(results: dict[str, Any]) -> dict[str, Any]:
                     "n_transformed_significant": counts["n_significant"],
                 }
     return results
+
+
+def _keyed(item: dict[str, Any]) -> dict[str, Any]:
+    """Return an answer with the key and the qualifiers that only its English used to give."""
+    key = next(key for key, question in QUESTIONS.items() if question == item["question"])
+    words = {"weak": "too weak", "cautions": "cautions", "scan_length": "scan lengths"}
+    qualifiers = [name for name, sign in words.items() if sign in item["label"]]
+    return item | {"key": key, "qualifiers": qualifiers}
 
 
 def named_tables(record: Record, tables: Tables, atlas: Atlas) -> Tables:

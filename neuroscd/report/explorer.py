@@ -9,18 +9,18 @@ from matplotlib.colors import to_hex
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
+from neuroscd.cohort import Atlas
 from neuroscd.communities.anatomy import with_systems
-from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.findings import Findings
+from neuroscd.interpretation.formats import number
+from neuroscd.interpretation.opening import describe_cell
 from neuroscd.plotting import cell_parts
-from neuroscd.plotting.findings import Effects, Findings
 from neuroscd.plotting.glass import drawable_coordinates, outline_of
 from neuroscd.plotting.grouping import Group, community_groups, system_groups
-from neuroscd.plotting.result_view import ResultView
-from neuroscd.interpretation.formats import number
 from neuroscd.plotting.palette import ink_on
 from neuroscd.plotting.sankey import Flows
 from neuroscd.plotting.style import FAINT
-from neuroscd.report.opening import describe_cell
+from neuroscd.record import StoredStudy
 from neuroscd.report.tables import N_CELLS, cell_facts
 
 # A subject's value in a cell takes one byte: its place in the cell's range, which is finer than
@@ -38,37 +38,37 @@ _MARKS = {1: "▲", -1: "▼", 0: "●"}
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "L", Path.CURVE3: "Q", Path.CURVE4: "C"}
 
 
-def explorer_data(view: ResultView, findings: Findings) -> dict[str, Any]:
+def explorer_data(study: StoredStudy, findings: Findings) -> dict[str, Any]:
     """Return the communities, cells, flows, brain outlines and subjects' values."""
-    groups = community_groups(view.labels, names=findings.names)
-    coords = drawable_coordinates(view.atlas)
+    groups = community_groups(study.arrays["labels"], names=findings.names)
+    coords = drawable_coordinates(study.atlas)
     return {
         "communities": [
             {"letter": g.letter, "name": g.name, "color": g.color, "nodes": g.nodes.tolist()}
             for g in groups
         ],
-        **_cells(findings, view),
-        "flows": _flows(view, groups),
+        **_cells(findings),
+        "flows": _flows(study.atlas, groups),
         "views": [] if coords is None else [_view(coords, *view) for view in _VIEWS],
         "mostEdges": cell_parts.MOST_EDGES,
         "subjects": _subjects(findings),
     }
 
 
-def _cells(findings: Findings, view: ResultView) -> dict[str, Any]:
+def _cells(findings: Findings) -> dict[str, Any]:
     values, scale = cell_parts.overview(findings)
     colormap = colormaps[scale.colormap].with_extremes(bad=FAINT)
     colors = colormap((values - scale.low) / (scale.high - scale.low))
     every = np.arange(len(values))
-    facts = cell_facts(findings, view.tables["cells"], every)
-    signs = {cell: cell_parts.mark_of(findings, cell) for cell in every[findings.p <= LEVEL]}
+    facts = cell_facts(findings, every)
+    signs = {cell: findings.mark(cell) for cell in findings.passing}
     cells = [
         {
             "pair": [int(findings.first[cell]), int(findings.second[cell])],
             "color": to_hex(colors[cell]),
             "ink": ink_on(colors[cell]),
             "mark": _MARKS[signs[cell]] if cell in signs else "",
-            "edgeColor": cell_parts.EDGE_COLORS[cell_parts.claimed_sign(findings, cell)],
+            "edgeColor": cell_parts.EDGE_COLORS[findings.mark(cell)],
             "text": describe_cell(findings, cell),
             "facts": [column[cell] for column in facts.values()],
             "empty": not findings.n_edges[cell],
@@ -84,7 +84,7 @@ def _cells(findings: Findings, view: ResultView) -> dict[str, Any]:
             "ends": [number(scale.low, 2), number(scale.high, 2)],
             "colors": [to_hex(color) for color in colormap(np.linspace(0, 1, 11))],
             "marks": [
-                f"{mark} {cell_parts.mark_meaning(findings, sign)}"
+                f"{mark} {findings.mark_meaning(sign)}"
                 for sign, mark in _MARKS.items()
                 if sign in signs.values()
             ],
@@ -92,9 +92,8 @@ def _cells(findings: Findings, view: ResultView) -> dict[str, Any]:
     }
 
 
-def _flows(view: ResultView, groups: list[Group]) -> dict[str, Any] | None:
-    assert view.atlas is not None
-    atlas, _ = with_systems(view.atlas)
+def _flows(atlas: Atlas, groups: list[Group]) -> dict[str, Any] | None:
+    atlas, _ = with_systems(atlas)
     if atlas.systems is None:
         return None
     flows = Flows.between(system_groups(atlas), groups)
@@ -126,27 +125,26 @@ def _view(coords: np.ndarray, along: str, name: str, box: tuple[int, ...]) -> di
 
 
 def _subjects(findings: Findings) -> dict[str, Any] | None:
-    if not (scales := findings.scales):
+    if findings.values is None or (y := findings.y) is None:
         return None
-    y = findings.y
-    count = min(len(y), _MOST_POINTS, _MOST_BYTES // (len(scales) * len(findings.p)))
+    count = min(len(y), _MOST_POINTS, _MOST_BYTES // len(findings.p))
     rows = np.argsort(y, kind="stable")[np.linspace(0, len(y) - 1, count).round().astype(int)]
-    note = cell_parts.describe_values(findings)
+    note = findings.value_note
     if count < len(y):
         note += f" {count:,} of the {len(y):,} scans are drawn; means and fits use all."
     return {
         "classes": findings.classes,
-        "target": findings.results["target"],
+        "target": findings.record.target,
         "y": y[rows].tolist(),
         "yAxis": _axis(y),
-        "scales": [_scale(findings, scale, rows) for scale in scales],
+        "scale": _scale(findings, np.nan_to_num(findings.values), y, rows),
         "note": note,
     }
 
 
-def _scale(findings: Findings, scale: Effects, rows: np.ndarray) -> dict[str, Any]:
-    assert scale.values is not None
-    values, y = np.nan_to_num(scale.values), findings.y
+def _scale(
+    findings: Findings, values: np.ndarray, y: np.ndarray, rows: np.ndarray
+) -> dict[str, Any]:
     low, span = values.min(axis=0), np.ptp(values, axis=0)
     shares = (values - low) / np.where(span > 0, span, 1)
     if findings.classes is None:
@@ -157,7 +155,7 @@ def _scale(findings: Findings, scale: Effects, rows: np.ndarray) -> dict[str, An
         summary = [shares[own].mean(axis=0) if own.any() else 0 * low for own in present]
     packed = np.rint(_STEPS * shares[rows].T).astype(np.uint8).tobytes()
     return {
-        "unit": scale.unit + ", adjusted" * bool(findings.adjusted_for),
+        "unit": findings.value_label,
         "values": base64.b64encode(packed).decode(),
         "ticks": [_axis(column)["ticks"] for column in values.T],
         "summary": np.transpose(summary).round(4).tolist(),

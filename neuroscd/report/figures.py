@@ -44,9 +44,11 @@ def _posterior(view: ResultView) -> Figure:
 
 
 def _tested_communities(view: ResultView) -> Figure:
-    tested = ResultView(view.kind, arrays={"labels": view.need("tested_labels", "a tested partition")})
+    tested = ResultView(
+        view.kind, arrays={"labels": view.need("tested_labels", "a tested partition")}
+    )
     halved = view.results["cell_tests"]["n_discovery"]
-    title = "The tested partition" + ", from half of the subjects" * bool(halved)
+    title = "The tested partition" + (", from half of the subjects" if halved else "")
     return plotting.plot_community_panels(tested, view.atlas, title=title)
 
 
@@ -88,7 +90,9 @@ _FIGURES: dict[str, Callable[[ResultView], Figure]] = {
 }
 
 
-def draw_figures(view: ResultView, folder: Path, n_jobs: int | None, verbose: bool) -> dict[str, Picture]:
+def draw_figures(
+    view: ResultView, folder: Path, n_jobs: int | None, verbose: bool
+) -> dict[str, Picture]:
     """Save each figure as PNG and PDF, and return the pictures by name."""
     progress = "Figures" if verbose else None
     pictures = run_tasks(_draw, (view, folder), list(_FIGURES), n_jobs=n_jobs, progress=progress)

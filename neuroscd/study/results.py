@@ -1,8 +1,7 @@
 """The content of results.json."""
 
 import json
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,14 @@ from neuroscd.evaluation import CellTests, Evaluation, Stability
 from neuroscd.evaluation.association import CellRegression
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.trade_off import TradeOff
+from neuroscd.interpretation.cautions import find_limits
+from neuroscd.interpretation.models import describe_moves, edge_unit
+from neuroscd.interpretation.verdict import verdict
 from neuroscd.options.study import ARGUMENTS
 from neuroscd.record import FORMAT_VERSION, read_record
 from neuroscd.runtime.checkpoint import versions
 from neuroscd.runtime.storage import to_json
 from neuroscd.solvers.partitions import community_letters
-from neuroscd.study.cautions import find_limits
-from neuroscd.study.verdict import verdict
 
 _TUNABLE = ("n_communities", "solver", "balance", "lasso", "ridge", "rho")
 
@@ -88,9 +88,7 @@ def common_results(
         "data": {
             "notes": cohort.notes,
             "methods": cohort.methods(),
-            "edge_weight": "Fisher z"
-            if cohort.holds == "pearson_z" or cohort.recipe["fisher_z_applied"]
-            else "Edge weight",
+            "edge_weight": edge_unit(cohort),
             "quality": cohort.quality,
         },
         "options": json.loads(to_json(options, default=repr)),
@@ -117,7 +115,8 @@ def finished(
 ) -> dict[str, Any]:
     """Return the results as plain JSON values, with their verdict."""
     plain = json.loads(to_json({"kind": kind, **results, "warnings": warnings, "command": command}))
-    return read_record(plain | {"verdict": verdict(plain)}, strict=True).to_dict()
+    record = read_record(plain, strict=True)
+    return replace(record, verdict=verdict(record)).to_dict()
 
 
 def _model_summary(model: Any, run: Run) -> dict[str, Any]:
@@ -169,39 +168,14 @@ def _stability(found: Stability) -> dict[str, Any]:
 
 def _trade_off(found: TradeOff, model: Any, systems: Any) -> dict[str, Any]:
     moved = found.own_labels != model.labels_
-    n_moved, n_nodes = int(moved.sum()), len(moved)
-    summary = (
-        f"Left to the mean network alone, {n_nodes - n_moved} of the {n_nodes} nodes "
-        f"({1 - moved.mean():.0%}) would stay in these communities: so much of the partition is "
-        "the network's own."
-    )
-    if n_moved:
-        summary += f" The target moved the other {n_moved}"
-        if systems is not None:
-            most = Counter(np.asarray(systems)[moved].tolist()).most_common(3)
-            summary += ", among them " + ", ".join(f"{n} {name}" for name, n in most)
-        summary += ". A meaningless target moves nodes too, so a move is no finding by itself."
     return {
         "balances": found.balances,
         "scores": found.scores,
         "agreement": found.agreement,
         "chosen": model.balance_,
-        "n_moved": n_moved,
-        "summary": summary,
+        "n_moved": moved.sum(),
+        "summary": describe_moves(moved, systems),
     }
-
-
-def describe_model(results: dict[str, Any]) -> str:
-    """Say what the model of all subjects is."""
-    model = results["model"]
-    rivals = [name for name in model["solvers_tried"] if name != model["solver"]]
-    over = f" (chosen over {' and '.join(rivals)})" if rivals else ""
-    balance = "" if model.get("balance") is None else f", balance {model['balance']:g}"
-    edges = ", on log connectomes" if model.get("edge_transform") else ""
-    return (
-        f"Final model: {model['n_communities']} communities, solver {model['solver']}{over}"
-        f"{balance}, lasso {model['lasso']:.3g}, ridge {model['ridge']:.3g}{edges}."
-    )
 
 
 def python_call(options: dict[str, Any]) -> str:

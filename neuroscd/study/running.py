@@ -20,6 +20,7 @@ from neuroscd.evaluation.resampling import N_PERMUTED, resample
 from neuroscd.evaluation.run import Run, start_run
 from neuroscd.evaluation.scheme import Scheme
 from neuroscd.evaluation.trade_off import trade_off
+from neuroscd.interpretation.cautions import find_cautions
 from neuroscd.options.study import (
     ARGUMENTS,
     BASELINES,
@@ -32,7 +33,6 @@ from neuroscd.runtime.progress import progress_line
 from neuroscd.runtime.signals import stopping_on_sigterm
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results
-from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import prepare_folder, write_folder
 from neuroscd.study.model_file import MODEL_FILE, write_model
 from neuroscd.study.noting import Notes

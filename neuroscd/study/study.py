@@ -1,7 +1,6 @@
 """A finished study, as `run_study` returns it and `load_study` reopens it."""
 
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from neuroscd.cohort import Atlas, Cohort, load_like
 from neuroscd.errors import InputError
 from neuroscd.estimators import WithCovariates
 from neuroscd.evaluation import CellTests, Evaluation, Stability
+from neuroscd.interpretation import printout
 from neuroscd.record import StoredStudy, StudyRecord
 from neuroscd.record.conversion import to_plain
 from neuroscd.record.names import labels_of
@@ -20,9 +20,7 @@ from neuroscd.study.contents import STABILITY_ARRAYS
 from neuroscd.study.folder import read_study
 from neuroscd.study.model_file import read_model
 from neuroscd.study.prediction import warn_of_ranges
-from neuroscd.study.results import describe_model
 from neuroscd.study.validation import Validation, validate
-from neuroscd.study.verdict import verdict_html, verdict_lines
 
 
 @dataclass(repr=False)
@@ -165,15 +163,10 @@ class Study:
         return validate(self.stored, model, ranges, cohort, output, asked, command, verbose)
 
     def __repr__(self) -> str:
-        results = self.results
-        model = " ".join(filter(None, [results["model"].get("choice"), describe_model(results)]))
-        parts = [results["description"], "", repr(self.evaluation), "", model]
-        return "\n".join([*parts, *verdict_lines(results)])
+        return printout.as_text(self.stored)
 
     def _repr_html_(self) -> str:
-        results = self.results
-        opening = f"<p>{escape(results['description'])} {escape(describe_model(results))}</p>"
-        return opening + verdict_html(results) + self.evaluation._repr_html_()
+        return printout.as_html(self.stored)
 
 
 def _aligned(cohort: Cohort, recipe: dict[str, Any]) -> Cohort:

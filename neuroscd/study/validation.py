@@ -1,7 +1,6 @@
 """A finished study, scored on a second cohort."""
 
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +15,16 @@ from neuroscd.evaluation.cell_testing import given_tests
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.validation import beside_study, score_new_people, start_validation
+from neuroscd.interpretation import printout
+from neuroscd.interpretation.cautions import find_cautions
 from neuroscd.record import StoredStudy
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results, tables
-from neuroscd.study.cautions import find_cautions
 from neuroscd.study.folder import prepare_folder, write_folder
 from neuroscd.study.noting import Notes
 from neuroscd.study.prediction import needed_covariates
 from neuroscd.study.ranges import out_of_range
-from neuroscd.study.verdict import verdict_html, verdict_lines
 
 _N_NAMED = 5
 
@@ -54,12 +53,10 @@ class Validation:
     stored: StoredStudy
 
     def __repr__(self) -> str:
-        parts = [self.results["description"], "", repr(self.evaluation), ""]
-        return "\n".join([*parts, *verdict_lines(self.results)])
+        return printout.as_text(self.stored)
 
     def _repr_html_(self) -> str:
-        opening = f"<p>{escape(self.results['description'])}</p>"
-        return opening + verdict_html(self.results) + self.evaluation._repr_html_()
+        return printout.as_html(self.stored)
 
 
 def validate(

@@ -7,7 +7,6 @@ from matplotlib.text import Text
 
 from neuroscd import plotting as plots
 from neuroscd.errors import InputError
-from neuroscd.plotting.result_view import study_of
 from tests.plotting.studies import NAMES, cell_means, site_adjusted
 
 
@@ -20,12 +19,12 @@ def assert_fit_for_a_journal(figure, assert_clear):
 
 def with_communities(study, count):
     """Return the study with `count` made-up communities."""
-    view, rng = study_of(study), np.random.default_rng(count)
-    rows = rng.integers(len(view.tables["cells"]), size=count * (count + 1) // 2)
-    arrays = {name: a[:, rows] if "cell_means" in name else a for name, a in view.arrays.items()}
-    arrays["labels"] = rng.permutation(len(view.labels)) % count
-    cells = view.tables["cells"].iloc[rows].reset_index(drop=True)
-    return replace(view, arrays=arrays, tables={**view.tables, "cells": cells})
+    stored, rng = study.stored, np.random.default_rng(count)
+    rows = rng.integers(len(stored.tables["cells"]), size=count * (count + 1) // 2)
+    arrays = {name: a[:, rows] if "cell_means" in name else a for name, a in stored.arrays.items()}
+    arrays["labels"] = rng.permutation(len(stored.arrays["labels"])) % count
+    cells = stored.tables["cells"].iloc[rows].reset_index(drop=True)
+    return replace(stored, arrays=arrays, tables={**stored.tables, "cells": cells})
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -37,15 +36,15 @@ def test_the_summary_is_fit_for_a_journal(finished, name, assert_clear):
 
 @pytest.mark.parametrize("count", [2, 7, 30])
 def test_the_summary_holds_any_number_of_communities(finished, count, wordy, assert_clear):
-    view = replace(with_communities(finished("patients").study, count), atlas=wordy)
-    assert_fit_for_a_journal(plots.plot_summary(view, title="A title " * 20), assert_clear)
+    stored = replace(with_communities(finished("patients").study, count), atlas=wordy)
+    assert_fit_for_a_journal(plots.plot_summary(stored, title="A title " * 20), assert_clear)
 
 
 @pytest.mark.parametrize("factor", [1e-5, 0.03, 3e5])
 def test_ticks_stay_apart_in_any_unit(finished, factor, assert_clear):
-    view = study_of(finished("hostile").study)
-    arrays = {**view.arrays, "cell_means": factor * view.arrays["cell_means"]}
-    assert_clear(plots.plot_summary(replace(view, arrays=arrays)))
+    stored = finished("hostile").study.stored
+    arrays = {**stored.arrays, "cell_means": factor * stored.arrays["cell_means"]}
+    assert_clear(plots.plot_summary(replace(stored, arrays=arrays)))
 
 
 @pytest.mark.parametrize("name", ["patients", "hostile", "adjusted"])
@@ -80,7 +79,7 @@ def test_a_cell_is_drawn_at_its_nodes_beside_its_subjects(finished):
     made = finished("patients")
     nodes, coords = made.study.communities, made.cohort.atlas.coords
     figure = plots.plot_leading_cells(made.study, [("D", "B")])
-    *_, brain, plain, _ = figure.axes
+    *_, brain, plain = figure.axes
     for line, letter in zip(brain.lines, "BD", strict=True):
         own = coords[(nodes["community"] == letter).to_numpy()]
         np.testing.assert_allclose(line.get_xydata()[: len(own)], own[:, 1:])

@@ -6,7 +6,6 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from neuroscd import write_report
-from neuroscd.plotting.result_view import study_of
 from neuroscd.report.page import render
 from tests.plotting.studies import finished  # noqa: F401
 
@@ -24,7 +23,7 @@ def report(finished, tmp_path_factory):  # noqa: F811
         if name in ILLUSTRATED:
             shutil.copy(write_report(made.folder, verbose=False), path)
         else:
-            path.write_text(render(study_of(made.study), {}), "utf-8")
+            path.write_text(render(made.study.stored, {}), "utf-8")
         return path
 
     return write

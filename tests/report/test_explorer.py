@@ -4,8 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from neuroscd.plotting.findings import Findings
-from neuroscd.plotting.result_view import study_of
+from neuroscd.interpretation.findings import Findings
 from neuroscd.report.explorer import explorer_data
 from tests.plotting.studies import cell_means, site_adjusted
 
@@ -94,11 +93,11 @@ def test_without_places_or_systems_the_values_remain(visit):
 
 
 def test_a_large_cohort_is_sampled_and_says_so(finished):
-    view = study_of(finished("patients").study)
+    study = finished("patients").study.stored
     rows = np.arange(12_000) % 60
-    by_subject = {n: a[rows] for n, a in view.arrays.items() if n == "y" or "cell_means" in n}
-    view = replace(view, arrays={**view.arrays, **by_subject})
-    subjects = explorer_data(view, Findings.of(view))["subjects"]
-    assert sum(len(base64.b64decode(scale["values"])) for scale in subjects["scales"]) <= 600_000
+    by_subject = {n: a[rows] for n, a in study.arrays.items() if n == "y" or "cell_means" in n}
+    study = replace(study, arrays={**study.arrays, **by_subject})
+    subjects = explorer_data(study, Findings.of(study))["subjects"]
+    assert len(base64.b64decode(subjects["scale"]["values"])) <= 600_000
     assert "of the 12,000 scans are drawn" in subjects["note"]
-    assert np.mean(subjects["y"]) == pytest.approx(view.arrays["y"].mean(), abs=0.01)
+    assert np.mean(subjects["y"]) == pytest.approx(study.arrays["y"].mean(), abs=0.01)

@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from neuroscd import load_study
-from neuroscd.plotting.result_view import study_of
 from neuroscd.report.page import render
 from neuroscd.study.folder import FIGURE_NAMES
 from tests.plotting.studies import CLASSES, NAMES, SYSTEMS, TARGET
@@ -147,6 +146,6 @@ def test_a_validation_says_what_held_in_the_new_people(finished, visit):
 
 def test_a_study_of_version_1_keeps_its_sections_and_claims_no_cell(tmp_path):
     folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "v1", tmp_path / "study")
-    page = render(study_of(load_study(folder)), {})
+    page = render(load_study(folder).stored, {})
     assert set(re.findall(r'<section id="(\w+)"', page)) >= RELEASED_SECTIONS
     assert "stored by neuroscd 0.1" in page and 'id="findings"' not in page

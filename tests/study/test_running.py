@@ -16,7 +16,6 @@ from neuroscd import (
 )
 from neuroscd.study.folder import read_study
 from neuroscd.study.tables import write_table
-from neuroscd.study.verdict import verdict
 
 QUICK = {
     "settings": {"n_communities": 3, "solver": "spectral", "cv": 2},
@@ -27,7 +26,7 @@ QUICK = {
 
 
 def answers(results):
-    return [item["answer"] for item in verdict(results)]
+    return [item["answer"] for item in results["verdict"]]
 
 
 @pytest.fixture(scope="module")

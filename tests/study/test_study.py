@@ -1,6 +1,5 @@
 """A study with the default model: its verdict, its folder, and a second cohort."""
 
-import copy
 import inspect
 import json
 from dataclasses import replace
@@ -23,9 +22,8 @@ from neuroscd import (
 )
 from neuroscd.cli.parser import build_parser
 from neuroscd.cli.study_options import study_options
+from neuroscd.interpretation.methods import methods_paragraph
 from neuroscd.options.study import ARGUMENTS, PRESETS, SETTINGS
-from neuroscd.report.wording import methods_paragraph
-from neuroscd.study.verdict import verdict, with_interval
 
 QUICK = {"folds": 3, "splits": 0, "baselines": [], "verbose": False}
 
@@ -42,10 +40,6 @@ def study(everyone, tmp_path_factory):
     options = QUICK | {"splits": 3, "baselines": ["unsupervised", "edge_ridge"], "positive": 1}
     folder, settings = tmp_path_factory.mktemp("study"), {"n_communities": 3}
     return run_study(everyone[:140], "dx", folder, settings=settings, covariates=["age"], **options)
-
-
-def labels(results):
-    return [item["label"] for item in verdict(results)]
 
 
 def test_the_default_is_recorded_tested_and_described(study):
@@ -70,38 +64,6 @@ def test_the_default_is_recorded_tested_and_described(study):
     for words in "matrix logarithm", "balanced search", "splines", "No setting was tuned":
         assert words in methods
     assert "nested" not in methods
-
-
-def test_the_verdict_follows_the_numbers(study):
-    results = copy.deepcopy(study.results)
-    results["differences"]["edge_ridge"]["auc"] = {"mean": -0.1, "low": -0.2, "high": -0.01}
-    results["differences"]["unsupervised"]["auc"] = {"mean": 0.1, "low": -0.01, "high": 0.2}
-    results["stability"] |= {"agreement": 1.0, "p_value": 0.4}
-    assert labels(results)[3:] == ["Worse", "Yes", "Not shown", "Not shown"]
-    results["caution_topics"] = ["motion"]
-    assert labels(results)[0] == "Yes, with cautions"
-    results["added_value"]["auc"] |= {"mean": -0.01, "low": -0.05}
-    assert labels(results)[:3:2] == ["Not shown", "Not shown"]
-    results["added_value"]["auc"] |= {"mean": 0.05, "p": 0.2}
-    assert labels(results)[:3:2] == ["Not shown", "Not shown"]
-
-
-@pytest.mark.parametrize("p", [0.001, 0.03, 0.05, 0.051, 0.4])
-def test_without_permutations_the_verdict_agrees_with_the_reported_p(study, p):
-    results = copy.deepcopy(study.results) | {"permutation_test": None}
-    results["scores"]["supervised"]["auc"]["low"] = 0.45
-    results["added_value"]["auc"] = {"mean": 0.06, "low": -0.001, "high": 0.12, "p": p}
-    chance, _, added, *_ = verdict(results)
-    assert chance["answer"] == added["answer"] == ("Yes" if p <= 0.05 else "No")
-    assert f"one-sided t-test of the change (p = {p:g})" in added["evidence"]
-    assert f"t-test of it gave p = {p:g}." in methods_paragraph(results)
-    results["scores"]["combined"]["auc"]["mean"] = 0.49
-    assert verdict(results)[2]["answer"] == "No"
-
-
-def test_small_numbers_and_constants():
-    assert with_interval({"mean": 4e-5, "low": 3e-5, "high": 5e-5}) == "4e-05 (3e-05 to 5e-05)"
-    assert with_interval({"mean": 0.5, "low": 0.5, "high": 0.5}) == "0.500"
 
 
 def test_a_reopened_study_is_the_same_and_predicts_the_tables_labels(study, everyone):

@@ -47,9 +47,9 @@ function choose(first, second = null) {
   const edges = second === null ? [] : edgesOf(chosen, data.mostEdges);
   byId("detail-brain").replaceChildren(...data.views.map((view) =>
     drawBrain(view, chosen, edges, cell.edgeColor, nameOf)));
-  const scales = subjects && !cell.empty ? subjects.scales : [];
-  byId("detail-values").replaceChildren(...scales.map((scale) => drawValues(subjects, scale, index)));
-  byId("detail-note").textContent = scales.length ? subjects.note : "";
+  const hasValues = subjects && !cell.empty;
+  byId("detail-values").replaceChildren(...(hasValues ? [drawValues(subjects, subjects.scale, index)] : []));
+  byId("detail-note").textContent = hasValues ? subjects.note : "";
   byId("detail-facts").replaceChildren(...(cell.empty ? [] : data.facts).flatMap((heading, row) =>
     [html("dt", {}, heading), html("dd", {}, cell.facts[row])]));
   byId("detail-nodes").replaceChildren(byId("nodes").tHead.cloneNode(true),

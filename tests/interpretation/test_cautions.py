@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.null_cohorts import null_cohort
 from benchmarks.validity import by_length, default_run
-from neuroscd.study.cautions import find_cautions, find_limits
+from neuroscd.interpretation.cautions import find_cautions, find_limits
 
 COHORT = null_cohort("plain", 0, n_people=120, correlations=True)[0]
 Y = COHORT.participants["y"].to_numpy()

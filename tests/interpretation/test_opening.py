@@ -6,9 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from neuroscd.plotting.findings import Findings
-from neuroscd.plotting.result_view import study_of
-from neuroscd.report.opening import opening
+from neuroscd.interpretation.opening import opening
 from neuroscd.report.page import render
 from tests.factories import cohort_of, planted, target_for
 from tests.plotting.studies import cell_means, quick_study
@@ -17,13 +15,14 @@ DIRECTION = re.compile(r"higher|lower|rises|falls")
 
 
 def opening_of(study, cells=None, **results):
-    view = study_of(study)
-    tables = {**view.tables, "cells": view.tables["cells"].assign(**cells or {})}
-    return opening(Findings.of(replace(view, results={**view.results, **results}, tables=tables)))
+    stored = study.stored
+    tables = {**stored.tables, "cells": stored.tables["cells"].assign(**cells or {})}
+    return opening(replace(stored, record=replace(stored.record, **results), tables=tables))
 
 
-def answered(study, answer, label=None):
-    return [row | {"answer": answer, "label": label or answer} for row in study.results["verdict"]]
+def answered(study, answer, *qualifiers):
+    verdict = study.stored.record.verdict
+    return [replace(row, answer=answer, qualifiers=qualifiers) for row in verdict]
 
 
 def letters_in(sentence):
@@ -61,13 +60,13 @@ def test_with_covariates_the_headline_is_the_added_value(finished):
     assert f"a change of {study.results['added_value']['r2']['mean']:+.2f}" in said.evidence
     assert len(said.leading) == 3
     assert all("falls with y: partial r = \N{MINUS SIGN}0." in text for text in said.leading)
-    verdict = study.results["verdict"][:1] + answered(study, "No")[1:]
-    assert opening_of(study, verdict=verdict).headline.startswith("These data do not show")
+    verdict = study.stored.record.verdict[:1] + answered(study, "No")[1:]
+    assert opening_of(study, verdict=verdict).headline.startswith("These data give no evidence")
 
 
 def test_a_shuffled_target_claims_nothing(finished):
     said = opening_of(finished("null").study)
-    assert said.headline == "These data do not show that the networks predict y."
+    assert said.headline == "These data give no evidence that the networks predict y."
     assert said.cells.startswith("No finding is claimed.")
     assert not said.leading and not DIRECTION.search(repr(said))
 
@@ -89,7 +88,7 @@ def test_prediction_alone_makes_no_cell_a_finding(finished, p, expected):
 
 def test_a_qualified_yes_qualifies_the_headline(finished):
     study = finished("patients").study
-    said = opening_of(study, verdict=answered(study, "Yes", "Yes, if scan lengths are alike"))
+    said = opening_of(study, verdict=answered(study, "Yes", "scan_length"))
     assert said.headline == "The networks predict diagnosis, if scan lengths are alike."
 
 
@@ -99,15 +98,10 @@ def test_cells_are_ranked_by_evidence_and_not_by_their_coefficients(finished):
     assert [letters_in(text) for text in opening_of(study).leading] == list(map(tuple, expected))
 
 
-def test_a_direction_that_fisher_z_contradicts_is_said_to_be_the_log_connectomes(finished):
+def test_a_caution_does_not_erase_too_weak(finished):
     study = finished("patients").study
-    low, high = study.cells["adjusted_effect_low"], study.cells["adjusted_effect_high"]
-    flipped = {"adjusted_effect_low": -high, "adjusted_effect_high": -low}
-    flipped["adjusted_effect"] = -study.cells["adjusted_effect"]
-    before, after = opening_of(study).leading[0], opening_of(study, flipped).leading[0]
-    assert before.startswith("Connectivity") and after.startswith("On the log connectome")
-    assert DIRECTION.findall(before) == DIRECTION.findall(after)
-    assert "In Fisher z it goes the other way" in after
+    said = opening_of(study, verdict=answered(study, "Yes", "weak", "cautions"), cautions=["x"])
+    assert said.headline.endswith("diagnosis, but too weakly to use, with 1 caution.")
 
 
 def test_classes_that_are_codes_are_called_classes(finished):
@@ -116,11 +110,11 @@ def test_classes_that_are_codes_are_called_classes(finished):
 
 
 def test_where_the_cells_have_no_test_the_split_tests_are_named_as_such(finished):
-    view = study_of(finished("adjusted").study)
-    untested = {**view.tables, "cells": view.tables["cells"].assign(p_corrected=np.nan)}
-    page = render(replace(view, tables=untested), {})
-    best = view.tables["cell_tests"].nlargest(1, "statistic").iloc[0]
+    stored = finished("adjusted").study.stored
+    untested = {**stored.tables, "cells": stored.tables["cells"].assign(p_corrected=np.nan)}
+    page = render(replace(stored, tables=untested), {})
+    best = stored.tables["cell_tests"].nlargest(1, "statistic").iloc[0]
     first = re.search(r'id="findings"><li>(.*?)</li>', page)[1]
     assert first.startswith(f"Connectivity within test {best['community_1']} (")
     assert f"falls with y: partial r = \N{MINUS SIGN}{-best['adjusted_effect']:.2f}" in first
-    assert "Connectivity within test" not in render(view, {})
+    assert "Connectivity within test" not in render(stored, {})

@@ -1,0 +1,244 @@
+"""A study's cells: their effects, their rank, and what may be said of each."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from neuroscd.communities.names import CommunityNames, name_communities
+from neuroscd.evaluation.levels import LEVEL
+from neuroscd.interpretation.formats import capitalized, estimate, listed, p_text
+from neuroscd.interpretation.verdict import main_answer
+from neuroscd.record import Record, StoredStudy
+
+# "Higher in 1 than in 0" is no sentence, and "in F" reads as a community.
+_CODE = re.compile(r"[-+\d.]+|[a-z]|true|false|yes|no", re.IGNORECASE)
+
+
+class Effects(NamedTuple):
+    """Effects and their 95% limits, as (contrasts, cells). What is not known is NaN.
+
+    There is one contrast, or one for each of three or more classes.
+    """
+
+    mean: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    def write(self, contrast: int, cell: int) -> str:
+        """Return "+0.12 (+0.05 to +0.19)"."""
+        mean, low, high = (part[contrast, cell] for part in self)
+        return estimate(mean, low, high, sign="+")
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The cells of one partition, in the order of their `table` and in the cohort's own units.
+
+    `values` has each scan's (scans, cells) means, and `y` its target, if the study keeps them.
+    """
+
+    record: Record
+    names: CommunityNames
+    table: pd.DataFrame
+    values: np.ndarray | None = None
+    y: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, study: StoredStudy) -> "Findings":
+        """Return the cells of the study's own communities."""
+        arrays, table = study.arrays, study.tables["cells"]
+        names = name_communities(arrays["labels"], study.atlas)
+        values = arrays.get("adjusted_cell_means", arrays.get("cell_means"))
+        # Where the covariates determine the target, there are no adjusted values either.
+        known = np.isfinite(cls(study.record, names, table).effects.mean).any()
+        return cls(study.record, names, table, values if known else None, arrays.get("y"))
+
+    @classmethod
+    def of_split_test(cls, study: StoredStudy) -> "Findings | None":
+        """Return the cells that were chosen in half of the people, and tested in the others."""
+        if (table := study.tables.get("cell_tests")) is None:
+            return None
+        names = name_communities(study.arrays["tested_labels"], study.atlas)
+        letters = [f"test {letter}" for letter in names.letters]
+        return cls(study.record, CommunityNames(letters, names.descriptions), table)
+
+    def column(self, name: str) -> np.ndarray:
+        """Return a column of numbers, which are NaN if the table lacks it."""
+        return self.table.reindex(columns=[name]).to_numpy(float)[:, 0]
+
+    def read_effects(self, name: str) -> Effects:
+        """Return the effects whose columns have this name, before any limit and class."""
+        classes = self.record.classes or []
+        endings = [f"_{label}" for label in classes] if len(classes) > 2 else [""]
+        return Effects(
+            *(
+                np.array([self.column(name + limit + ending) for ending in endings])
+                for limit in ("", "_low", "_high")
+            )
+        )
+
+    @cached_property
+    def effects(self) -> Effects:
+        """The effects, adjusted as their test is."""
+        adjusted = any(name.startswith("adjusted_effect") for name in self.table)
+        return self.read_effects("adjusted_effect" if adjusted else "effect")
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """Each cell's first community."""
+        return np.triu_indices(len(self.names.letters))[0]
+
+    @cached_property
+    def second(self) -> np.ndarray:
+        """Each cell's second community."""
+        return np.triu_indices(len(self.names.letters))[1]
+
+    @cached_property
+    def n_edges(self) -> np.ndarray:
+        """Each cell's number of edges."""
+        return self.table["n_edges"].to_numpy()
+
+    @cached_property
+    def p(self) -> np.ndarray:
+        """Each cell's corrected p-value; NaN if it was not tested."""
+        return self.column("p_corrected")
+
+    @cached_property
+    def statistic(self) -> np.ndarray | None:
+        """Each cell's evidence. An older study has it only on the model's scale, or not at all."""
+        columns = map(self.column, ("statistic", "transformed_statistic", "F"))
+        return next((values for values in columns if np.isfinite(values).any()), None)
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The cells that have edges, by their evidence or else by the size of their effect."""
+        sizes = np.abs(self.effects.mean).max(axis=0)
+        evidence = sizes if self.statistic is None else self.statistic
+        return np.argsort(-evidence, kind="stable")[: np.count_nonzero(~np.isnan(evidence))]
+
+    @property
+    def were_tested(self) -> bool:
+        """Whether these very cells have corrected p-values."""
+        return bool(np.isfinite(self.p).any())
+
+    @property
+    def passing(self) -> np.ndarray:
+        """The cells that pass the corrected test, by evidence."""
+        return self.order[self.p[self.order] <= LEVEL]
+
+    @property
+    def passed_in_study(self) -> np.ndarray:
+        """In a validation, a mask of the cells that its study named in advance."""
+        return self.column("study_p_corrected") <= LEVEL
+
+    @property
+    def predicted(self) -> bool:
+        """Whether the networks are shown to predict the target."""
+        return main_answer(self.record).answer == "Yes"
+
+    @property
+    def claimed(self) -> np.ndarray:
+        """The cells that are findings: they pass the test, and the networks predict."""
+        return self.passing if self.predicted else self.passing[:0]
+
+    @property
+    def classes(self) -> list[str] | None:
+        """The classes as they read in a sentence, or None for a numeric target."""
+        classes = self.record.classes
+        if classes and any(_CODE.fullmatch(name) for name in classes):
+            return [f"class {name}" for name in classes]
+        return classes
+
+    @property
+    def unit(self) -> str:
+        """The unit of the cohort's edges."""
+        return self.record.data.edge_weight
+
+    @property
+    def value_label(self) -> str:
+        """What a scan's value is, for an axis."""
+        return f"{self.unit}, adjusted" if self.record.effects_adjusted_for else self.unit
+
+    @property
+    def value_note(self) -> str:
+        """What the points and lines of the scans' values are."""
+        line = "the line is a straight fit" if self.classes is None else "bars are means"
+        names = self.record.effects_adjusted_for
+        adjusted = f", adjusted for {listed(names)}" if names else ""
+        return f"A point is one scan's mean over the cell's edges{adjusted}; {line}."
+
+    @property
+    def effect_label(self) -> str:
+        """What an effect is, for an axis or a table's heading."""
+        if self.classes is None:
+            kind = "Partial correlation" if self.record.effects_adjusted_for else "Correlation"
+            return f"{kind} with {self.record.target}"
+        if len(self.classes) > 2:
+            return f"A class minus the rest ({self.unit})"
+        return f"{self.classes[1]} minus {self.classes[0]} ({self.unit})"
+
+    @property
+    def status(self) -> str:
+        """One line on what the leading cells are worth."""
+        n_passing, n_cells = len(self.passing), len(self.order)
+        if not self.were_tested:
+            return "These cells were not tested, and are not findings."
+        if not n_passing:
+            return "No cell passes the corrected test, so none is a finding."
+        verb = "passes" if n_passing == 1 else "pass"
+        count = f"{n_passing} of {n_cells} cells {verb} the corrected test"
+        if self.predicted:
+            return f"{count}."
+        return f"{count}, but with no evidence of prediction none is claimed as a finding."
+
+    def code(self, cell: int) -> str:
+        """Return the cell's two letters."""
+        letters = self.names.letters
+        return f"{letters[self.first[cell]]}\N{EN DASH}{letters[self.second[cell]]}"
+
+    def contrast(self, cell: int) -> int:
+        """Return the cell's clearest contrast: of several classes, the one that stands out."""
+        mean, low, high = (part[:, cell] for part in self.effects)
+        return int(np.argmax(np.abs(mean) / (high - low) if (high > low).all() else np.abs(mean)))
+
+    def sign(self, cell: int) -> int:
+        """Return the direction of the cell's clearest contrast."""
+        return int(np.sign(np.nan_to_num(self.effects.mean[self.contrast(cell), cell])))
+
+    def mark(self, cell: int) -> int:
+        """Return the direction to draw: 0 unless the cell is a finding with one contrast."""
+        return self.sign(cell) if cell in self.claimed and len(self.effects.mean) == 1 else 0
+
+    def direction(self, sign: int, contrast: int = 0) -> str:
+        """Return "higher in patients" or "falls with age"."""
+        if self.classes is None:
+            return f"{'rises' if sign > 0 else 'falls'} with {self.record.target}"
+        name = self.classes[1 if len(self.classes) == 2 else contrast]
+        return f"{'higher' if sign > 0 else 'lower'} in {name}"
+
+    def mark_meaning(self, sign: int) -> str:
+        """Say what the mark of a passing cell means."""
+        return "Passes the corrected test" + (f": {self.direction(sign)}" if sign else "")
+
+    def test_of(self, cell: int) -> str:
+        """Return the cell's corrected p-value in words."""
+        return "not tested" if np.isnan(self.p[cell]) else f"corrected {p_text(self.p[cell])}"
+
+    def line(self, cell: int) -> str:
+        """Return "Higher in patients, corrected p = 0.01", with a direction only for a finding."""
+        text = self.test_of(cell)
+        if cell in self.claimed:
+            text = f"{self.direction(self.sign(cell), self.contrast(cell))}, {text}"
+        elif self.p[cell] > LEVEL:
+            text = f"does not pass, {text}"
+        return capitalized(text)
+
+    def as_matrix(self, values: np.ndarray) -> np.ndarray:
+        """Return a value for each cell as a symmetric matrix."""
+        matrix = np.empty((len(self.names.letters),) * 2, dtype=values.dtype)
+        matrix[self.first, self.second] = matrix[self.second, self.first] = values
+        return matrix

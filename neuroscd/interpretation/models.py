@@ -1,0 +1,75 @@
+"""The models in words: what was fitted, on which edges, and how each scored."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import adjusted_rand_score
+
+from neuroscd.cohort import Cohort
+from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES, with_interval
+from neuroscd.record import Record
+from neuroscd.record.fields import ModelSummary
+
+
+def edge_unit(cohort: Cohort) -> str:
+    """Return the unit of a cohort's edges."""
+    is_z = cohort.holds == "pearson_z" or cohort.recipe["fisher_z_applied"]
+    return "Fisher z" if is_z else "Edge weight"
+
+
+def describe_model(model: ModelSummary) -> str:
+    """Say what the model of all subjects is."""
+    rivals = [name for name in model.solvers_tried if name != model.solver]
+    over = f" (chosen over {' and '.join(rivals)})" if rivals else ""
+    balance = "" if model.balance is None else f", balance {model.balance:g}"
+    edges = ", on log connectomes" if model.edge_transform else ""
+    return (
+        f"Final model: {model.n_communities} communities, solver {model.solver}{over}"
+        f"{balance}, lasso {model.lasso:.3g}, ridge {model.ridge:.3g}{edges}."
+    )
+
+
+def describe_moves(moved: np.ndarray, systems: Any) -> str:
+    """Say how much of a partition is the mean network's own, from a mask of the other nodes."""
+    n_moved, n_nodes = int(moved.sum()), len(moved)
+    text = (
+        f"Left to the mean network alone, {n_nodes - n_moved} of the {n_nodes} nodes "
+        f"({1 - moved.mean():.0%}) would stay in these communities: so much of the partition is "
+        "the network's own."
+    )
+    if not n_moved:
+        return text
+    text += f" The target moved the other {n_moved}"
+    if systems is not None:
+        most = Counter(np.asarray(systems)[moved].tolist()).most_common(3)
+        text += ", among them " + ", ".join(f"{n} {name}" for name, n in most)
+    return f"{text}. A meaningless target moves nodes too, so a move is no finding by itself."
+
+
+def describe_recovery(planted: np.ndarray, found: np.ndarray, systems: Any) -> str:
+    """Say how well the communities that were planted in synthetic data were found."""
+    own, rival = (adjusted_rand_score(planted, labels) for labels in (found, systems))
+    return (
+        f"Recovery of the {len(set(planted))} planted communities in these synthetic data: "
+        f"adjusted Rand index {own:.2f} (1 is perfect; the Power systems reach {rival:z.2f})."
+    )
+
+
+def main_first(models: Iterable[str]) -> list[str]:
+    """Return the models with that of the main question first."""
+    return sorted(models, key=lambda name: (name != "combined", name != "supervised"))
+
+
+def score_columns(record: Record, metrics: list[str]) -> dict[str, list[str]]:
+    """Return a table of every model's scores, by heading. The main metric brings the leads."""
+    models, main, leads = main_first(record.scores), record.metric, record.differences
+    columns = {"Model": [MODEL_NAMES[model] for model in models]}
+    for metric in metrics:
+        columns[METRIC_NAMES[metric]] = [with_interval(record.scores[m][metric]) for m in models]
+    if main in metrics:
+        columns[f"Lead of the supervised communities in {METRIC_NAMES[main]}"] = [
+            with_interval(leads[model][main], "+") if model in leads else "" for model in models
+        ]
+    return columns

@@ -1,0 +1,229 @@
+"""The answers, in plain words, that a study's numbers support."""
+
+from typing import NamedTuple
+
+from neuroscd.evaluation.levels import LEVEL, chance_level
+from neuroscd.interpretation.formats import METRIC_NAMES, fixed, p_text, with_interval
+from neuroscd.record import Record, StudyRecord
+from neuroscd.record.fields import QUESTIONS, Answer, Qualifier, StabilitySummary
+
+# Adjusted Rand indices from which halves are said to agree in part, and well.
+_PARTLY, _WELL = 0.3, 0.6
+_NO_EVIDENCE = "No evidence"
+_QUALIFIED: dict[Qualifier, str] = {
+    "weak": "Yes, but too weak to use",
+    "cautions": "Yes, with cautions",
+    "scan_length": "Yes, if scan lengths are alike",
+}
+
+
+class _Reply(NamedTuple):
+    answer: str
+    evidence: str
+    label: str | None = None
+    qualifiers: tuple[Qualifier, ...] = ()
+
+
+def verdict(record: Record) -> list[Answer]:
+    """Answer each question that applies to a study or a validation."""
+    replies = {
+        "chance": _qualified(record, _against_chance(record)),
+        "atlas": _against(record, "atlas", "No atlas with systems was compared."),
+        "covariates": _qualified(record, _added_value(record)),
+        "edge_ridge": _against(record, "edge_ridge"),
+        "unsupervised": _against(record, "unsupervised"),
+    }
+    if isinstance(record, StudyRecord):
+        replies |= _stability(record)
+    return [
+        Answer(
+            key=key,
+            question=question,
+            answer=reply.answer,
+            label=reply.label or reply.answer,
+            evidence=reply.evidence,
+            qualifiers=list(reply.qualifiers),
+        )
+        for key, question in QUESTIONS.items()
+        if (reply := replies.get(key))
+    ]
+
+
+def main_answer(record: Record) -> Answer:
+    """Return the answer to the study's main question: against any covariates, or else chance."""
+    key = "chance" if record.added_value is None else "covariates"
+    return next(item for item in record.verdict if item.key == key)
+
+
+def main_model(record: Record) -> str:
+    """Return the model whose predictions the main question is about."""
+    return "supervised" if record.added_value is None else "combined"
+
+
+def main_p(record: Record) -> float | None:
+    """Return the p-value of the main question, if it has one."""
+    if record.added_value is not None:
+        return record.added_value[record.metric].p
+    return None if record.permutation_test is None else record.permutation_test.p_value
+
+
+def has_test(record: Record) -> bool:
+    """Tell whether enough permutations were run for their p to reach the level."""
+    test = record.permutation_test
+    return test is not None and 1 / (len(test.null_scores) + 1) <= LEVEL
+
+
+def _beats_guessing(record: Record) -> bool:
+    score = record.scores[main_model(record)][record.metric]
+    return score.mean > chance_level(bool(record.classes))
+
+
+def _qualified(record: Record, reply: _Reply) -> _Reply:
+    """Keep a "Yes" from standing alone where it is weak, or may not come from the brain."""
+    if reply.answer != "Yes":
+        return reply
+    if "same_scans" in record.caution_topics:
+        return _Reply("Unclear", f"{reply.evidence} But the model was fitted on some of them.")
+    reasons: dict[Qualifier, str] = {}
+    if not _beats_guessing(record):
+        reasons["weak"] = "Yet the predictions are no better than guessing."
+    if topics := dict.fromkeys(topic.replace("_", " ") for topic in record.caution_topics):
+        reasons["cautions"] = f"See the cautions: {', '.join(topics)}."
+    if record.limits:
+        reasons["scan_length"] = "This assumes that scan length does not go with the target."
+    label = next((_QUALIFIED[qualifier] for qualifier in reasons), None)
+    return _Reply("Yes", " ".join([reply.evidence, *reasons.values()]), label, tuple(reasons))
+
+
+def _unpermuted(record: Record, evidence: str, clear: bool, basis: str = "the interval") -> _Reply:
+    evidence += f" This rests on {basis}; " + (
+        "no permutation test was run."
+        if record.permutation_test is None
+        else "too few permutations were run for a test."
+    )
+    if not clear:
+        return _Reply("No", evidence, _NO_EVIDENCE)
+    if record.site_confounded:
+        return _Reply(
+            "Unclear",
+            f"{evidence} The target differs between sites, so the model may only recognise the "
+            "site. Run permutations, which stay within sites, or leave sites out.",
+        )
+    return _Reply("Yes", evidence)
+
+
+def _by_test(evidence: str, p_value: float, gains: bool) -> _Reply:
+    evidence += f" The permutation test gives {p_text(p_value)}."
+    if p_value > LEVEL:
+        return _Reply("No", evidence, _NO_EVIDENCE)
+    if not gains:
+        evidence += " There is an association, but the predictions do not gain from it."
+        return _Reply("No", evidence, _NO_EVIDENCE)
+    return _Reply("Yes", evidence)
+
+
+def _by_gain(record: Record, evidence: str) -> _Reply:
+    """Judge the added value by the p that is reported for it, so that the two never disagree."""
+    assert record.added_value is not None
+    gain = record.added_value[record.metric]
+    assert gain.p is not None
+    if has_test(record):
+        return _by_test(evidence, gain.p, gain.mean > 0)
+    above = _beats_guessing(record)
+    if record.permutation_test is not None:  # then p is theirs, and cannot reach the level
+        return _unpermuted(record, evidence, above and gain.low > 0)
+    basis = f"a one-sided t-test of the change ({p_text(gain.p)})"
+    if not above:
+        evidence += " Even with the communities, the predictions are no better than guessing."
+    return _unpermuted(record, evidence, above and gain.p <= LEVEL, basis)
+
+
+def _against_chance(record: Record) -> _Reply:
+    metric, chance, test = record.metric, record.chance, record.permutation_test
+    name, score = METRIC_NAMES[metric], record.scores["supervised"][metric]
+    usual = chance_level(bool(record.classes))
+    clear = score.low > usual and record.differences["chance"][metric].low > 0
+    if record.added_value is not None:
+        evidence = (
+            f"Beyond the covariates, the networks change the held-out {name} by "
+            f"{with_interval(record.added_value[metric], '+')}. Alone, without the covariates' "
+            f"effects, they reach {with_interval(score)}."
+        )
+        if clear and not has_test(record):
+            return _unpermuted(record, evidence, clear)
+        return _by_gain(record, evidence)
+    evidence = f"Held-out {name} is {with_interval(score)}, where chance is "
+    if test is None or not has_test(record):
+        return _unpermuted(record, f"{evidence}{usual:g}.", clear)
+    evidence += f"{usual:g}." if chance == usual else f"{fixed(chance)}, the permutations' mean."
+    return _by_test(evidence, test.p_value, score.mean > chance)
+
+
+def _added_value(record: Record) -> _Reply:
+    if record.added_value is None:
+        return _Reply("Not tested", "No covariates were compared.")
+    metric = record.metric
+    gain = record.added_value[metric]
+    alone, both = (record.scores[name][metric].mean for name in ("covariates", "combined"))
+    evidence = (
+        f"The {METRIC_NAMES[metric]} is {fixed(alone)} with the covariates alone and "
+        f"{fixed(both)} with the communities too, a change of {with_interval(gain, '+')}."
+    )
+    if gain.high < 0:
+        return _Reply("No", f"{evidence} The communities only add noise.", "Worse")
+    return _by_gain(record, evidence)
+
+
+def _against(record: Record, model: str, absent: str = "That baseline was not run.") -> _Reply:
+    if model not in record.differences:
+        return _Reply("Not tested", absent)
+    metric = record.metric
+    gap, rival = record.differences[model][metric], record.scores[model][metric].mean
+    evidence = (
+        f"That model's {METRIC_NAMES[metric]} is {fixed(rival)}, and "
+        f"the communities differ from it by {with_interval(gap, '+')}."
+    )
+    if gap.low > 0:
+        return _Reply("Yes", evidence)
+    if gap.high < 0:
+        return _Reply("No", f"{evidence} They are worse.", "Worse")
+    return _Reply("No", f"{evidence} That is within the noise.", _NO_EVIDENCE)
+
+
+def _stability(record: StudyRecord) -> dict[str, _Reply]:
+    if record.model.solver == "fixed":
+        why = "The partition was given in advance."
+    elif record.stability is None:
+        why = "No subsamples were drawn."
+    else:
+        return {"stable": _stable(record.stability), "target_adds": _target_adds(record.stability)}
+    return dict.fromkeys(("stable", "target_adds"), _Reply("Not tested", why))
+
+
+def _stable(found: StabilitySummary) -> _Reply:
+    real, unrelated = found.agreement, max(found.unrelated_agreement or [0.0])
+    evidence = (
+        f"Partitions from disjoint halves agree at an adjusted Rand index of {real:z.2f} (1 is "
+        f"identical; unrelated ones of these sizes reach {unrelated:z.2f} at most)."
+    )
+    if real >= _WELL and real > unrelated:
+        return _Reply("Yes", evidence)
+    evidence += " The halves have only half of the subjects, so the full sample may do better."
+    if real >= _PARTLY and real > unrelated:
+        return _Reply("Partly", evidence)
+    return _Reply("No", evidence, "No, not in halves of this size")
+
+
+def _target_adds(found: StabilitySummary) -> _Reply:
+    if found.p_value is None:
+        return _Reply("Not tested", "No permutation can change the target.")
+    count = found.n_matched_splits
+    splits = f"first {count} splits" if count > 1 else "first split"
+    evidence = (
+        f"In the {splits}, halves agree at {found.matched_agreement:z.2f} with the real target and "
+        f"at {found.permuted_agreement:z.2f} with permuted ones ({p_text(found.p_value)})."
+    )
+    if found.p_value <= LEVEL:
+        return _Reply("Yes", evidence)
+    text = f"{evidence} So what repeats may be the network's own structure, whatever the target."
+    return _Reply("No", text, _NO_EVIDENCE)
