@@ -53,7 +53,8 @@ def find_limits(cohort: Cohort, run: Run) -> list[str]:
     """Return what could not be checked."""
     lengths = _lengths(cohort.participants.iloc[run.raw.rows], cohort.volumes[run.raw.rows])
     unknown = (lengths.isna().mean() > _MOST_UNKNOWN).all()
-    return [SCAN_LENGTH_LIMIT] if unknown and run.data.networks.logged_from is not None else []
+    transform = run.data.networks.transformed
+    return [SCAN_LENGTH_LIMIT] if unknown and transform and transform.name == "matrix_log" else []
 
 
 def _lengths(table: pd.DataFrame, volumes: Any) -> pd.DataFrame:

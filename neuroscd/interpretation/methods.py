@@ -74,7 +74,7 @@ def _carried_over(record: ValidationRecord) -> list[str]:
         f"A model of {model.n_communities} communities (Arroyo and Levina, 2020), fitted "
         f"earlier on {record.study.n_subjects} connectomes, was applied unchanged to "
         f"{_size(record)} to predict {record.target}, in neuroscd "
-        f"{record.versions.neuroscd}. So were its baselines: {_rivals(record)}. 95% "
+        f"{record.versions['neuroscd']}. So were its baselines: {_rivals(record)}. 95% "
         "intervals describe the sampling of the new people.",
     ]
     if names := record.covariates:
@@ -90,7 +90,7 @@ def _model(record: Record) -> list[str]:
     method = "supervised community detection" if supervised else "the block model"
     sentences = [
         f"We predicted {record.target} from {_size(record)} by {method} (Arroyo and Levina, "
-        f"2020) in neuroscd {record.versions.neuroscd}: {penalty} {loss} regression whose "
+        f"2020) in neuroscd {record.versions['neuroscd']}: {penalty} {loss} regression whose "
         "coefficients are constant between each two communities of nodes."
     ]
     if (weights := model.class_weight) == "balanced":

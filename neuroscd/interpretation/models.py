@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
 from neuroscd.cohort import Cohort
+from neuroscd.estimators.transforms import TRANSFORMS
 from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES, with_interval
 from neuroscd.record import Record
 from neuroscd.record.fields import ModelSummary
@@ -24,7 +25,7 @@ def describe_model(model: ModelSummary) -> str:
     rivals = [name for name in model.solvers_tried if name != model.solver]
     over = f" (chosen over {' and '.join(rivals)})" if rivals else ""
     balance = "" if model.balance is None else f", balance {model.balance:g}"
-    edges = ", on log connectomes" if model.edge_transform else ""
+    edges = f", on {TRANSFORMS[model.edge_transform].words}" if model.edge_transform else ""
     return (
         f"Final model: {model.n_communities} communities, solver {model.solver}{over}"
         f"{balance}, lasso {model.lasso:.3g}, ridge {model.ridge:.3g}{edges}."

@@ -8,6 +8,7 @@ from neuroscd.interpretation.formats import sentences
 from neuroscd.interpretation.models import describe_model, score_columns
 from neuroscd.interpretation.opening import opening
 from neuroscd.record import StoredStudy
+from neuroscd.runtime.storage import printable
 
 # A paragraph, a list, or a table's columns by heading.
 Block = str | list[str] | dict[str, list[str]]
@@ -25,7 +26,7 @@ def as_text(study: StoredStudy) -> str:
         padded = [[text.ljust(max(map(len, texts))) for text in texts] for texts in columns]
         return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
 
-    return "\n".join(map(write, _blocks(study))).strip()
+    return printable("\n".join(map(write, _blocks(study))).strip())
 
 
 def as_html(study: StoredStudy) -> str:
@@ -38,7 +39,7 @@ def as_html(study: StoredStudy) -> str:
             return f"<p>{escape(block)}</p>"
         return pd.DataFrame(block).to_html(index=False)
 
-    return "".join(map(write, _blocks(study)))
+    return printable("".join(map(write, _blocks(study))))
 
 
 def _blocks(study: StoredStudy) -> list[Block]:

@@ -85,7 +85,7 @@ def test_unknown_scan_lengths_are_a_limit_of_the_log_connectome():
     run = default_run(COHORT, 0)
     assert "lengths are not known" in find_limits(COHORT, run)[0]
     assert not find_limits(replace(COHORT, volumes=np.full(120, 200)), run)
-    assert not find_limits(COHORT, replace(run, outcome=replace(run.outcome, networks=run.raw)))
+    assert not find_limits(COHORT, replace(run, data=replace(run.data, networks=run.raw)))
 
 
 @pytest.mark.parametrize("known", [True, False])

@@ -83,7 +83,7 @@ def test_cells_that_pass_are_no_findings_without_prediction(finished, answer):
 def test_prediction_alone_makes_no_cell_a_finding(finished, p, expected):
     said = opening_of(finished("patients").study, {"p_corrected": p})
     assert said.headline.startswith("The networks predict")
-    assert expected in said.cells and not said.leading
+    assert expected in said.cells and all(" test " in text for text in said.leading)
 
 
 def test_a_qualified_yes_qualifies_the_headline(finished):

@@ -52,7 +52,7 @@ def test_the_default_is_recorded_tested_and_described(study):
         len(results["permutation_test"]["null_scores"]) == results["options"]["permutations"] == 99
     )
     assert results["added_value"]["auc"]["p"] == 0.01
-    assert labels(results)[:3] == ["Yes", "Not tested", "Yes"]
+    assert [item["label"] for item in results["verdict"]][:3] == ["Yes", "Not tested", "Yes"]
     assert study.cells["p_corrected"].min() == 0.001
     assert not study.cells["interval_allows_for_selection"].any()
     found, nodes = results["trade_off"], study.communities
