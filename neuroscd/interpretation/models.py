@@ -7,17 +7,10 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from neuroscd.cohort import Cohort
 from neuroscd.estimators.transforms import TRANSFORMS
 from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES, with_interval
 from neuroscd.record import Record
 from neuroscd.record.fields import ModelSummary
-
-
-def edge_unit(cohort: Cohort) -> str:
-    """Return the unit of a cohort's edges."""
-    is_z = cohort.holds == "pearson_z" or cohort.recipe["fisher_z_applied"]
-    return "Fisher z" if is_z else "Edge weight"
 
 
 def describe_model(model: ModelSummary) -> str:

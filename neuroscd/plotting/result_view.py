@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 from neuroscd.communities.names import CommunityNames, ensemble_partition, name_communities
 from neuroscd.errors import InputError
 from neuroscd.interpretation.findings import Findings
-from neuroscd.interpretation.models import edge_unit
 from neuroscd.plotting.checks import MissingPartError, as_labels, check_same_size
 from neuroscd.record import StoredStudy
 
@@ -190,5 +189,5 @@ def _cohort(cohort: Any) -> ResultView:
     arrays = {"mean_connectome": cohort.connectomes.mean(axis=0)}
     if (column := cohort.quality.get("motion_column")) in cohort.participants:
         arrays["motion"] = pd.to_numeric(cohort.participants[column], errors="coerce").to_numpy()
-    results = {"data": {"edge_weight": edge_unit(cohort), "quality": cohort.quality}}
+    results = {"data": {"edge_weight": cohort.unit, "quality": cohort.quality}}
     return ResultView("cohort", results, arrays, atlas=cohort.atlas, full_atlas=cohort.atlas)

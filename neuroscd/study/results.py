@@ -14,7 +14,7 @@ from neuroscd.evaluation.association import CellRegression
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.trade_off import TradeOff
 from neuroscd.interpretation.cautions import find_limits
-from neuroscd.interpretation.models import describe_moves, edge_unit
+from neuroscd.interpretation.models import describe_moves
 from neuroscd.interpretation.verdict import verdict
 from neuroscd.options.study import ARGUMENTS
 from neuroscd.record import FORMAT_VERSION, read_record
@@ -88,7 +88,7 @@ def common_results(
         "data": {
             "notes": cohort.notes,
             "methods": cohort.methods(),
-            "edge_weight": edge_unit(cohort),
+            "edge_weight": cohort.unit,
             "quality": cohort.quality,
         },
         "options": json.loads(to_json(options, default=repr)),
