@@ -22,7 +22,7 @@ def test_each_row_holds_its_models_numbers():
     assert point.get_marker() != second.get_marker()
     assert axes.yaxis_inverted() and axes.get_xlim()[0] < chance.get_xdata()[0] == 0.5
     assert [text.get_text() for text in axes.texts] == [
-        *("Score (interval)", "0.80 (0.70 to 0.95)", "0.60", "not available"),
+        *("Score (interval)", "0.80 (0.70 to 0.95)", "0.60", "n/a"),
         *("Coefficients", "105", "34,716", ""),
     ]
 
