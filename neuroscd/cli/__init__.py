@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from neuroscd.cli.argument_files import with_files_read
 from neuroscd.cli.parser import build_parser
 from neuroscd.errors import InputError
 from neuroscd.runtime.progress import say
@@ -27,8 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     _print_on_any_console()
     words = list(sys.argv[1:] if argv is None else argv)
-    args = build_parser().parse_args(words)
     try:
+        words = with_files_read(words)
+        args = build_parser().parse_args(words)
         with stopping_on_sigterm():
             from neuroscd.cli.commands import run_command
 

@@ -12,11 +12,14 @@ import neuroscd
 from neuroscd.checks.arguments import check_choice
 from neuroscd.cli.input_options import input_options, predict_options
 from neuroscd.cli.study_options import given, study_options
+from neuroscd.cohort.origin import Origin, spare_inputs
 from neuroscd.errors import InputError
 from neuroscd.interpretation.models import describe_recovery
 from neuroscd.runtime.parallel import on_cluster
 from neuroscd.runtime.progress import expect, progress_line
 from neuroscd.solvers.search import solver_names
+from neuroscd.study.files import spare_studies
+from neuroscd.study.folder import check_folder
 from neuroscd.study.tables import write_table
 
 _MOST_DEFAULT_JOBS = 8
@@ -55,10 +58,14 @@ def _load(args: Namespace, running: dict[str, Any]) -> neuroscd.Cohort:
 
 
 def _spare_inputs(args: Namespace) -> None:
-    """Refuse an output file that is also an input."""
-    inputs = [Path(path).resolve() for path in (*args.source, args.participants) if path]
-    if Path(args.output).resolve() in inputs:
-        raise InputError(f"{args.output} is also an input, and would be lost. Give another name.")
+    """Refuse an output file that is also an input, or part of a study."""
+    spare_inputs([args.output], _inputs(args))
+    spare_studies(args.output)
+
+
+def _inputs(args: Namespace) -> tuple[Path, ...]:
+    paths = Origin.of_call(args.source, input_options(args)).inputs
+    return (*paths, Path(args.folder)) if Path(getattr(args, "folder", "")).is_file() else paths
 
 
 def _connectomes(args: Namespace, running: dict[str, Any]) -> None:
@@ -75,6 +82,7 @@ def _fit(args: Namespace, running: dict[str, Any]) -> None:
     options = study_options(args)
     for solver in args.solver or ():  # before the scans are read, which can take hours
         check_choice("--solver", solver, ("auto", *solver_names()))
+    check_folder(args.output, "study", _inputs(args))
     cohort, settings = _load(args, running), options["settings"]
     if args.init == "atlas":
         if cohort.atlas.systems is None:
@@ -93,6 +101,7 @@ def _validate(args: Namespace, running: dict[str, Any]) -> None:
     options = given(args, ("target", "site", "groups", "permutations", "random_state"))
     options |= predict_options(args) | running
     study = neuroscd.load_study(args.folder)
+    check_folder(args.output, "validation", _inputs(args))
     _finish(study.validate(_source(args), args.output, command=args.line, **options), args, running)
 
 
@@ -103,7 +112,8 @@ def _finish(study: Any, args: Namespace, running: dict[str, Any]) -> None:
 
 def _predict(args: Namespace, running: dict[str, Any]) -> None:
     _spare_inputs(args)
-    table = neuroscd.predict_scans(args.folder, _source(args), **predict_options(args), **running)
+    options = predict_options(args) | running
+    table = neuroscd.predict_scans(args.folder, _source(args), model=args.model, **options)
     write_table(table, args.output)
     print(f"Wrote {len(table)} predictions to {args.output}")
 

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Collection
 from typing import Any
 
-from neuroscd.options.loading import ARGUMENTS, LOCATING, SPECS, Spec
+from neuroscd.options.loading import ARGUMENTS, LOCATING, SPECS, Spec, flag
 
 _SECTIONS = {
     "table": "participants",
@@ -16,13 +16,17 @@ _SECTIONS = {
     "exclusions": "exclusions and cache",
 }
 _ALL = ARGUMENTS | SPECS
+_USUAL = ("participants", "atlas")
 # A model's recipe fixes the others.
 _PREDICT = ("participants", *LOCATING)
 
 
-def add_input_options(parser: argparse.ArgumentParser) -> None:
-    """Add every option of `load_cohort` but the source and the number of jobs."""
-    _add(parser, _ALL)
+def add_input_options(parser: argparse.ArgumentParser, usual: Any = None) -> None:
+    """Add the options of `load_cohort`: the table and the atlas to the `usual` group, if given."""
+    first = () if usual is None else _USUAL
+    for name in first:
+        _add_one(usual, name)
+    _add(parser, [name for name in _ALL if name not in first])
 
 
 def input_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -45,15 +49,16 @@ def _add(parser: argparse.ArgumentParser, names: Collection[str]) -> None:
         chosen = [name for name in names if _ALL[name].subject == subject]
         group = parser.add_argument_group(title) if chosen else parser
         for name in chosen:
-            flag = "--entity" if name == "entities" else f"--{name.replace('_', '-')}"
-            spec = _ALL[name]
-            group.add_argument(
-                flag, dest=name, default=None, help=spec.help, **_parsing(name, spec)
-            )
-            if name == "cache":
-                group.add_argument(
-                    "--no-cache", dest=name, action="store_false", default=None, help="keep nothing"
-                )
+            _add_one(group, name)
+
+
+def _add_one(group: Any, name: str) -> None:
+    spec = _ALL[name]
+    group.add_argument(flag(name), dest=name, default=None, help=spec.help, **_parsing(name, spec))
+    if name == "cache":
+        group.add_argument(
+            "--no-cache", dest=name, action="store_false", default=None, help="keep nothing"
+        )
 
 
 def _parsing(name: str, spec: Spec) -> dict[str, Any]:

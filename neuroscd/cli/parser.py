@@ -30,6 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
             description=f"{text.capitalize()}.",
             usage=f"neuroscd {name} {usage} [options]",
             allow_abbrev=False,
+            add_help=False,
         )
 
     demo = command("demo", "run the whole analysis on a small synthetic study", "-o DIR")
@@ -52,12 +53,14 @@ def build_parser() -> argparse.ArgumentParser:
         "find communities, evaluate them and write a report",
         "SOURCE -o DIR --participants TABLE --target COLUMN",
     )
-    fit.add_argument("source", nargs="+", metavar="SOURCE", help=_SOURCE)
-    fit.add_argument(
+    fit.usage = f"{fit.usage}\n       neuroscd fit @DIR/study.txt [options]   (repeats a study)"
+    usual = fit.add_argument_group("what most studies need")
+    usual.add_argument("source", nargs="+", metavar="SOURCE", help=_SOURCE)
+    usual.add_argument(
         "-o", "--output", required=True, metavar="DIR", help="the folder to write, or to resume in"
     )
-    add_study_options(fit)
-    add_input_options(fit)
+    add_study_options(fit, usual)
+    add_input_options(fit, usual)
 
     predict = command(
         "predict", "apply a fitted model to new scans", "DIR SOURCE -o predictions.tsv"
@@ -72,6 +75,11 @@ def build_parser() -> argparse.ArgumentParser:
         reader.add_argument("folder", metavar="DIR", help="what `neuroscd fit` wrote")
     predict.add_argument("source", nargs="+", metavar="SOURCE", help=_SOURCE)
     predict.add_argument("-o", "--output", required=True, metavar="FILE", help="the TSV to write")
+    predict.add_argument(
+        "--model",
+        metavar="NAME",
+        help="another of the study's models: graded, cpm, edge_ridge, ...",
+    )
     add_predict_options(predict)
     _add_validate_options(validate)
 
@@ -89,6 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
             action="store_true",
             help="show no progress; warnings and results still appear",
         )
+        add("-h", "--help", action="help", help="show this help")
     return parser
 
 

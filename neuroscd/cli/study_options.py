@@ -1,11 +1,13 @@
 """The command-line form of the options of `run_study`."""
 
 import argparse
+import json
 from collections.abc import Iterable
 from typing import Any
 
-from neuroscd.options.study import ARGUMENTS, SETTINGS
+from neuroscd.options.study import ARGUMENTS, SETTINGS, flag
 
+_USUAL = ("covariates", "site", "groups")
 _SECTIONS = {
     "question": "the question",
     "model": "the model (several values are compared by cross-validation)",
@@ -13,22 +15,35 @@ _SECTIONS = {
 }
 
 
-def add_study_options(parser: argparse.ArgumentParser) -> None:
-    """Add the target, and a flag for each argument and setting."""
+def add_study_options(parser: argparse.ArgumentParser, usual: Any) -> None:
+    """Add a flag for each argument and setting: those that most studies need to `usual`."""
     groups = {section: parser.add_argument_group(title) for section, title in _SECTIONS.items()}
-    groups["question"].add_argument(
-        "--target", required=True, metavar="COLUMN", help="the outcome to predict"
-    )
+    usual.add_argument("--target", required=True, metavar="COLUMN", help="the outcome to predict")
     for name, option in (ARGUMENTS | SETTINGS).items():
         parsing: dict[str, Any] = {"action": "store_true"}
         if option.type is not bool:
             parsing = {"metavar": option.metavar, "type": option.type, "choices": option.choices}
         if option.several:
             parsing |= {"nargs": "+", "action": "extend" if name in ARGUMENTS else "store"}
-        flag = f"--{(option.flag or name).replace('_', '-')}"
-        groups[option.section].add_argument(
-            flag, dest=name, default=None, help=option.help, **parsing
-        )
+        group = usual if name in _USUAL else groups[option.section]
+        group.add_argument(flag(name), dest=name, default=None, help=option.help, **parsing)
+    groups["model"].add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        metavar="NAME=VALUE",
+        help="any other parameter of the CV estimators, in JSON: n_lassos=20",
+    )
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, as in n_lassos=20")
+    try:
+        return name, json.loads(value)
+    except ValueError:
+        return name, value
 
 
 def study_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -36,7 +51,7 @@ def study_options(args: argparse.Namespace) -> dict[str, Any]:
     settings = given(args, SETTINGS)
     if transform := settings.get("edge_transform"):
         settings["edge_transform"] = None if transform == "none" else transform.replace("-", "_")
-    return given(args, ARGUMENTS) | {"settings": settings}
+    return given(args, ARGUMENTS) | {"settings": dict(args.set or ()) | settings}
 
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import combinations
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -12,11 +13,12 @@ from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.checks import duplicate_groups
 from neuroscd.cohort.journal import exclusion_table
 from neuroscd.cohort.notebook import html_view
+from neuroscd.cohort.origin import Origin, spare_named
 from neuroscd.cohort.participants.entries import entries_of
 from neuroscd.cohort.records import Quality, Recipe, updated
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count
-from neuroscd.runtime.storage import PathLike
+from neuroscd.runtime.storage import PathLike, is_archive
 
 
 def plain_recipe(atlas: Atlas) -> dict[str, Any]:
@@ -55,6 +57,8 @@ class Cohort:
         the data do not show it, the table's `n_volumes`, or else NaN.
     synthetic : bool
         Whether the data were simulated.
+    origin : object or None
+        The files and options that it was loaded with, which a study names. It is not saved.
 
     Examples
     --------
@@ -79,6 +83,7 @@ class Cohort:
     recipe: dict[str, Any] = field(default_factory=dict)
     volumes: np.ndarray = field(default_factory=lambda: np.empty(0))
     synthetic: bool = False
+    origin: Origin | None = None
 
     def __post_init__(self) -> None:
         self.connectomes = np.asanyarray(self.connectomes)
@@ -186,7 +191,11 @@ class Cohort:
         path : path
             The file to write. One that exists is replaced.
         """
+        inputs = self.origin.inputs if self.origin else ()
+        if not is_archive(path):  # a saved cohort may be saved again
+            spare_named([Path(path)], inputs)
         archive.write(path, self)
+        self.origin = Origin.of_call([path], {}).giving(self, inputs)
 
 
 def _with_table_volumes(volumes: np.ndarray, participants: pd.DataFrame) -> np.ndarray:

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from neuroscd.cohort.atlas import load_atlas
 from neuroscd.cohort.cohort import Cohort, read_cohort
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.options import check_options
+from neuroscd.cohort.origin import Origin
 from neuroscd.cohort.records import Recipe
 from neuroscd.cohort.revision import revise
 from neuroscd.cohort.stages.align import align
@@ -170,7 +172,7 @@ def load_cohort(
         else load_atlas(atlas, checked.atlas_labels, encoding=checked.encoding)
     )
     request = Request(participants, nodes, checked, fisher_z, n_jobs, verbose, atlas_source=atlas)
-    return _load(source, request)
+    return _load(source, request, {"atlas": atlas, "fisher_z": fisher_z, **options})
 
 
 def load_like(
@@ -223,14 +225,19 @@ def load_like(
     request = Request(
         participants, trained.atlas, fixed, trained.fisher_z, n_jobs, verbose, trained
     )
-    return _load(source, request)
+    return _load(source, request, options)
 
 
-def _load(source: Any, request: Request) -> Cohort:
+def _load(source: Any, request: Request, arguments: Mapping[str, Any]) -> Cohort:
     journal, paths = Journal(request.options.strict), source_paths(source)
+    origin = Origin.of_call(paths or (), {"participants": request.participants, **arguments})
+    if request.recipe is not None:  # which no command line can give
+        origin = replace(origin, source=())
+    earlier = source.origin.inputs if isinstance(source, Cohort) and source.origin else ()
     if paths and len(paths) == 1 and paths[0].is_file() and is_archive(paths[0]):
         source = read_cohort(paths[0])
     cohort = (revise if isinstance(source, Cohort) else _in_stages)(source, request, journal)
+    cohort.origin = origin.giving(cohort, earlier)
     if request.verbose:
         print(cohort.summary(), file=sys.stderr)
     for message in journal.warnings:

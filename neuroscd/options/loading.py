@@ -283,6 +283,11 @@ ARGUMENTS = {
 }
 
 
+def flag(name: str) -> str:
+    """Return an option's name on the command line."""
+    return "--entity" if name == "entities" else f"--{name.replace('_', '-')}"
+
+
 def _acting_on(*subjects: Subject) -> tuple[str, ...]:
     return tuple(name for name, spec in SPECS.items() if spec.subject in subjects)
 

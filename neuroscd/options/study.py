@@ -124,3 +124,8 @@ SETTINGS = {
     "min_community_size": Option("model", "default: a third of the mean size", "N", int),
     "class_weight": Option("model", "give each class the same total weight", choices=("balanced",)),
 }
+
+
+def flag(name: str) -> str:
+    """Return the name on the command line of an argument or a setting."""
+    return f"--{((ARGUMENTS | SETTINGS)[name].flag or name).replace('_', '-')}"

@@ -1,5 +1,6 @@
 """Prepare a finished figure for others: stamp it, and write it to files."""
 
+import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -61,13 +62,19 @@ def save_figure(
         base = base.with_suffix("")
     paths = [Path(f"{os.fspath(base)}.{ending}") for ending in endings]
     for path, ending in zip(paths, endings, strict=True):
-        # The default compression takes a quarter longer, for files that are little smaller.
-        options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if ending == "png" else {}
-        with rc_context(_FILE_SETTINGS), atomic_path(path) as partial:
-            figure.savefig(
-                partial, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]), **options
-            )
+        with atomic_path(path) as partial:
+            partial.write_bytes(figure_bytes(figure, ending, dpi))
     return paths
+
+
+def figure_bytes(figure: Figure, ending: str, dpi: float = 300) -> bytes:
+    """Return the content of the figure's file in one format."""
+    # The default compression takes a quarter longer, for files that are little smaller.
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if ending == "png" else {}
+    stream = io.BytesIO()
+    with rc_context(_FILE_SETTINGS):
+        figure.savefig(stream, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]), **options)
+    return stream.getvalue()
 
 
 def mark_synthetic(figure: Figure, text: str = "Synthetic data") -> Figure:

@@ -3,10 +3,10 @@
 import base64
 import gc
 import io
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from neuroscd import plotting
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.plotting.arguments import by_class
 from neuroscd.plotting.checks import MissingPartError
+from neuroscd.plotting.export import figure_bytes
 from neuroscd.plotting.result_view import ResultView
 from neuroscd.runtime.parallel import run_tasks
 
@@ -25,14 +26,17 @@ _PIXELS_PER_INCH = 120
 # The page holds smaller copies of the PNG files. With these, it stays under 5 MB.
 _EMBEDDED_DPI = 180
 _MOST_BYTES = 220_000
+# matplotlib's settings and fonts belong to the whole process, so threads must take turns.
+_drawing = threading.Lock()
 
 
 class Picture(NamedTuple):
-    """A figure as a data URL, and its size on the page in pixels."""
+    """A figure as a data URL, its size on the page in pixels, and its files by their endings."""
 
     url: str
     width: int
     height: int
+    files: dict[str, bytes]
 
 
 def _posterior(view: ResultView) -> Figure:
@@ -90,31 +94,33 @@ _FIGURES: dict[str, Callable[[ResultView], Figure]] = {
 }
 
 
-def draw_figures(
-    view: ResultView, folder: Path, n_jobs: int | None, verbose: bool
-) -> dict[str, Picture]:
-    """Save each figure as PNG and PDF, and return the pictures by name."""
+def draw_figures(view: ResultView, n_jobs: int | None, verbose: bool) -> dict[str, Picture]:
+    """Return each figure by its name. Workers only draw: the calling process does the writing."""
     progress = "Figures" if verbose else None
-    pictures = run_tasks(_draw, (view, folder), list(_FIGURES), n_jobs=n_jobs, progress=progress)
+    pictures = run_tasks(_draw_alone, view, list(_FIGURES), n_jobs=n_jobs, progress=progress)
     return {name: picture for name, picture in zip(_FIGURES, pictures, strict=True) if picture}
 
 
 @contextmanager
-def _one_collection() -> Iterator[None]:
-    """Collect garbage once, at the end. Otherwise that takes a fifth of a figure's time."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.collect(0)
-            gc.enable()
+def _one_at_a_time() -> Iterator[None]:
+    """Draw alone, and collect garbage only at the end: that takes a fifth of a figure's time."""
+    with _drawing:
+        running = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if running:
+                gc.collect(0)
+                gc.enable()
 
 
-@_one_collection()
-def _draw(shared: tuple[ResultView, Path], name: str) -> Picture | None:
-    view, folder = shared
+def _draw_alone(view: ResultView, name: str) -> Picture | None:
+    with _one_at_a_time():
+        return _draw(view, name)
+
+
+def _draw(view: ResultView, name: str) -> Picture | None:
     try:
         figure = _FIGURES[name](view)
     except MissingPartError:
@@ -124,13 +130,13 @@ def _draw(shared: tuple[ResultView, Path], name: str) -> Picture | None:
         return None
     if view.results["synthetic"]:
         plotting.mark_synthetic(figure)
-    path = plotting.save_figure(figure, folder / name)[0]
+    files = {ending: figure_bytes(figure, ending) for ending in ("png", "pdf")}
     # The summary is the one that is read closely, on the screen and on paper.
-    return _embed(path, figure.get_size_inches(), 1.4 if name == "summary" else 1)
+    return _embed(files, figure.get_size_inches(), 1.4 if name == "summary" else 1)
 
 
-def _embed(path: Path, inches: np.ndarray, detail: float) -> Picture:
-    with Image.open(path) as image:
+def _embed(files: dict[str, bytes], inches: np.ndarray, detail: float) -> Picture:
+    with Image.open(io.BytesIO(files["png"])) as image:
         whole = image.convert("RGB")
     dpi = detail * _EMBEDDED_DPI
     while True:
@@ -141,4 +147,5 @@ def _embed(path: Path, inches: np.ndarray, detail: float) -> Picture:
             break
         dpi *= 0.95 / excess**0.5
     url = f"data:image/webp;base64,{base64.b64encode(stream.getvalue()).decode()}"
-    return Picture(url, *(inches * _PIXELS_PER_INCH).round().astype(int).tolist())
+    width, height = (inches * _PIXELS_PER_INCH).round().astype(int).tolist()
+    return Picture(url, width, height, files)

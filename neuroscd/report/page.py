@@ -18,9 +18,11 @@ from neuroscd.record import StoredStudy, StudyRecord
 from neuroscd.report import tables
 from neuroscd.report.explorer import explorer_data
 from neuroscd.report.figures import Picture, draw_figures
-from neuroscd.runtime.storage import PathLike, write_text
-from neuroscd.study import exports
-from neuroscd.study.folder import FIGURE_FOLDER, REPORT_FILE, read_study
+from neuroscd.runtime.signals import stopping_on_sigterm
+from neuroscd.runtime.storage import PathLike, printable
+from neuroscd.study.exports import has_label_image
+from neuroscd.study.files import FIGURE_FOLDER, REPORT_FILE
+from neuroscd.study.folder import read_study, replace_report
 
 
 def write_report(folder: PathLike, *, n_jobs: int | None = None, verbose: bool = True) -> Path:
@@ -40,13 +42,24 @@ def write_report(folder: PathLike, *, n_jobs: int | None = None, verbose: bool =
     Path
         The report.
     """
-    study, folder = read_study(folder), Path(folder)
-    if study.record.kind == "study" and not (folder / exports.SUPPLEMENT_FILE).exists():
-        exports.write_exports(folder, study.tables["communities"], study.atlas, study.results)
-    figures = draw_figures(study_of(study), folder / FIGURE_FOLDER, n_jobs, verbose)
-    page = render(study, figures, has_image=(folder / exports.IMAGE_FILE).exists())
-    write_text(path := folder / REPORT_FILE, page)
-    return path
+    path = Path(folder).resolve()
+    with stopping_on_sigterm():
+        while True:  # again, if another fit has replaced the study meanwhile
+            study = read_study(path)
+            if replace_report(path, study, report_files(study, n_jobs, verbose)):
+                return Path(folder) / REPORT_FILE
+
+
+def report_files(study: StoredStudy, n_jobs: int | None, verbose: bool) -> dict[str, bytes]:
+    """Return the content of the page and of each figure's files, by their names in the folder."""
+    figures = draw_figures(study_of(study), n_jobs, verbose)
+    has_image = study.record.kind == "study" and has_label_image(study.atlas)
+    files = {
+        f"{FIGURE_FOLDER}/{name}.{ending}": content
+        for name, picture in figures.items()
+        for ending, content in picture.files.items()
+    }
+    return files | {REPORT_FILE: printable(render(study, figures, has_image)).encode()}
 
 
 def render(study: StoredStudy, figures: dict[str, Picture], has_image: bool = False) -> str:

@@ -1,6 +1,7 @@
 """Atomic writes, and the versioned archive of arrays and JSON that stored objects share."""
 
 import json
+import math
 import os
 import uuid
 import zipfile
@@ -61,12 +62,12 @@ def to_json(
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
-    if isinstance(value, float) and not np.isfinite(value):
-        return None
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -25,7 +25,8 @@ from neuroscd.runtime.locking import locked
 
 Content = TypeVar("Content")
 
-_WORK, _LOCK = ".neuroscd", ".neuroscd.lock"
+WORK_FOLDER = ".neuroscd"
+_LOCK = ".neuroscd.lock"
 
 
 @contextmanager
@@ -39,7 +40,7 @@ def exclusively(folder: Path) -> Iterator[None]:
 @contextmanager
 def switching(folder: Path, old_names: Iterable[str]) -> Iterator[Path]:
     """Yield a folder whose files then take the place of the old ones. Hold `exclusively` first."""
-    work = folder / _WORK
+    work = folder / WORK_FOLDER
     try:
         (new := work / "new").mkdir(parents=True)
         yield new
@@ -59,19 +60,21 @@ def switching(folder: Path, old_names: Iterable[str]) -> Iterator[Path]:
         raise
 
 
-def read_whole(folder: Path, read: Callable[[Callable[[str], Path]], Content], mark: str) -> Content:
+def read_whole(
+    folder: Path, read: Callable[[Callable[[str], Path]], Content], mark: str
+) -> Content:
     """Return what `read` makes of one whole set, given a function from a file's name to its path.
 
     `mark` is a file that every set has. A reader needs no right to write.
     """
 
     def locate(name: str) -> Path:
-        ready, old = folder / _WORK / "ready", folder / _WORK / "old"
+        ready, old = folder / WORK_FOLDER / "ready", folder / WORK_FOLDER / "old"
         places = (ready, folder) if ready.exists() else (folder, old)
         return next((place / name for place in places if (place / name).exists()), folder / name)
 
     while True:
-        if (folder / _WORK).exists():
+        if (folder / WORK_FOLDER).exists():
             with suppress(OSError), exclusively(folder):
                 pass
         before = _state(folder, mark)
@@ -91,11 +94,11 @@ def _state(folder: Path, mark: str) -> object:
     with suppress(OSError):
         status = (folder / mark).stat()
         stamp = status.st_ino, status.st_ctime_ns, status.st_mtime_ns
-    return stamp, _files(folder / _WORK / "old"), _files(folder / _WORK / "ready")
+    return stamp, _files(folder / WORK_FOLDER / "old"), _files(folder / WORK_FOLDER / "ready")
 
 
 def _settle(folder: Path) -> None:
-    work = folder / _WORK
+    work = folder / WORK_FOLDER
     if (work / "ready").exists():
         for name in _files(work / "ready"):
             _move(work / "ready" / name, folder / name)

@@ -1,6 +1,7 @@
 """The study that `neuroscd fit` runs, where cohorts and models meet, and the folder it writes."""
 
-from neuroscd.study.model_file import load_model, save_model
+from neuroscd.study.folder import load_model
+from neuroscd.study.model_file import save_model
 from neuroscd.study.prediction import predict_scans
 from neuroscd.study.running import run_study
 from neuroscd.study.study import Study, load_study

@@ -13,8 +13,9 @@ from neuroscd.record import StoredStudy
 from neuroscd.record.names import with_names
 from neuroscd.solvers.partitions import community_letters
 from neuroscd.study import tables
-from neuroscd.study.folder import TEST_TABLES
+from neuroscd.study.files import TEST_TABLES
 from neuroscd.study.results import Analyses
+from neuroscd.study.subject_cells import subject_cells
 
 STABILITY_ARRAYS = ("coassignment", "permuted_coassignment", "permuted_consensus", "memberships")
 
@@ -49,7 +50,7 @@ def assemble(
 
 
 def study_contents(
-    cohort: Cohort, run: Run, found: Analyses
+    cohort: Cohort, run: Run, found: Analyses, options: dict[str, Any]
 ) -> tuple[dict[str, pd.DataFrame], dict[str, np.ndarray]]:
     """Return a study's tables and arrays."""
     model, labels = found.model, found.model.labels_
@@ -70,7 +71,11 @@ def study_contents(
         own = found.trade_off.own_labels
         by_node |= {"own_community": letters[own], "moved": own != labels}
     cells = cells_of(run, labels, found.reported)
+    covariates = () if run.data.covariates is None else run.data.covariates
+    columns = filter(None, [run.data.target, *covariates, options["site"], options["groups"]])
+    people = cohort.participants.iloc[run.raw.rows]
     frames = {
+        "subject_cells": subject_cells(people, columns, cells, arrays["cell_means"]),
         "communities": tables.node_table(labels, cohort.atlas, **by_node),
         "cells": tables.with_coefficients(cells, model, run.data),
         "held_out_predictions": found.evaluation.predictions,

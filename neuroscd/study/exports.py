@@ -13,11 +13,8 @@ from neuroscd.communities.colors import community_colors
 from neuroscd.communities.names import name_communities
 from neuroscd.record.names import labels_of
 from neuroscd.runtime.storage import atomic_path
+from neuroscd.study.files import IMAGE_FILE, IMAGE_TABLE_FILE, SUPPLEMENT_FILE
 from neuroscd.study.tables import write_table
-
-IMAGE_FILE = "communities_dseg.nii.gz"
-IMAGE_TABLE_FILE = "communities_dseg.tsv"
-SUPPLEMENT_FILE = "supplement_nodes.tsv"
 
 # The 2 mm grid of FSL's and SPM's MNI152 templates.
 _SHAPE = (91, 109, 91)
@@ -31,9 +28,6 @@ def write_exports(folder: Path, nodes: pd.DataFrame, atlas: Atlas, results: dict
     labels = labels_of(nodes)
     radius = results.get("input_options", {}).get("radius") or _RADIUS
     if (image := label_image(labels, atlas, radius)) is None:
-        # An earlier study's must not pass for this one's.
-        for name in (IMAGE_FILE, IMAGE_TABLE_FILE):
-            (folder / name).unlink(missing_ok=True)
         return
     with atomic_path(folder / IMAGE_FILE) as partial:
         nibabel.save(image, partial)
@@ -45,6 +39,11 @@ def write_exports(folder: Path, nodes: pd.DataFrame, atlas: Atlas, results: dict
         "color": community_colors(len(names.letters)),
     }
     write_table(pd.DataFrame(table), folder / IMAGE_TABLE_FILE)
+
+
+def has_label_image(atlas: Atlas) -> bool:
+    """Tell whether the nodes have a place in an image."""
+    return atlas.label_volume is not None or in_mni(atlas)
 
 
 def label_image(

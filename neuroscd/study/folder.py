@@ -1,74 +1,99 @@
-"""The folder of a study: writing it, and reading back what the report needs."""
+"""The folder of a study, which is written and read as one whole."""
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import Atlas
+from neuroscd.cohort.origin import spare_named
 from neuroscd.errors import InputError
 from neuroscd.record import FORMAT_VERSION, StoredStudy
-from neuroscd.runtime.checkpoint import Checkpoints
 from neuroscd.runtime.storage import PathLike, read_archive, to_json, write_archive, write_text
-from neuroscd.study import exports, tables
-from neuroscd.study.model_file import MODEL_FILE
+from neuroscd.runtime.switching import WORK_FOLDER, exclusively, read_whole, switching
+from neuroscd.study import exports, files, tables
+from neuroscd.study.files import ARCHIVE_FILE, MODEL_FILE, RESULTS_FILE
+from neuroscd.study.model_file import Training, read_model, write_model
 
-RESULTS_FILE = "results.json"
-REPORT_FILE = "report.html"
-FIGURE_FOLDER = "figures"
-FIGURE_NAMES = (
-    *("comparison", "roc", "predictions", "permutations", "communities", "community_panels"),
-    *("system_panels", "sankey", "cell_coefficients", "coefficients", "agreement", "coassignment"),
-    *("node_stability", "posterior", "tested_communities", "cv_grid", "mean_connectome"),
-    *("edge_statistics", "coverage", "motion", "scan_length", "summary", "leading_cells"),
-    *("cell_effects", "trade_off", "calibration", "site_scores", "replication"),
-)
-_ARCHIVE_FILE = "study.npz"
-TEST_TABLES = ("cell_tests", "cell_test_communities", "cell_test_subjects")
+Locate = Callable[[str], Path]
 
 
-def prepare_folder(output: PathLike, kind: str) -> Checkpoints:
-    """Make the folder now, so that a bad path costs no work, and return that of its checkpoints."""
-    folder = Path(output)
-    if kind == "validation" and (folder / MODEL_FILE).exists():
-        raise InputError(f"{output} holds a study, which would be lost. Give another folder.")
-    checkpoints = folder / "checkpoints"
+def prepare_folder(output: PathLike, kind: str, inputs: Iterable[Path] = ()) -> Path:
+    """Make and check the folder now, so that a bad one costs no work. Return its full path."""
+    folder = Path(output).resolve()
     try:
-        (checkpoints if kind == "study" else folder).mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
+        with exclusively(folder):
+            spare_named([folder / name for name in files.study_files()], inputs)
+            _check_replaceable(folder, kind)
     except OSError as error:
         raise InputError(
-            f"Cannot make the folder {output} ({error.strerror}). Give another."
+            f"Cannot make the folder {output}, or write in it ({error.strerror}). Give another."
         ) from error
-    return Checkpoints(checkpoints)
+    return folder
+
+
+def check_folder(output: PathLike, kind: str, inputs: Iterable[Path]) -> None:
+    """Refuse a folder that exists and cannot be used, before any scan is read."""
+    if Path(output).exists():
+        prepare_folder(output, kind, inputs)
+
+
+def _check_replaceable(folder: Path, kind: str) -> None:
+    if kind == "validation" and (folder / MODEL_FILE).exists():
+        raise InputError(f"{folder} holds a study, which would be lost. Give another folder.")
+    files.spare_other_files(folder)
 
 
 def write_folder(
-    folder: Path, stored: StoredStudy, write_model: Callable[[], None] | None = None
+    folder: Path,
+    stored: StoredStudy,
+    model: Any = None,
+    training: Training | None = None,
+    arguments: str | None = None,
 ) -> None:
-    """Write the tables and any model, and last results.json, which marks the folder whole."""
+    """Put a study with its model, or a validation, in the place of the folder's earlier one."""
     results, frames = stored.results, stored.written_tables
-    # What an earlier study left must not pass for part of this one.
-    for name in (RESULTS_FILE, REPORT_FILE, *(f"{table}.tsv" for table in TEST_TABLES)):
-        (folder / name).unlink(missing_ok=True)
-    for name in FIGURE_NAMES:
-        for suffix in ("png", "pdf"):
-            (folder / FIGURE_FOLDER / f"{name}.{suffix}").unlink(missing_ok=True)
-    for name, frame in frames.items():
-        tables.write_table(frame, folder / f"{name}.tsv")
-    if write_model is not None:
-        exports.write_exports(folder, frames["communities"], stored.atlas, results)
-        write_model()
     header = {
         "results_hash": _fingerprint(results),
         "atlas": stored.atlas.to_dict(),
         "full_atlas": stored.full_atlas.to_dict(),
         "tables": {name: frame.to_dict("list") for name, frame in frames.items()},
     }
-    write_archive(folder / _ARCHIVE_FILE, "study", FORMAT_VERSION, header, stored.arrays)
-    write_text(folder / RESULTS_FILE, to_json(results, indent=1) + "\n")
+    folder.mkdir(parents=True, exist_ok=True)
+    with exclusively(folder):
+        _check_replaceable(folder, stored.record.kind)
+        with switching(folder, files.own_files(folder)) as new:
+            for name, frame in frames.items():
+                tables.write_table(frame, new / f"{name}.tsv")
+            if model is not None:
+                exports.write_exports(new, frames["communities"], stored.atlas, results)
+                write_model(model, new / MODEL_FILE, training, _fingerprint(results))
+            if arguments is not None:
+                write_text(new / files.ARGUMENTS_FILE, arguments)
+            version = stored.record.format_version
+            write_archive(new / ARCHIVE_FILE, "study", version, header, stored.arrays)
+            write_text(new / RESULTS_FILE, to_json(results, indent=1) + "\n")
+
+
+def replace_report(folder: Path, stored: StoredStudy, contents: Mapping[str, bytes]) -> bool:
+    """Write the report's files, by name, unless another study has taken this one's place."""
+    with exclusively(folder):
+        if _fingerprint(_read_results(folder / RESULTS_FILE)) != _fingerprint(stored.results):
+            return False
+        earlier = [name for name in files.own_files(folder) if name in files.REPORT_FILES]
+        with switching(folder, earlier) as new:
+            if stored.record.kind == "study" and not (folder / files.SUPPLEMENT_FILE).exists():
+                nodes = stored.tables["communities"]  # release 0.1 exported nothing
+                exports.write_exports(new, nodes, stored.atlas, stored.results)
+            for name, content in contents.items():
+                (new / name).parent.mkdir(exist_ok=True)
+                (new / name).write_bytes(content)
+    return True
 
 
 def _fingerprint(results: dict[str, Any]) -> str:
@@ -77,10 +102,64 @@ def _fingerprint(results: dict[str, Any]) -> str:
 
 def read_study(folder: PathLike) -> StoredStudy:
     """Read a finished study or validation."""
-    path = Path(folder) / RESULTS_FILE
+    return read_whole(Path(folder), _read_stored, RESULTS_FILE)
+
+
+def read_study_and_model(folder: PathLike) -> tuple[StoredStudy, Any, Training]:
+    """Read a finished study, with the model that is its own."""
+
+    def read(locate: Locate) -> tuple[StoredStudy, Any, Training]:
+        stored = _read_stored(locate)
+        if stored.record.kind == "validation":
+            raise InputError(f"{folder} holds a validation. Give the folder of the study itself.")
+        model, training, results_hash = read_model(locate(MODEL_FILE))
+        if results_hash is None:  # as in formats 1 and 2
+            belongs = np.array_equal(model.coef_, stored.arrays["coef"])
+        else:
+            belongs = results_hash == _fingerprint(stored.results)
+        if training is None or not belongs:
+            raise InputError(
+                f"{locate(MODEL_FILE)} comes from another run than {RESULTS_FILE}. Run "
+                "`neuroscd fit` again; it resumes from its checkpoints."
+            )
+        return stored, model, training
+
+    return read_whole(Path(folder), read, RESULTS_FILE)
+
+
+def read_any_model(path: PathLike) -> tuple[StoredStudy | None, Any, Training | None]:
+    """Read a study's folder, a model's file, or a folder into which only that was copied."""
+    path = Path(path)
+    if path.is_dir():
+        if {entry.name for entry in path.iterdir()} & {ARCHIVE_FILE, WORK_FOLDER}:
+            return read_study_and_model(path)
+        path /= MODEL_FILE
+    return None, *read_model(path)[:2]
+
+
+def load_model(path: PathLike) -> Any:
+    """Return the fitted estimator in a model file, or in the folder of a study.
+
+    A study's classifier predicts the classes' numbers, in the order of `classes` in results.json.
+    `load_study(folder).predict` gives the table's own labels.
+
+    Parameters
+    ----------
+    path : path
+        What `save_model` wrote, or a study's folder.
+
+    Returns
+    -------
+    CommunityClassifier or CommunityRegressor
+        The fitted model. It takes connectomes as they were loaded, and applies its own transform.
+    """
+    return read_any_model(path)[1]
+
+
+def _read_results(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise InputError(
-            f"{folder} has no {RESULTS_FILE}. Give the folder of a finished `neuroscd fit`."
+            f"{path.parent} has no {RESULTS_FILE}. Give the folder of a finished `neuroscd fit`."
         )
     try:
         results = json.loads(path.read_text(encoding="utf-8"))
@@ -92,11 +171,16 @@ def read_study(folder: PathLike) -> StoredStudy:
             f"{path} has format version {results['format_version']}, and this neuroscd reads up "
             f"to {FORMAT_VERSION}. Upgrade neuroscd."
         )
-    header, arrays = read_archive(Path(folder) / _ARCHIVE_FILE, "study", FORMAT_VERSION)
+    return results
+
+
+def _read_stored(locate: Locate) -> StoredStudy:
+    results = _read_results(locate(RESULTS_FILE))
+    header, arrays = read_archive(locate(ARCHIVE_FILE), "study", FORMAT_VERSION)
     if header["results_hash"] != _fingerprint(results):
         raise InputError(
-            f"{path} was edited, or comes from another run than {_ARCHIVE_FILE}. Run "
-            "`neuroscd fit` again; it resumes from its checkpoints."
+            f"{locate(RESULTS_FILE)} was edited, or comes from another run than {ARCHIVE_FILE}. "
+            "Run `neuroscd fit` again; it resumes from its checkpoints."
         )
     frames = {name: pd.DataFrame(columns) for name, columns in header["tables"].items()}
     atlas, whole = (Atlas.from_dict(header[name]) for name in ("atlas", "full_atlas"))

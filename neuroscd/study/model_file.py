@@ -1,9 +1,10 @@
 """A fitted model as arrays and JSON."""
 
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from neuroscd.cohort import Atlas
@@ -15,10 +16,11 @@ from neuroscd.estimators.block_model import BlockModel
 from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.estimators.covariates import CovariateEffects
 from neuroscd.estimators.design import Curve, Design
+from neuroscd.record.conversion import from_plain, to_plain
 from neuroscd.runtime.storage import PathLike, read_archive, write_archive
+from neuroscd.study.ranges import Ranges
 
-FORMAT_VERSION = 2
-MODEL_FILE = "model.npz"
+FORMAT_VERSION = 3
 _ARRAYS = ("labels_", "cell_coef_", "coef_", "intercept_", "memberships_")
 _OPTIONAL_ARRAYS = ("posterior_", "covariate_coef_")
 _VALUES = (
@@ -27,6 +29,19 @@ _VALUES = (
     *("solver_", "n_communities_", "lasso_", "ridge_", "balance_"),
 )
 _LABELS = ("classes_", "feature_names_in_")
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a study's model needs to know of its cohort, to be applied to new scans.
+
+    `labels` are the `classes` as the participants table wrote them. Release 0.1 kept no `ranges`.
+    """
+
+    recipe: dict[str, Any]
+    classes: list[str] | None
+    labels: list[Any] | None
+    ranges: Ranges | None = None
 
 
 def save_model(model: Any, path: PathLike) -> None:
@@ -41,10 +56,12 @@ def save_model(model: Any, path: PathLike) -> None:
     path : path
         The file to write.
     """
-    write_model(model, path, None)
+    write_model(model, path)
 
 
-def write_model(model: Any, path: PathLike, study: dict[str, Any] | None) -> None:
+def write_model(
+    model: Any, path: PathLike, training: Training | None = None, results_hash: str | None = None
+) -> None:
     """Save a model, with what a study needs to apply it to new scans."""
     if not isinstance(model, BlockModel):
         raise InputError(
@@ -70,7 +87,8 @@ def write_model(model: Any, path: PathLike, study: dict[str, Any] | None) -> Non
         "atlas": None if model.atlas_ is None else model.atlas_.to_dict(),
         "covariates": None,
         "curved": [],
-        "study": study,
+        "study": to_plain(training),
+        "results_hash": results_hash,
     }
     if (effects := model.covariate_effects_) is not None:
         design = effects.design
@@ -81,28 +99,8 @@ def write_model(model: Any, path: PathLike, study: dict[str, Any] | None) -> Non
     write_archive(path, "model", FORMAT_VERSION, header, arrays)
 
 
-def load_model(path: PathLike) -> Any:
-    """Return the fitted estimator in a model file, or in the folder of a study.
-
-    A study's classifier predicts the classes' numbers, in the order of `classes` in results.json.
-    `load_study(folder).predict` gives the table's own labels.
-
-    Parameters
-    ----------
-    path : path
-        What `save_model` wrote, or a study's folder.
-
-    Returns
-    -------
-    CommunityClassifier or CommunityRegressor
-        The fitted model. It takes connectomes as they were loaded, and applies its own transform.
-    """
-    return read_model(path)[0]
-
-
-def read_model(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
-    """Return a saved model, and what its study stored with it."""
-    path = Path(path) / MODEL_FILE if Path(path).is_dir() else path
+def read_model(path: PathLike) -> tuple[Any, Training | None, str | None]:
+    """Return a saved model and, if it is a study's, its training and the hash of its results."""
     header, arrays = read_archive(path, "model", FORMAT_VERSION)
     try:
         if header["format_version"] == 1:
@@ -123,7 +121,7 @@ def read_model(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
         }
         for name, value in fitted.items():
             setattr(model, name, value)
-        return model, study
+        return model, from_plain(Training | None, study), header.get("results_hash")
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Write it again.") from error
 
@@ -141,9 +139,10 @@ def _read_effects(header: dict[str, Any], arrays: dict[str, Any]) -> CovariateEf
 
 def _from_version_1(header: dict[str, Any], labels: np.ndarray) -> dict[str, Any]:
     """Version 1 had no transform and no splines, and only a study's model knew its nodes."""
-    params, atlas = header["params"], None
-    if header["study"] is not None:
-        recipe = Recipe.from_dict(header["study"]["recipe"])
+    params, study, atlas = header["params"], header["study"], None
+    if study is not None:
+        study = study | {"labels": study["classes"] and _labels_of_text(study["classes"])}
+        recipe = Recipe.from_dict(study["recipe"])
         atlas = recipe.atlas.subset(np.flatnonzero(recipe.wanted)).to_dict()
     values = {
         "solver_": params["solver"] if params["partition"] is None else "fixed",
@@ -153,4 +152,10 @@ def _from_version_1(header: dict[str, Any], labels: np.ndarray) -> dict[str, Any
         "balance_": None,
         "edge_scale_": None,
     }
-    return header | {"values": header["values"] | values, "atlas": atlas, "curved": []}
+    added = {"values": header["values"] | values, "atlas": atlas, "curved": [], "study": study}
+    return header | added
+
+
+def _labels_of_text(classes: list[str]) -> list[Any]:
+    numbers = pd.to_numeric(pd.Series(classes), errors="coerce")
+    return numbers.tolist() if numbers.astype(str).tolist() == classes else classes

@@ -1,6 +1,7 @@
 """A study's model applied to new scans."""
 
 import warnings
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,25 @@ from neuroscd.cohort import Cohort, load_like
 from neuroscd.cohort.journal import NOT_SELECTED
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import WithCovariates
+from neuroscd.evaluation.linear_models import stored_models
 from neuroscd.evaluation.run import identify
 from neuroscd.evaluation.scoring import prediction_columns
+from neuroscd.files.messages import listing
+from neuroscd.record import StoredStudy
 from neuroscd.runtime.storage import PathLike
-from neuroscd.study.model_file import read_model
+from neuroscd.solvers.partitions import to_matrices
+from neuroscd.study.folder import read_any_model
+from neuroscd.study.model_file import Training
 from neuroscd.study.ranges import out_of_range
 
 
 def predict_scans(
-    folder: PathLike, source: Any, participants: Any = None, **options: Any
+    folder: PathLike,
+    source: Any,
+    participants: Any = None,
+    *,
+    model: str | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """Predict the target of new scans, which are treated exactly as the training scans were.
 
@@ -30,6 +41,9 @@ def predict_scans(
         The new scans, as in `load_cohort`. They are brought to the study's nodes, or refused.
     participants : path or DataFrame, optional
         Their table, which is needed if the model has covariates. It need not have the target.
+    model : str, optional
+        Another of the study's models, as its scores name them, such as "graded" or "cpm". By
+        default the communities predict, together with any covariates.
     **options
         `n_jobs`, `verbose`, and those options of `load_cohort` that only find and read files, such
         as `select`.
@@ -40,24 +54,25 @@ def predict_scans(
         A row for each usable scan: its ID, `predicted`, and each class's probability. Scans that
         could not be used are named in a warning.
     """
-    model, study = read_model(folder)
-    if study is None:
+    stored, own, training = read_any_model(folder)
+    if training is None:
         raise InputError(
             f"{folder} is a bare model, which does not say how its scans were treated. Use "
             "load_model on it, or give the folder of a study."
         )
-    cohort = load_like(source, study["recipe"], participants, **options)
+    estimator = named_model(own, stored, model)
+    cohort = load_like(source, training.recipe, participants, **options)
     lost = cohort.excluded[cohort.excluded["kind"].isin(["subject", "scan"])]
     problems = [
         f"{row.id}: {row.reason}"
         for row in lost.itertuples()
         if not row.reason.startswith(NOT_SELECTED)
     ]
-    warn_of_ranges(model, study, cohort, cohort.participants)
+    warn_of_ranges(estimator, training, cohort, cohort.participants)
     X: Any = cohort.connectomes
     identities = identify(cohort.participants)
-    if model.covariate_effects_ is not None:
-        names = needed_covariates(model, cohort)
+    if estimator.covariate_effects_ is not None:
+        names = needed_covariates(estimator, cohort)
         table = cohort.participants[names]
         complete = table.notna().all(axis=1).to_numpy()
         problems += [
@@ -70,8 +85,25 @@ def predict_scans(
         warnings.warn(
             f"Not used for prediction: {'; '.join(problems)}.", NeuroscdWarning, stacklevel=2
         )
-    values = model.predict(X) if study["classes"] is None else model.predict_proba(X)
-    return identities.assign(**prediction_columns(values, study["classes"])).reset_index(drop=True)
+    values = estimator.predict(X) if training.classes is None else estimator.predict_proba(X)
+    return identities.assign(**prediction_columns(values, training.classes)).reset_index(drop=True)
+
+
+def named_model(own: Any, stored: StoredStudy | None, name: str | None) -> Any:
+    """Return an estimator that predicts as the study's model of this name, or else its own."""
+    if name is None:
+        return own
+    models = {} if stored is None else stored_models(stored.arrays)
+    if name not in models:
+        remedy = f"Choose from: {listing(models, len(models))}." if models else "Name none."
+        raise InputError(f"This study keeps no model {name!r} for model= (--model). {remedy}")
+    # All of a study's models are linear in the same transformed and adjusted edges.
+    linear, estimator = models[name], copy(own)
+    estimator.intercept_, estimator.covariate_coef_ = linear["intercept"], linear.get("covariates")
+    estimator.coef_ = np.zeros_like(own.coef_)
+    if "edges" in linear:
+        estimator.coef_[...] = to_matrices(linear["edges"], own.n_nodes_)
+    return estimator
 
 
 def needed_covariates(model: Any, cohort: Cohort) -> list[str]:
@@ -87,9 +119,9 @@ def needed_covariates(model: Any, cohort: Cohort) -> list[str]:
     return names
 
 
-def warn_of_ranges(model: Any, study: dict[str, Any], cohort: Cohort, table: pd.DataFrame) -> None:
+def warn_of_ranges(model: Any, training: Training, cohort: Cohort, table: pd.DataFrame) -> None:
     """Warn of covariates or edges that lie far outside those of the study."""
     effects = model.covariate_effects_
     used = table.filter([] if effects is None else list(effects.design.levels))
-    for text in out_of_range(study.get("ranges"), cohort, used):
+    for text in out_of_range(training.ranges, cohort, used):
         warnings.warn(text, NeuroscdWarning, stacklevel=3)

@@ -1,6 +1,6 @@
 """The range of a study's data, and new data that lie far outside it, as in other units."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,23 @@ _FACTOR, _ENOUGH = 4, 20
 _N_SCANS = 200
 
 
-def ranges_of(cohort: Cohort, run: Run) -> dict[str, Any]:
-    """Return the range of each numeric column that the study used, and the edges' usual size."""
+@dataclass(frozen=True)
+class Ranges:
+    """Each numeric column's minimum, maximum and standard deviation, and the edges' usual size."""
+
+    columns: dict[str, list[float]]
+    edges: float
+
+
+def ranges_of(cohort: Cohort, run: Run) -> Ranges:
+    """Return the ranges of the data that the study used."""
     outcome = run.data
     table = pd.DataFrame() if outcome.covariates is None else outcome.covariates
     columns = {name: column.to_numpy(float) for name, column in table.items() if is_numeric(column)}
     if not outcome.classify:
         columns[outcome.target] = outcome.y
     limits = {name: [values.min(), values.max(), values.std()] for name, values in columns.items()}
-    return {"columns": limits, "edges": _edge_size(cohort)}
+    return Ranges(limits, _edge_size(cohort))
 
 
 def _edge_size(cohort: Cohort) -> float:
@@ -32,12 +40,12 @@ def _edge_size(cohort: Cohort) -> float:
     return float(np.median([np.linalg.norm(scan) / len(scan) for scan in scans]))
 
 
-def out_of_range(ranges: dict[str, Any] | None, cohort: Cohort, table: pd.DataFrame) -> list[str]:
+def out_of_range(ranges: Ranges | None, cohort: Cohort, table: pd.DataFrame) -> list[str]:
     """Say which of the table's columns, and whether the edges, are unlike the study's."""
     if ranges is None:  # a study of version 1
         return []
     texts = []
-    for name, (low, high, spread) in ranges["columns"].items():
+    for name, (low, high, spread) in ranges.columns.items():
         if (
             name not in table
             or (values := pd.to_numeric(table[name], errors="coerce").dropna()).empty
@@ -56,7 +64,7 @@ def out_of_range(ranges: dict[str, Any] | None, cohort: Cohort, table: pd.DataFr
                 f"to {high:g} in the study. If its units or codes differ, the results are wrong: "
                 "write it as the study did."
             )
-    size, usual = _edge_size(cohort), ranges["edges"]
+    size, usual = _edge_size(cohort), ranges.edges
     if max(size, usual) > _FACTOR * min(size, usual):
         texts.append(
             f"The edges' usual size is {size:.2g} here, and was {usual:.2g} in the study. If they "

@@ -1,8 +1,8 @@
 """Run every analysis of one target."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,18 @@ from neuroscd.options.study import (
     N_SPLITS,
     PRESETS,
 )
+from neuroscd.runtime.checkpoint import Checkpoints
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.progress import progress_line
 from neuroscd.runtime.signals import stopping_on_sigterm
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results
+from neuroscd.study.files import CHECKPOINT_FOLDER
 from neuroscd.study.folder import prepare_folder, write_folder
-from neuroscd.study.model_file import MODEL_FILE, write_model
+from neuroscd.study.model_file import Training
 from neuroscd.study.noting import Notes
 from neuroscd.study.ranges import ranges_of
+from neuroscd.study.repeating import argument_file
 from neuroscd.study.study import Study
 
 
@@ -151,7 +154,8 @@ def _run(
     notes = Notes(verbose)
     with notes.stage():
         run, scheme = _start(cohort, options, n_jobs, verbose)
-        run = replace(run, checkpoint=prepare_folder(output, "study"))
+        folder = prepare_folder(output, "study", cohort.origin.inputs if cohort.origin else ())
+        run = replace(run, checkpoint=Checkpoints(folder / CHECKPOINT_FOLDER))
         if options["permutations"] is None:
             options["permutations"] = _default_permutations(run, notes)
         with single_thread():
@@ -168,19 +172,14 @@ def _run(
         ) | results.study_results(cohort, run, found)
         call = command or results.python_call(summary["options"])
         summary = results.finished("study", summary, notes.warnings, call)
-        frames, arrays = contents.study_contents(cohort, run, found)
-    stored, folder = (
-        contents.assemble(cohort, summary, frames, arrays | kept),
-        Path(output).resolve(),
+        frames, arrays = contents.study_contents(cohort, run, found, options)
+    stored = contents.assemble(cohort, summary, frames, arrays | kept)
+    training = Training(
+        deepcopy(cohort.recipe), summary["classes"], _labels(cohort, run), ranges_of(cohort, run)
     )
-    about: dict[str, Any] = {
-        "recipe": cohort.recipe,
-        "classes": classes,
-        "labels": _labels(cohort, run),
-    }
-    about["ranges"] = ranges_of(cohort, run)
-    write_folder(folder, stored, lambda: write_model(model, folder / MODEL_FILE, about))
-    return Study(model, found.evaluation, found.stability, found.tests, summary, folder, stored)
+    write_folder(folder, stored, model, training, argument_file(cohort, options, folder))
+    parts = found.evaluation, found.stability, found.tests
+    return Study(model, *parts, summary, folder, stored, training)
 
 
 def _start(

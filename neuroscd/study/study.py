@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,12 @@ from neuroscd.interpretation import printout
 from neuroscd.record import StoredStudy, StudyRecord
 from neuroscd.record.conversion import to_plain
 from neuroscd.record.names import labels_of
+from neuroscd.runtime.progress import progress_line
+from neuroscd.runtime.signals import stopping_on_sigterm
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study.contents import STABILITY_ARRAYS
-from neuroscd.study.folder import read_study
-from neuroscd.study.model_file import read_model
-from neuroscd.study.prediction import warn_of_ranges
+from neuroscd.study.folder import prepare_folder, read_study_and_model
+from neuroscd.study.prediction import named_model, warn_of_ranges
 from neuroscd.study.validation import Validation, validate
 
 
@@ -44,6 +45,8 @@ class Study:
         Where the study is stored.
     stored : object
         The folder's tables and arrays, from which the figures are drawn.
+    training : object
+        How its scans were treated, and its classes' labels, for new scans.
     """
 
     model: Any
@@ -53,6 +56,7 @@ class Study:
     results: dict[str, Any]
     folder: Any = None
     stored: Any = None
+    training: Any = None
 
     @property
     def communities(self) -> pd.DataFrame:
@@ -65,11 +69,20 @@ class Study:
         return self.stored.written_tables["cells"]
 
     @property
+    def subject_cells(self) -> pd.DataFrame | None:
+        """A row for each scan with its mean in each cell, as in subject_cells.tsv.
+
+        The cells were chosen on these people, so tests of the target in it are too optimistic. It
+        is None in a shared copy, and in a study from before release 0.3.
+        """
+        return self.stored.tables.get("subject_cells")
+
+    @property
     def atlas(self) -> Atlas:
         """The nodes that were analysed."""
         return self.stored.atlas
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, model: str | None = None) -> np.ndarray:
         """Predict the target, in the labels of the participants table.
 
         For files, and for probabilities, use `predict_scans`, which names each row.
@@ -79,27 +92,29 @@ class Study:
         X : Cohort, array-like or WithCovariates
             A cohort is brought to the study's nodes, and gives its own covariates. Bare arrays
             must have the study's nodes already.
+        model : str, optional
+            Another of the study's models, as its scores name them, such as "graded" or "cpm".
 
         Returns
         -------
         ndarray of shape (subjects,)
             A class or a value for each row of X.
         """
-        about = read_model(self.folder)[1] or {}
+        recipe, estimator = self.training.recipe, named_model(self.model, self.stored, model)
         if isinstance(X, str | Path):
             raise InputError(
                 f"{X} is a path, and predictions of files need their IDs beside them. Use "
                 "predict_scans(study.folder, path), or load a cohort first."
             )
         if isinstance(X, Cohort):
-            X = _aligned(X, about["recipe"])
-            warn_of_ranges(self.model, about, X, X.participants)
+            X = _aligned(X, recipe)
+            warn_of_ranges(self.model, self.training, X, X.participants)
         elif isinstance(X, WithCovariates) and isinstance(X.connectomes, Cohort):
-            X = WithCovariates(_aligned(X.connectomes, about["recipe"]), X.covariates)
-            warn_of_ranges(self.model, about, X.connectomes, X.covariates)
-        if about["classes"] is None:
-            return self.model.predict(X)
-        return _own_labels(about)[self.model.predict_proba(X).argmax(axis=1)]
+            X = WithCovariates(_aligned(X.connectomes, recipe), X.covariates)
+            warn_of_ranges(self.model, self.training, X.connectomes, X.covariates)
+        if self.training.labels is None:
+            return estimator.predict(X)
+        return np.array(self.training.labels)[estimator.predict_proba(X).argmax(axis=1)]
 
     def validate(
         self,
@@ -152,15 +167,21 @@ class Study:
         Validation
             The scores, the cells and the verdict.
         """
-        model, about = read_model(self.folder)
-        assert about is not None
-        cohort = load_like(
-            source, about["recipe"], participants, n_jobs=n_jobs, verbose=verbose, **options
-        )
         asked = {"target": target, "site": site, "groups": groups, "permutations": permutations}
         asked |= {"random_state": random_state}
-        ranges = about.get("ranges")
-        return validate(self.stored, model, ranges, cohort, output, asked, command, verbose)
+        with stopping_on_sigterm(), progress_line(verbose):
+            cohort = load_like(
+                source,
+                self.training.recipe,
+                participants,
+                n_jobs=n_jobs,
+                verbose=verbose,
+                **options,
+            )
+            inputs = cohort.origin.inputs if cohort.origin else ()
+            folder = None if output is None else prepare_folder(output, "validation", inputs)
+            study = self.stored, self.model, self.training.ranges
+            return validate(*study, cohort, folder, asked, command, verbose)
 
     def __repr__(self) -> str:
         return printout.as_text(self.stored)
@@ -180,15 +201,6 @@ def _aligned(cohort: Cohort, recipe: dict[str, Any]) -> Cohort:
     return aligned
 
 
-def _own_labels(about: dict[str, Any]) -> np.ndarray:
-    if "labels" in about:
-        return np.array(about["labels"])
-    # Version 1 kept only the labels' text.
-    numbers = pd.to_numeric(pd.Series(about["classes"]), errors="coerce")
-    same = numbers.astype(str).tolist() == about["classes"]
-    return numbers.to_numpy() if same else np.array(about["classes"])
-
-
 def load_study(folder: PathLike) -> Study:
     """Reopen a study, of this or any earlier release.
 
@@ -202,11 +214,10 @@ def load_study(folder: PathLike) -> Study:
     Study
         Its tables, results and model, which can predict and be validated.
     """
-    stored = read_study(folder)
-    if not isinstance(record := stored.record, StudyRecord):
-        raise InputError(f"{folder} holds a validation. Give the folder of the study itself.")
+    stored, model, training = read_study_and_model(folder)
+    record = cast(StudyRecord, stored.record)
     parts = _evaluation(record, stored), _stability(record, stored), _cell_tests(record, stored)
-    return Study(read_model(folder)[0], *parts, stored.results, Path(folder).resolve(), stored)
+    return Study(model, *parts, stored.results, Path(folder).resolve(), stored, training)
 
 
 def _array(values: Any) -> Any:

@@ -21,9 +21,10 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     def as_text(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
-    text = table.apply(lambda column: column.map(as_text)).to_csv(
-        sep="\t", index=False, na_rep="n/a", lineterminator="\n"
+    safe = table.apply(
+        lambda column: column if column.dtype.kind in "biuf" else column.map(as_text)
     )
+    text = safe.to_csv(sep="\t", index=False, na_rep="n/a", lineterminator="\n")
     write_text(path, text)
 
 

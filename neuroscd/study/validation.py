@@ -19,12 +19,11 @@ from neuroscd.interpretation import printout
 from neuroscd.interpretation.cautions import find_cautions
 from neuroscd.record import StoredStudy
 from neuroscd.runtime.parallel import single_thread
-from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results, tables
-from neuroscd.study.folder import prepare_folder, write_folder
+from neuroscd.study.folder import write_folder
 from neuroscd.study.noting import Notes
 from neuroscd.study.prediction import needed_covariates
-from neuroscd.study.ranges import out_of_range
+from neuroscd.study.ranges import Ranges, out_of_range
 
 _N_NAMED = 5
 
@@ -62,9 +61,9 @@ class Validation:
 def validate(
     study: StoredStudy,
     model: Any,
-    ranges: dict[str, Any] | None,
+    ranges: Ranges | None,
     cohort: Cohort,
-    output: PathLike | None,
+    folder: Path | None,
     asked: dict[str, Any],
     command: str | None,
     verbose: bool,
@@ -85,8 +84,6 @@ def validate(
                 f"The study's {name} column, {inherited!r}, is not in this table, so it was not "
                 f"used. If it has another name here, give that in {name}= (--{name})."
             )
-    if output is not None:
-        prepare_folder(output, "validation")
     with single_thread():
         with notes.stage():
             columns = needed_covariates(model, cohort), options["groups"], options["site"]
@@ -122,8 +119,8 @@ def validate(
         "held_out_predictions": evaluation.predictions,
     }
     stored = contents.assemble(cohort, found, frames, arrays)
-    if output is not None:
-        write_folder(Path(output), stored)
+    if folder is not None:
+        write_folder(folder, stored)
     return Validation(evaluation, stored.tables["cells"], found, stored)
 
 

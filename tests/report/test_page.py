@@ -6,7 +6,7 @@ import pytest
 
 from neuroscd import load_study
 from neuroscd.report.page import render
-from neuroscd.study.folder import FIGURE_NAMES
+from neuroscd.study.files import FIGURE_NAMES
 from tests.plotting.studies import CLASSES, NAMES, SYSTEMS, TARGET
 
 RELEASED_SECTIONS = {

@@ -59,5 +59,5 @@ def test_the_image_plots_and_loads_again_and_the_tables_agree(power, tmp_path):
     assert by_node["Community"].tolist() == nodes["community_name"].tolist()
     np.testing.assert_array_equal(by_node[["MNI x", "MNI y", "MNI z"]], power.coords)
 
-    write_exports(tmp_path, nodes, replace(power, coords=None), {})
-    assert [path.name for path in tmp_path.iterdir()] == ["supplement_nodes.tsv"]
+    write_exports(bare := tmp_path / "bare", nodes, replace(power, coords=None), {})
+    assert [path.name for path in bare.iterdir()] == ["supplement_nodes.tsv"]

@@ -61,6 +61,7 @@ def test_files_hold_the_model_and_its_scores(found):
 
 def test_verdict_on_noise_is_no_and_a_rerun_leaves_nothing_stale(tmp_path):
     cohort, _ = null_cohort("plain", 0, continuous=True)
+    run_study(cohort, "y", tmp_path, **QUICK)
     (tmp_path / "figures").mkdir()
     for name in "report.html", "figures/roc.png", "figures/mine.png":
         (tmp_path / name).write_text("earlier")

@@ -79,6 +79,18 @@ def test_a_reopened_study_is_the_same_and_predicts_the_tables_labels(study, ever
         load_model(study.folder).predict(new)
 
 
+@pytest.mark.parametrize("name", ["supervised", "combined", "edge_ridge", "covariates"])
+def test_any_stored_model_predicts_as_in_a_validation(study, everyone, name):
+    new = everyone[140:]
+    expected = study.validate(new, permutations=0, verbose=False).evaluation.predictions
+    expected = expected[expected["model"] == name]
+    found = predict_scans(study.folder, new, model=name, verbose=False)
+    np.testing.assert_allclose(found["probability_1"], expected["probability_1"], atol=1e-9)
+    assert study.predict(new, model=name).tolist() == expected["predicted"].astype(int).tolist()
+    with pytest.raises(InputError, match=f"no model 'atlas'.*{name}"):
+        study.predict(new, model="atlas")
+
+
 def test_validation_scores_the_stored_model_and_its_baselines(study, everyone, tmp_path):
     new = everyone[140:]
     found = study.validate(new, tmp_path, permutations=99, verbose=False)

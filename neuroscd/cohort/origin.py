@@ -1,0 +1,120 @@
+"""The files that a cohort was loaded from: a study names them, and no output may replace one."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neuroscd.errors import InputError
+from neuroscd.files.discovery import expand, written_by_neuroscd
+from neuroscd.options.loading import texts
+from neuroscd.runtime.storage import PathLike
+
+# The arguments of `load_cohort` that may name files, besides the source.
+_PATHS = ("participants", "atlas", "atlas_labels", "confounds")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A call of `load_cohort`, with absolute paths.
+
+    `source` is empty if the data, the table or the atlas came from memory. `inputs` has every path
+    that was named, and `state` tells whether the cohort has been changed since.
+    """
+
+    source: tuple[Path, ...]
+    arguments: Mapping[str, Any]
+    inputs: tuple[Path, ...]
+    state: str = ""
+
+    @classmethod
+    def of_call(cls, source: Iterable[PathLike], arguments: Mapping[str, Any]) -> "Origin":
+        """Return the origin of a cohort that is loaded with these, in the current directory."""
+        given = {name: value for name, value in arguments.items() if value is not None}
+        paths = tuple(map(_absolute, source))
+        inputs, in_memory = list(paths), False
+        for name in given.keys() & _PATHS:
+            if name == "confounds":
+                given[name] = [_absolute(item) for item in texts(given[name])]
+                inputs += given[name]
+            elif not isinstance(given[name], str | os.PathLike):
+                in_memory = True
+            elif name != "atlas" or _absolute(given[name]).is_file():  # or else an atlas's name
+                given[name] = _absolute(given[name])
+                inputs.append(given[name])
+        if isinstance(given.get("cache"), str | os.PathLike):
+            given["cache"] = _absolute(given["cache"])
+        return cls((), {}, tuple(inputs)) if in_memory else cls(paths, given, tuple(inputs))
+
+    def giving(self, cohort: Any, earlier: Iterable[Path] = ()) -> "Origin":
+        """Return this as the origin of the cohort as it is now, which came from `earlier` files."""
+        return replace(self, inputs=(*earlier, *self.inputs), state=_state(cohort))
+
+    def gives(self, cohort: Any) -> bool:
+        """Tell whether loading the source again gives this cohort."""
+        return bool(self.source) and self.state == _state(cohort)
+
+
+def _absolute(path: PathLike) -> Path:
+    # Links are kept, since a link's name may hold the ID.
+    return Path(path).expanduser().absolute()
+
+
+def _state(cohort: Any) -> str:
+    """Hash the table, and enough of the connectomes to notice a changed scan or edge."""
+    state, matrices = hashlib.sha256(), cohort.connectomes
+    columns = [column.to_numpy() for _, column in cohort.participants.items()]
+    parts = matrices[:, 0], matrices[0], matrices[-1], cohort.groups, cohort.volumes, *columns
+    for values in map(np.asarray, parts):
+        state.update(
+            ascii(values.tolist()).encode() if values.dtype.hasobject else values.tobytes()
+        )
+    systems = cohort.atlas.systems
+    names = list(cohort.participants), cohort.atlas.names, None if systems is None else [*systems]
+    state.update(ascii((names, cohort.recipe["options"])).encode())
+    return state.hexdigest()
+
+
+def spare_inputs(outputs: Iterable[PathLike], inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that was named as an input, or lies among the data.
+
+    Earlier outputs among the data are not read, and so may be replaced.
+    """
+    if not (existing := [Path(path) for path in outputs if Path(path).is_file()]):
+        return
+    named, inside = [], []
+    for path in inputs:
+        with suppress(InputError):  # it has gone since, or loading will say what is wrong
+            files, found = expand([path])
+            (named if os.path.lexists(path) else inside).extend(files)
+            inside += found
+    _refuse_same(existing, named)
+    _refuse_same(set(existing) - written_by_neuroscd(existing), inside)
+
+
+def spare_named(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse to write over a file that was itself named as an input."""
+    _refuse_same(outputs, inputs)
+
+
+def _refuse_same(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    read = set(map(_identity, inputs)) - {None}
+    for path in outputs:
+        if _identity(path) in read:
+            raise InputError(
+                f"{path} is also an input, and would be lost. Give another name for the output."
+            )
+
+
+def _identity(path: Path) -> object:
+    """Return what is the same for all names of one file, and None if there is no such file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()

@@ -1,0 +1,60 @@
+"""The text of a file of arguments, as in `neuroscd fit @study.txt`.
+
+Words are parted by spaces and line ends, and `#` begins a comment. Quotes keep a word whole, and
+inside them a quote is written twice. A backslash is itself, so that Windows paths can be pasted.
+"""
+
+import codecs
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from neuroscd.errors import InputError
+
+_TOKEN = re.compile(
+    r"""\s+ | \#.* | \\(?=\s|$)
+    | (?P<flag>--[\w-]+=)?+ (?: "(?P<double>(?:[^"]|"")*)" | '(?P<single>(?:[^']|'')*)' )(?=\s|$)
+    | (?P<plain>(?!(?:--[\w-]+=)?["'])\S+)""",
+    re.VERBOSE,
+)
+
+
+def read_words(path: Path) -> list[str]:
+    """Return the arguments in a file."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read the arguments in {path} ({error.strerror}).") from error
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell writes
+        text = content.decode("utf-16", "replace")
+    else:
+        text = content.decode("utf-8-sig", "surrogateescape")
+    text, words, position = re.sub(r"\r\n?", "\n", text), [], 0
+    while position < len(text):
+        if (token := _TOKEN.match(text, position)) is None:
+            line = text.count("\n", 0, position) + 1
+            raise InputError(
+                f"{path}, line {line}: a quote is not closed, or a word goes on after it. Put "
+                "quotes around a whole value."
+            )
+        position = token.end()
+        if token["plain"] is not None:
+            words.append(os.path.expanduser(token["plain"]))  # noqa: PTH111 (it may be no path)
+        elif token["double"] is not None:
+            words.append((token["flag"] or "") + token["double"].replace('""', '"'))
+        elif token["single"] is not None:
+            words.append((token["flag"] or "") + token["single"].replace("''", "'"))
+    return words
+
+
+def as_line(words: Iterable[str]) -> str:
+    """Return a line that `read_words` reads as these words."""
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    if re.fullmatch(r"""[^\s"'#~\\][^\s"']*""", word):
+        return word
+    quote = "'" if '"' in word else '"'
+    return quote + word.replace(quote, 2 * quote) + quote
