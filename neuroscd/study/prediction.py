@@ -122,6 +122,6 @@ def needed_covariates(model: Any, cohort: Cohort) -> list[str]:
 def warn_of_ranges(model: Any, training: Training, cohort: Cohort, table: pd.DataFrame) -> None:
     """Warn of covariates or edges that lie far outside those of the study."""
     effects = model.covariate_effects_
-    used = table.filter([] if effects is None else list(effects.design.levels))
+    used = table.filter(items=[] if effects is None else list(effects.design.levels))
     for text in out_of_range(training.ranges, cohort, used):
         warnings.warn(text, NeuroscdWarning, stacklevel=3)
