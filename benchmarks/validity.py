@@ -16,9 +16,9 @@ from benchmarks.harness import print_row, real_cohort, run_parts
 from benchmarks.null_cohorts import KINDS, as_cohort, as_fisher_z, noise, null_cohort, within
 from neuroscd import Cohort, evaluate, run_study
 from neuroscd.evaluation.cell_testing import reported_tests
+from neuroscd.evaluation.comparison import compare
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.models import fit_model
-from neuroscd.evaluation.nested import compare
 from neuroscd.evaluation.run import start_run
 from neuroscd.evaluation.scheme import Scheme
 from neuroscd.runtime.parallel import run_tasks
@@ -42,7 +42,7 @@ def default_run(cohort, seed, covariates=None, site=None):
 
 
 def evaluated(run, permutations=N_PERMUTATIONS, folds=4):
-    return compare(run, Scheme.of(run.data, folds, 1, False, run.seed), (), permutations)
+    return compare(run, Scheme.of(run.data, folds, 1, False, run.seed), (), permutations).evaluation
 
 
 def cell_p_values(run):

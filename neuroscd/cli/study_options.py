@@ -23,6 +23,8 @@ def add_study_options(parser: argparse.ArgumentParser, usual: Any) -> None:
         parsing: dict[str, Any] = {"action": "store_true"}
         if option.type is not bool:
             parsing = {"metavar": option.metavar, "type": option.type, "choices": option.choices}
+        if isinstance(option.metavar, tuple):
+            parsing["nargs"] = len(option.metavar)
         if option.several:
             parsing |= {"nargs": "+", "action": "extend" if name in ARGUMENTS else "store"}
         group = usual if name in _USUAL else groups[option.section]

@@ -1,6 +1,7 @@
 """Regressions of a few values, such as cell means, on the target, given what is adjusted for."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from neuroscd.evaluation.exchange import Exchange
 _RANK = 1e-8
 # Where so much of the target's movable variance lies within groups, each is compared with itself.
 _PAIRED_SHARE = 0.6
+# A class is small if it has fewer people than this, and less than half as many as the largest.
+SMALL_CLASS = 10
 
 
 @dataclass(frozen=True)
@@ -32,20 +35,23 @@ class CellRegression:
     """A (rows, columns) target and nuisance. If `paired`, each group has its own intercept.
 
     Errors are those of the sandwich between groups, with each group's leverage allowed for. For two
-    classes alone that is Welch's test, and for pairs the paired t-test.
+    classes alone that is Welch's test, and for pairs the paired t-test. In `statistic`, a small
+    class has at least the pooled variance: its own can be near zero by luck, so that shuffled
+    labels would give statistics that no real effect reaches.
     """
 
     target: np.ndarray
     nuisance: np.ndarray
     members: csr_array
     paired: bool
+    classify: bool = False
 
     @classmethod
     def plain(cls, data: AnalysisData) -> "CellRegression":
         """Return the regression that adjusts for nothing."""
         n_rows, groups = len(data.y), pd.factorize(data.groups)[0]
         members = csr_array((np.ones(n_rows), (groups, np.arange(n_rows))))
-        return cls(data.response.target.T, np.ones((n_rows, 1)), members, paired=False)
+        return cls(data.response.target.T, np.ones((n_rows, 1)), members, False, data.classify)
 
     @classmethod
     def adjusted(cls, data: AnalysisData) -> "CellRegression":
@@ -59,7 +65,7 @@ class CellRegression:
         paired = False
         if plain.members.shape[0] < len(plain.target) and (rows := Exchange(data).movable).any():
             # Those who dropped out after a baseline visit say nothing of the change.
-            within, whole = plain._within_groups(plain.target)[rows], plain.target[rows]
+            within, whole = plain._centred_in_groups(plain.target)[rows], plain.target[rows]
             paired = bool(within.var(axis=0).sum() >= _PAIRED_SHARE * whole.var(axis=0).sum())
         return replace(plain, nuisance=np.hstack(parts), paired=paired)
 
@@ -67,32 +73,59 @@ class CellRegression:
         """Return the regression in which each row has its donor's target and nuisance."""
         return replace(self, target=self.target[donors], nuisance=self.nuisance[donors])
 
+    def subset(self, rows: np.ndarray) -> "CellRegression":
+        """Return the regression of some rows, which are whole groups."""
+        members = self.members[:, rows]
+        members = members[np.flatnonzero(members.sum(axis=1))]
+        return replace(
+            self, target=self.target[rows], nuisance=self.nuisance[rows], members=members
+        )
+
+    @property
+    def small_classes(self) -> np.ndarray:
+        """The numbers of the classes that have too few people for a variance of their own."""
+        if not self.classify:
+            return np.empty(0, dtype=int)
+        two = self.target.shape[1] == 1
+        indicators = np.hstack([1 - self.target, self.target]) if two else self.target
+        people = (self.members @ indicators > 0).sum(axis=0)
+        return np.flatnonzero((people > 0) & (people < min(SMALL_CLASS, people.max() / 2)))
+
+    def compared(self, values: np.ndarray) -> np.ndarray:
+        """Return (rows, anything) values as they are compared: if paired, within their groups."""
+        return self._centred_in_groups(values) if self.paired else values
+
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """Return what the nuisance leaves of (rows, anything) values."""
-        return self._residualize(values, self._basis())
+        values = self.compared(values)
+        return values - self._basis @ (self._basis.T @ values)
 
     def degrees(self) -> tuple[int, int]:
         """Return how many dimensions of the target are left to test, and of the error."""
-        basis = self._basis()
-        n_tested = self._directions(self.target, basis).shape[1]
-        return n_tested, self._n_free(basis) - n_tested
+        return self._tested.shape[1], self.n_free - self._tested.shape[1]
+
+    @property
+    def n_free(self) -> int:
+        """The number of dimensions that the nuisance leaves."""
+        return len(self._basis) - self._basis.shape[1] - self.paired * self.members.shape[0]
 
     def statistic(self, values: np.ndarray) -> np.ndarray:
         """Return each column's |t|, for several classes the root of Wald's F; NaN if constant."""
-        basis = self._basis()
-        directions, left = self._directions(self.target, basis), self._residualize(values, basis)
-        effects, scores = self._scores(left, directions, basis)
+        left = self.residuals(values)
+        effects, errors, scores = self._scores(left, self._tested)
         total = np.einsum("rc,rc->c", left, left)
         varies = total > 1e-20 * np.einsum("rc,rc->c", values, values)
-        # The floor keeps a perfect fit finite.
-        floor = np.where(varies, 1e-14 * total, 1.0)[:, None, None] * np.eye(len(effects))
-        variance = np.einsum("agc,bgc->cab", scores, scores) + floor
-        weighted = np.linalg.solve(variance, effects.T[..., None])[..., 0]
-        wald = np.einsum("ac,ca->c", effects, weighted)
-        return np.where(varies, np.sqrt(wald / max(len(effects), 1)), np.nan)
+        variance = np.einsum("agc,bgc->cab", scores, scores)
+        if self.grouped and not self.paired:
+            errors = self._means(errors)
+        pooled = np.einsum("rc,rc->c", errors, errors)
+        found = self._wald(effects.T, variance, np.where(varies, total, 1.0), pooled)
+        return np.where(varies, found, np.nan)
 
     def null_statistics(self, values: np.ndarray, donors: np.ndarray) -> np.ndarray:
-        """Return the (permutations, columns) statistics under (permutations, rows) donors."""
+        """Return the (permutations, columns) statistics of residuals under each row of donors."""
+        if not self.grouped:
+            return self._null_by_products(values, donors)
         receivers = np.argsort(donors, axis=1)
         if np.any(np.take_along_axis(donors, receivers, axis=1) != np.arange(len(values))):
             return np.array([self.permute_labels(own).statistic(values) for own in donors])
@@ -100,27 +133,69 @@ class CellRegression:
         moved = values[receivers.T].reshape(len(values), -1)
         return self.statistic(moved).reshape(len(donors), -1)
 
+    def _null_by_products(self, values: np.ndarray, donors: np.ndarray) -> np.ndarray:
+        """Expand the weighted sums of squared errors, so that no error has to be formed."""
+        whole, n_tested = np.hstack([self._basis, self._tested]), self._tested.shape[1]
+        weights = self._tested / np.sqrt(np.maximum(1 - (whole**2).sum(axis=1), 1e-6))[:, None]
+
+        def sums(loadings: np.ndarray, of: np.ndarray) -> np.ndarray:
+            moved = np.take(loadings.T, donors, axis=1).reshape(-1, len(of))
+            return (moved @ of).reshape(loadings.shape[1], -1)
+
+        slopes, squares = sums(whole, values), values**2
+        variance = np.empty((slopes.shape[1], n_tested, n_tested))
+        for a, b in zip(*np.triu_indices(n_tested), strict=True):
+            weight = (weights[:, a] * weights[:, b])[:, None]
+            fitted = (weight * whole).T @ whole @ slopes - 2 * sums(weight * whole, values)
+            variance[:, a, b] = sums(weight, squares)[0] + np.einsum("kc,kc->c", slopes, fitted)
+            variance[:, b, a] = variance[:, a, b]
+        total = np.tile(squares.sum(axis=0), len(donors))
+        pooled = total - np.einsum("kc,kc->c", slopes, slopes)
+        return self._wald(slopes[-n_tested:].T, variance, total, pooled).reshape(len(donors), -1)
+
+    def _wald(
+        self, effects: np.ndarray, variance: np.ndarray, total: np.ndarray, pooled: np.ndarray
+    ) -> np.ndarray:
+        """Test (columns, directions) effects. `pooled` is the summed squares of the errors."""
+        n_tested, n_left = self.degrees()
+        for small in self.small_classes:
+            contrast = self.residuals(self.target[:, [small % self.target.shape[1]]])
+            if (length := np.linalg.norm(contrast)) < _RANK:
+                continue
+            along, share = self._tested.T @ contrast[:, 0] / length, 1 / max(n_left, 1)
+            if self.grouped and not self.paired:
+                n_groups = self.members.shape[0] - (len(contrast) - n_left)
+                share = ((self.members @ contrast / length) ** 2).sum() / max(n_groups, 1)
+            lack = np.maximum(share * pooled - variance @ along @ along, 0)
+            variance = variance + lack[:, None, None] * np.outer(along, along)
+        # The floor keeps a perfect fit finite.
+        floor = 1e-14 * total
+        if n_tested == 1:
+            return np.abs(effects[:, 0]) / np.sqrt(np.maximum(variance[:, 0, 0], 0) + floor)
+        variance = variance + floor[:, None, None] * np.eye(n_tested)
+        weighted = np.linalg.solve(variance, effects[..., None])[..., 0]
+        return np.sqrt(np.abs(np.einsum("ca,ca->c", effects, weighted)) / max(n_tested, 1))
+
     def ordinary_f(self, values: np.ndarray) -> np.ndarray:
         """Return each column's F statistic under equal variances and independent rows."""
-        basis = self._basis()
-        directions, left = self._directions(self.target, basis), self._residualize(values, basis)
-        explained, total = ((part**2).sum(axis=0) for part in (directions.T @ left, left))
+        left = self.residuals(values)
+        explained, total = ((part**2).sum(axis=0) for part in (self._tested.T @ left, left))
         n_tested, n_left = self.degrees()
         error = np.where(total > 0, np.maximum(total - explained, 1e-14 * total), np.nan) / n_left
         return explained / n_tested / error
 
     def slopes(self, values: np.ndarray, column: int) -> Slopes:
         """Regress each column of the values on one column of the target."""
-        basis, target = self._basis(), self.target[:, [column]]
-        if not self._directions(target, basis).size:
+        target = self.target[:, [column]]
+        if not self._directions(target).size:
             nothing = np.full(values.shape[1], np.nan)
             return Slopes(nothing, nothing, nothing, np.array([nothing, nothing]))
-        target, left = self._residualize(target, basis), self._residualize(values, basis)
+        target, left = self.residuals(target), self.residuals(values)
         length = np.linalg.norm(target)
-        (effect,), (scores,) = self._scores(left, target / length, basis)
+        (effect,), _, (scores,) = self._scores(left, target / length)
         # Satterthwaite's degrees of freedom for the design: few if a few groups carry the slope.
         shares = self.members @ (target[:, 0] / length) ** 2
-        degrees = max(min(1 / (shares @ shares) - 1, self._n_free(basis) - 1), 1)
+        degrees = max(min(1 / (shares @ shares) - 1, self.n_free - 1), 1)
         margin = stats.t.ppf(0.975, degrees) * np.linalg.norm(scores, axis=0)
         spread = np.linalg.norm(left, axis=0)
         spread = np.where(spread > 1e-10 * np.linalg.norm(values, axis=0), spread, np.nan)
@@ -134,46 +209,49 @@ class CellRegression:
 
         Unless the design is paired, a group counts once, by its mean.
         """
-        if not self.paired and self.members.shape[0] < len(values):
+        if self.grouped and not self.paired:
             values, target, nuisance = map(self._means, (values, self.target, self.nuisance))
             alone = csr_array((np.ones(len(values)), (np.arange(len(values)),) * 2))
             return CellRegression(target, nuisance, alone, paired=False).p_value(values)
-        basis = self._basis()
-        first, second = (self._directions(part, basis) for part in (self.target, values))
-        (few, many), free = sorted((first.shape[1], second.shape[1])), self._n_free(basis)
+        first, second = self._tested, self._directions(values)
+        (few, many), free = sorted((first.shape[1], second.shape[1])), self.n_free
         if not few or free <= many:
             return 1.0
         share = min(((first.T @ second) ** 2).sum() / few, 1.0)
         return float(stats.beta.sf(share, few * many / 2, few * (free - many) / 2))
 
+    @property
+    def grouped(self) -> bool:
+        """Whether some group has several rows."""
+        return self.members.shape[0] < len(self.target)
+
     def _means(self, values: np.ndarray) -> np.ndarray:
         return self.members @ values / self.members.sum(axis=1)[:, None]
 
-    def _within_groups(self, values: np.ndarray) -> np.ndarray:
+    def _centred_in_groups(self, values: np.ndarray) -> np.ndarray:
         return values - self.members.T @ self._means(values)
 
+    @cached_property
     def _basis(self) -> np.ndarray:
         if not self.paired:
             return orth(self.nuisance, _RANK)
-        return _span(self._within_groups(self.nuisance), np.linalg.norm(self.nuisance))
+        return span(self._centred_in_groups(self.nuisance), np.linalg.norm(self.nuisance))
 
-    def _n_free(self, basis: np.ndarray) -> int:
-        return len(basis) - basis.shape[1] - self.paired * self.members.shape[0]
+    @cached_property
+    def _tested(self) -> np.ndarray:
+        """An orthonormal basis of what the nuisance leaves of the target."""
+        return self._directions(self.target)
 
-    def _residualize(self, values: np.ndarray, basis: np.ndarray) -> np.ndarray:
-        values = self._within_groups(values) if self.paired else values
-        return values - basis @ (basis.T @ values)
-
-    def _directions(self, values: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    def _directions(self, values: np.ndarray) -> np.ndarray:
         centred = values - values.mean(axis=0)
-        return _span(self._residualize(centred, basis), np.linalg.norm(centred))
+        return span(self.residuals(centred), np.linalg.norm(centred))
 
     def _scores(
-        self, left: np.ndarray, directions: np.ndarray, basis: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the effects along each direction, and each group's part in their errors."""
+        self, left: np.ndarray, directions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the effects along each direction, the errors, and each group's part in them."""
         effects = directions.T @ left
-        errors, whole = left - directions @ effects, np.hstack([basis, directions])
+        errors, whole = left - directions @ effects, np.hstack([self._basis, directions])
         scores = np.empty((len(effects), self.members.shape[0], left.shape[1]))
         for own, direction in zip(scores, directions.T, strict=True):
             weights = direction[:, None]
@@ -181,10 +259,10 @@ class CellRegression:
             leverage = fitted / np.maximum(self.members @ direction**2, 1e-30)
             own[:] = self.members @ (weights * errors)
             own /= np.sqrt(np.maximum(1 - leverage, 1e-6))[:, None]
-        return effects, scores
+        return effects, errors, scores
 
 
-def _span(values: np.ndarray, size: np.floating) -> np.ndarray:
+def span(values: np.ndarray, size: np.floating) -> np.ndarray:
     """Return an orthonormal basis, without directions that are only rounding beside `size`."""
     vectors, lengths, _ = np.linalg.svd(values, full_matrices=False)
     return vectors[:, lengths > _RANK * size]

@@ -14,6 +14,7 @@ from neuroscd.evaluation.cell_permutations import (
     fixed_cell_p_values,
     ignores_target,
     repeatable_search,
+    scales_of,
     searched_cell_p_values,
 )
 from neuroscd.evaluation.data import Question
@@ -21,11 +22,12 @@ from neuroscd.evaluation.effects import cell_table
 from neuroscd.evaluation.levels import LEVEL
 from neuroscd.evaluation.models import fit_communities
 from neuroscd.evaluation.run import Run, start_run
+from neuroscd.evaluation.shared_search import SharedSearch
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.streams import Stream
 
 N_PERMUTATIONS = 4999
-# Each of these repeats the search: many for a balanced one in a cohort of usual size, else few.
+# Each of these repeats the search: many where that is quick, else few.
 _MANY_SEARCHES, _FEW_SEARCHES = 999, 199
 
 
@@ -39,9 +41,11 @@ class CellTests:
         The partition that was tested. With the method "split" it comes from half of the subjects,
         so it is not that of a model fitted on all of them.
     table : DataFrame
-        A row for each cell: its effects with their intervals, the `statistic` that is tested, and
-        `p_corrected`, which controls the chance of any false positive among the cells. Unless the
-        search was repeated, there are also each cell's own `p` and its ordinary `F` statistic.
+        A row for each cell: its effects with their intervals, the `statistic` that is tested in the
+        cohort's own units, its `rank`, and `p_corrected`, which controls the chance of any false
+        positive among the cells. Unless the search was repeated, there are also each cell's own `p`
+        and its ordinary `F` statistic. `transformed_statistic` and `transformed_p_corrected` are
+        the test on the model's scale, where a cell can pass by echoing a change in another.
     discovery, tested : DataFrame
         The subjects whose target chose the partition, and those in whom it was tested.
     method : {"split", "search", "given"}
@@ -63,15 +67,17 @@ class CellTests:
         Returns
         -------
         dict
-            `method`, `n_discovery`, `n_tested`, `n_cells`, `n_significant` and `n_permutations`.
+            `method`, `n_discovery`, `n_tested`, `n_cells`, `n_significant`,
+            `n_transformed_significant` and `n_permutations`.
         """
-        corrected = self.table["p_corrected"]
+        corrected, weaker = self.table["p_corrected"], self.table.get("transformed_p_corrected")
         return {
             "method": self.method,
             "n_discovery": len(self.discovery),
             "n_tested": len(self.tested),
             "n_cells": int(corrected.notna().sum()),
             "n_significant": int((corrected <= LEVEL).sum()),
+            "n_transformed_significant": None if weaker is None else int((weaker <= LEVEL).sum()),
             "n_permutations": self.n_permutations,
         }
 
@@ -103,8 +109,10 @@ def cell_tests(
     """Test each cell's mean edge weight for an association with the target.
 
     The tests allow for the covariates and the site, for unequal variances, and for repeated or
-    paired scans. P-values come from permutations of whole groups within sites, and are corrected by
-    the largest statistic (Westfall and Young). A given partition is tested on everyone.
+    paired scans. A class of fewer than ten people, beside one more than twice as large, is taken to
+    vary at least as much as the others. P-values come from permutations of whole groups within
+    sites, and are corrected by the largest statistic (Westfall and Young). A given partition is
+    tested on everyone.
 
     Parameters
     ----------
@@ -123,7 +131,7 @@ def cell_tests(
     method : {"split", "search"}
         "split" learns a partition on half of the subjects and tests its cells on the other half.
         "search" tests the partition of all subjects, by repeating the search under each
-        permutation. It has more power, and needs the balanced or the spectral solver.
+        permutation. It has more power, and needs the default or another quick solver.
     permutations : int, optional
         By default 4,999; if each repeats the search, 999, or 199 where that is slow.
     problem : {"classification", "regression"}, optional
@@ -159,7 +167,7 @@ def cell_tests(
     if (tests := reported_tests(run, model, count)) is None:
         raise InputError(
             "This search is too slow to repeat under each permutation. Use method='split', or one "
-            "number of communities with solver='balanced' or 'spectral'."
+            "number of communities with solver='consensus', 'balanced' or 'spectral'."
         )
     return tests
 
@@ -180,10 +188,10 @@ def held_out_table(
     run: Run, labels: np.ndarray, rows: np.ndarray, n_permutations: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Return the effects and tests of cells in rows whose target did not choose them."""
-    data = run.data.subset(rows)
+    data, raw = run.data.subset(rows), run.raw.subset(rows)
     with single_thread():
-        tests = fixed_cell_p_values(data.networks.cell_means(labels), data, n_permutations, rng)
-        return cell_table(labels, data, run.raw.subset(rows), selected=False).assign(**tests)
+        tests = fixed_cell_p_values(scales_of(data, raw), labels, data, n_permutations, rng)
+        return cell_table(labels, data, raw, selected=False).assign(**tests)
 
 
 def given_tests(run: Run, labels: np.ndarray, n_permutations: int | None = None) -> CellTests:
@@ -201,7 +209,8 @@ def reported_tests(run: Run, model: Any, n_permutations: int | None = None) -> C
         return given_tests(run, labels, n_permutations)
     if (estimator := repeatable_search(model, run.estimator)) is None:
         return None
-    quick = model.solver_ == "balanced" and not hasattr(estimator, "cv") and run.is_small
+    shared = isinstance(run.searcher(estimator, permuting=True), SharedSearch)
+    quick = shared or (SharedSearch.suits(estimator) and run.is_small)
     count = n_permutations or (_MANY_SEARCHES if quick else _FEW_SEARCHES)
     with single_thread():
         table = cell_table(labels, run.data, run.raw)

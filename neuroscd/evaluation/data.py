@@ -31,6 +31,7 @@ class Question:
     site: str | None = None
     problem: str | None = None
     positive: Any = None
+    change: Sequence[Any] | None = None
 
     @property
     def covariate_names(self) -> list[str]:
@@ -55,6 +56,7 @@ class AnalysisData:
     groups: np.ndarray
     sites: np.ndarray | None
     curved: tuple[str, ...] = ()
+    site_column: str | None = None
 
     @property
     def n_classes(self) -> int:
@@ -63,7 +65,8 @@ class AnalysisData:
 
     def without_networks(self) -> "AnalysisData":
         """Return the outcome with no edges, for workers that have them in another form."""
-        return replace(self, networks=self.networks.with_edges(np.empty((len(self.y), 0))))
+        empty = self.networks.with_edges(np.empty((len(self.y), 0)))
+        return replace(self, networks=replace(empty, level=None))
 
     @property
     def classify(self) -> bool:
@@ -121,8 +124,6 @@ def _force(problem: str) -> str:
 
 def read_data(cohort: Any, question: Question) -> tuple[AnalysisData, pd.DataFrame]:
     """Return the subjects who have every named column, and a table of those who do not."""
-    if not hasattr(cohort, "participants"):
-        raise InputError(f"cohort is a {type(cohort).__name__}. Give the result of load_cohort.")
     target, groups, site = question.target, question.groups, question.site
     names = question.covariate_names
     used = [target, *names, *(name for name in (groups, site) if name is not None)]
@@ -143,6 +144,7 @@ def read_data(cohort: Any, question: Question) -> tuple[AnalysisData, pd.DataFra
         held if names else None,
         people_of(cohort, rows, None if groups is None else table[groups]),
         None if site is None else np.array(level_names(table[site])),
+        site_column=site,
     )
     if data.covariates is not None:
         _check_covariates(data, data.covariates)

@@ -1,97 +1,141 @@
-"""The model of a user who names none, and the transform that all models of a run then share."""
+"""The model of a user who names none, and the transform that all models of a run then share.
+
+This is the one definition of the default: `DEFAULT` on the edges that `_automatic_edges` chooses.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
-from neuroscd.checks.arguments import check_choice
+from neuroscd.checks.arguments import check_choice, one_or_several
 from neuroscd.errors import InputError
 from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.base import NetworkModel
+from neuroscd.estimators.block_model import is_automatic
 from neuroscd.estimators.inputs import UnsuitableEdgesError
 from neuroscd.estimators.transforms import TRANSFORMS, transform_edges
-from neuroscd.evaluation.data import AnalysisData
 from neuroscd.solvers.networks import Networks
+from neuroscd.solvers.search import SOLVERS, has_balance
 
+DEFAULT = {"solver": "consensus", "ridge": "auto"}
+# The held-out score does not depend on the starts, so the folds and their permutations use few.
+N_FOLD_STARTS = 4
 # Settings that leave the choice of a solver to us. Any other is one of the paper's solvers'.
 _NEUTRAL = {
     *("n_communities", "class_weight", "balance", "edge_transform", "combine_covariates"),
-    *("random_state", "n_jobs"),
+    *("min_community_size", "n_starts", "random_state", "n_jobs"),
 }
+_VALUES = {"pearson_z": "Fisher z of Pearson correlations", "pearson_r": "Pearson correlations"}
 
 
 @dataclass(frozen=True)
 class ModelChoice:
     """An unfitted estimator, the networks that it sees, and a sentence on what was used and why.
 
-    `is_default` marks the balanced search with the defaults that go with it.
+    `in_folds` has the settings that differ in cross-validation.
     """
 
     estimator: Any
     networks: Networks
     reason: str
-    is_default: bool = False
+    in_folds: dict[str, Any]
 
 
-def given_model(estimator: Any, cohort: Any, data: AnalysisData) -> ModelChoice:
-    """Take the user's estimator as it is, and make its transform once."""
+def is_default_kind(estimator: Any) -> bool:
+    """Tell whether this is a search with a balance and the automatic ridge, whoever named it.
+
+    Such a model is quick, so by default it gets permutations, and splines for its covariates.
+    """
+    solvers = one_or_several("solver", getattr(estimator, "solver", ""))
+    searched = getattr(estimator, "partition", None) is None
+    return searched and all(map(has_balance, solvers)) and is_automatic(estimator.ridge)
+
+
+def is_default_search(estimator: Any) -> bool:
+    """Tell whether this is the default's own search, whose cross-validation a study repeats."""
+    if not is_default_kind(estimator):
+        return False
+    return one_or_several("solver", estimator.solver) == [DEFAULT["solver"]]
+
+
+def given_model(
+    estimator: Any, networks: Networks, cohort: Any, n_jobs: int | None, transform_first: bool
+) -> ModelChoice:
+    """Take the user's estimator as it is, and make its transform once.
+
+    With `transform_first`, something is done to the edges that has to follow the transform.
+    """
     asked = {v for k, v in estimator.get_params().items() if k.endswith("edge_transform") and v}
-    networks = data.networks
     if asked and isinstance(estimator, NetworkModel):
-        networks = transform_edges(asked.pop(), networks, cohort)
-    elif asked and data.covariates is not None:
+        networks = transform_edges(asked.pop(), networks, cohort, n_jobs=n_jobs)
+    elif asked and transform_first:
         raise InputError(
-            "The log connectome must come before covariates are removed, which a "
-            f"{type(estimator).__name__} around the model prevents. Give the neuroscd estimator "
-            "itself; its CV version compares settings."
+            "The edge transform must come before covariates are removed or visits subtracted, "
+            f"which a {type(estimator).__name__} around the model prevents. Give the neuroscd "
+            "estimator itself; its CV version compares settings."
         )
-    return ModelChoice(estimator, networks, "The model is the one that was given.")
+    return ModelChoice(estimator, networks, "The model is the one that was given.", {})
 
 
-def choose_model(settings: dict[str, Any], cohort: Any, data: AnalysisData) -> ModelChoice:
+def choose_model(
+    settings: dict[str, Any], networks: Networks, cohort: Any, n_jobs: int | None, classify: bool
+) -> ModelChoice:
     """Return the CV estimator of these settings, in which whatever they leave open is decided."""
-    kind: Any = CommunityClassifierCV if data.classify else CommunityRegressorCV
+    kind: Any = CommunityClassifierCV if classify else CommunityRegressorCV
+    _check_settings(settings, kind)
+    unnamed = DEFAULT["solver"] if set(settings) <= _NEUTRAL else "auto"
+    solver, *rivals = solvers = one_or_several("solver", settings.get("solver", unnamed))
+    if "balance" in settings and not any(map(has_balance, solvers)):
+        raise InputError(
+            "balance belongs to the consensus and the balanced search, but the other settings name "
+            "the paper's solvers. Add solver='consensus' (--solver consensus), or leave it out."
+        )
+    quick = not rivals and has_balance(solver)
+    own: dict[str, Any] = {"solver": solver} if quick else {}
+    if quick and not {"lasso", "ridge"} & set(settings):
+        own["ridge"] = DEFAULT["ridge"]
+    asked = settings.get("edge_transform", "auto" if quick else None)
+    check_choice("edge_transform", asked, ("auto", None, *TRANSFORMS))
+    if asked == "auto":
+        # The square root came with the consensus search, and a named model stays what it was.
+        networks, values = _automatic_edges(networks, cohort, n_jobs, DEFAULT["solver"] in solvers)
+    else:
+        networks, values = transform_edges(asked, networks, cohort, n_jobs=n_jobs), ""
+    transform = networks.transformed and networks.transformed.name
+    estimator = kind(**own | settings | {"edge_transform": transform})
+
+    edges = "the values as they are" if transform is None else TRANSFORMS[transform].words
+    model = SOLVERS[solver].description if quick else "the one that the settings name"
+    fewer = is_default_search(estimator) and "n_starts" not in settings
+    reason = f"The model is {model}, on {edges}. {values}".strip()
+    return ModelChoice(estimator, networks, reason, {"n_starts": N_FOLD_STARTS} if fewer else {})
+
+
+def _check_settings(settings: dict[str, Any], kind: Any) -> None:
     if unknown := sorted(set(settings) - set(kind().get_params())):
         raise InputError(f"{kind.__name__} has no setting {unknown[0]!r}. Leave it out.")
-    solvers = settings.get("solver", "auto")
-    solvers = [solvers] if isinstance(solvers, str) else list(solvers)
-    if "balance" in settings and not set(settings) <= _NEUTRAL and "balanced" not in solvers:
+    if settings.get("memberships", "hard") != "hard":
         raise InputError(
-            "balance belongs to the balanced search, but the other settings name the paper's "
-            "solvers. Add solver='balanced' (--solver balanced), or leave the balance out."
+            "A study's findings are those of a partition. Graded memberships are its further model "
+            "'graded', among the baselines: leave memberships out of the settings."
         )
-    named = not set(settings) <= _NEUTRAL and solvers != ["balanced"]
-    asked = settings.get("edge_transform", None if named else "auto")
-    check_choice("edge_transform", asked, ("auto", None, "matrix_log"))
-    logged, obstacle = None, "The cohort does not hold Pearson correlations."
-    if asked == "matrix_log" or (asked == "auto" and cohort.holds != "other"):
-        try:
-            logged = TRANSFORMS["matrix_log"].apply(data.networks, cohort)
-        except UnsuitableEdgesError as error:
-            if asked == "matrix_log":
-                raise
-            obstacle = error.reason
-    pearson = logged is not None or (asked is None and cohort.holds != "other")
-    balanced = solvers == ["balanced"] or (not named and (pearson or "balance" in settings))
-    own: dict[str, Any] = {"solver": "balanced"} if balanced else {}
-    if balanced and not {"lasso", "ridge"} & set(settings):
-        own["ridge"] = "auto"
-    estimator = kind(
-        **own | settings | {"edge_transform": None if logged is None else "matrix_log"}
-    )
 
-    edges = "untransformed edges" if logged is None else "log connectomes"
-    if named:
-        reason = f"The model is the one that the settings name, on {edges}."
-    elif balanced and logged is not None:
-        reason = (
-            "The model is the balanced search on log connectomes, the default for Pearson "
-            "correlations, on which it predicts and repeats better than the paper's solvers."
-        )
-    elif balanced:
-        reason = f"The model is the balanced search, on {edges}."
-    else:
-        reason = "The model was chosen among the paper's solvers, on untransformed edges."
-    if asked == "auto" and logged is None:
-        reason += f" The log connectome was not used: {obstacle[0].lower()}{obstacle[1:]}"
-    networks = data.networks if logged is None else logged
-    return ModelChoice(estimator, networks, reason, balanced and "ridge" in own)
+
+def _automatic_edges(
+    networks: Networks, cohort: Any, n_jobs: int | None, may_take_root: bool
+) -> tuple[Networks, str]:
+    """Return the networks in the transform that suits them, and say what they were taken to be."""
+    taken, why = "The values were taken to be", ""
+    if cohort.holds in _VALUES:
+        try:
+            logged = transform_edges("matrix_log", networks, cohort, n_jobs=n_jobs)
+        except UnsuitableEdgesError as error:
+            why = f" The log connectome was not used: {error.reason[0].lower()}{error.reason[1:]}"
+        else:
+            return logged, f"{taken} {_VALUES[cohort.holds]}."
+    if not may_take_root:
+        return networks, why.strip() or f"{taken} other than Pearson correlations."
+    try:
+        roots = transform_edges("sqrt", networks, cohort, n_jobs=n_jobs)
+    except UnsuitableEdgesError:
+        return networks, f"{taken} signed weights other than Pearson correlations.{why}"
+    return roots, f"{taken} weights that are never negative, such as streamline counts.{why}"

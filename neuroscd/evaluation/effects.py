@@ -58,8 +58,13 @@ def cell_table(
     if data.networks.transformed is not None:
         effects |= _effects("transformed_effect", adjusted, seen, data)
     columns |= {name: np.where(n_edges > 0, values, np.nan) for name, values in effects.items()}
+    statistic = adjusted.statistic(means)
+    tests = {"statistic": statistic}
+    if data.networks.transformed is not None:
+        tests["transformed_statistic"] = adjusted.statistic(seen)
+    rank = pd.Series(statistic).rank(ascending=False, method="first")
     return pd.DataFrame(columns).assign(
-        interval_allows_for_selection=not selected, statistic=adjusted.statistic(seen)
+        interval_allows_for_selection=not selected, **tests, rank=rank
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,24 @@ _FEWEST_ARRANGEMENTS = 20
 _N_TRIALS = 100
 # Of the squared change that shuffling everyone makes in the target.
 _LEAST_CHANGE = 0.3
+
+
+class _Visits(NamedTuple):
+    """Rows with their group and their number in it, and each group's first place and size."""
+
+    rows: np.ndarray
+    owner: np.ndarray
+    visit: np.ndarray
+    firsts: np.ndarray
+    sizes: np.ndarray
+
+    @classmethod
+    def of(cls, groups: list[np.ndarray], wanted: np.ndarray) -> "_Visits":
+        rows = np.concatenate(groups)
+        owner = np.repeat(np.arange(len(groups)), [len(own) for own in groups])[wanted[rows]]
+        sizes = np.bincount(owner)
+        firsts = np.cumsum(sizes) - sizes
+        return cls(rows[wanted[rows]], owner, np.arange(len(owner)) - firsts[owner], firsts, sizes)
 
 
 class Exchange:
@@ -62,23 +81,25 @@ class Exchange:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Return the donor of each row."""
         donors = np.empty(len(self.y), dtype=int)
-        for (constant, pattern), pool in self.pools.items():
-            receivers = np.concatenate(pool)
-            if not constant:
+        for pool, visits in zip(self.pools.values(), self._visits, strict=True):
+            if not visits:
                 blocks = rng.permutation(np.array(pool))
                 order = np.argsort(self.sites[blocks] + rng.random(blocks.shape), axis=1)
-                donors[receivers] = np.take_along_axis(blocks, order, axis=1).ravel()
+                donors[np.concatenate(pool)] = np.take_along_axis(blocks, order, axis=1).ravel()
                 continue
             order = rng.permutation(len(pool))
-            owners = np.repeat(np.arange(len(pool)), [len(rows) for rows in pool])
-            for site in pattern:
-                here = self.sites[receivers] == site
-                rows, owner = receivers[here], owners[here]
-                sizes = np.bincount(owner)
-                firsts, donor = np.cumsum(sizes) - sizes, order[owner]
-                visit = np.arange(len(rows)) - firsts[owner]
+            for rows, owner, visit, firsts, sizes in visits:
+                donor = order[owner]
                 donors[rows] = rows[firsts[donor] + visit % sizes[donor]]
         return donors
+
+    @cached_property
+    def _visits(self) -> list[list[_Visits]]:
+        """Each pool's rows by site; nothing for a pool in whose groups the target varies."""
+        return [
+            [_Visits.of(pool, self.sites == site) for site in pattern] if constant else []
+            for (constant, pattern), pool in self.pools.items()
+        ]
 
     def draws(self, stream: Stream, seed: int, count: int) -> list[np.ndarray]:
         """Return so many permutations, each from a stream of its own."""

@@ -55,5 +55,7 @@ def permuted(data: AnalysisData, donors: np.ndarray) -> AnalysisData:
     if data.covariates is None:
         return moved
     shift = CovariateShift.of(data)
-    slopes = sum(shift.to_slopes[:, part] @ block for part, block in data.networks.blocks())
+    slopes = np.zeros((len(shift.to_slopes), len(data.networks.columns)))
+    for part, block in data.networks.blocks():
+        slopes += shift.to_slopes[:, part] @ block
     return replace(moved, networks=shift_edges(data.networks, shift.change(donors), slopes))

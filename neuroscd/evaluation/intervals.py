@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from neuroscd.evaluation.metrics import LOWER_IS_BETTER, Estimate, FoldLayout
 
-_RANGES = {"r2": (-np.inf, 1.0), "mae": (0.0, np.inf)}
+_RANGES = {"r2": (-np.inf, 1.0), "mae": (0.0, np.inf), "r": (-1.0, 1.0)}
 _Z = float(stats.norm.ppf(0.975))
 # With fewer, their spread says too little, and that between people is used alone.
 FEWEST_FOLDS = {"folds": 3, "sites": 5, "new": np.inf}

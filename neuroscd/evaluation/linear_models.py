@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from neuroscd.evaluation.data import AnalysisData
-from neuroscd.evaluation.models import fit_model, refit
-from neuroscd.evaluation.nested import models_of
+from neuroscd.evaluation.models import CovariatesAlone, refit
 from neuroscd.evaluation.run import Run
 from neuroscd.runtime.catching import caught_warnings
 from neuroscd.runtime.streams import Stream
@@ -33,30 +31,25 @@ def linear_parts(model: Any) -> Linear:
     return parts if model.covariate_coef_ is None else parts | {"covariates": model.covariate_coef_}
 
 
-def fit_for_validation(run: Run, model: Any, baselines: Any) -> dict[str, np.ndarray]:
-    """Fit every compared model on all subjects, and return the arrays to store."""
-    data, models = run.data, models_of(run, baselines)
-    rivals = {name: models[name] for name in models if name not in ("supervised", "chance")}
-    fitted = run.map(_fit_task, data, list(rivals.items()), "Baselines on all subjects")
-    own = {"supervised": model}
+def fit_for_validation(run: Run, model: Any, baselines: dict[str, Linear]) -> dict[str, np.ndarray]:
+    """Return the arrays to store: every compared model, as it was fitted on all subjects."""
+    data, models = run.data, {"supervised": linear_parts(model)}
     if data.covariates is not None:
-        own = {name: refit(model, data, name == "combined") for name in (*own, "combined")}
-    parts = {name: linear_parts(fit) for name, fit in own.items()}
+        models["combined"] = models["supervised"]
+        combined = model.covariate_coef_ is not None
+        other = linear_parts(refit(model, data, not combined))
+        models["supervised" if combined else "combined"] = other
+        with caught_warnings():  # the comparison has given them
+            alone = CovariatesAlone.fit(model, data).solution
+        baselines = baselines | {
+            "covariates": {"intercept": alone.intercept, "covariates": alone.coef}
+        }
     arrays = {
         f"{_PREFIX}.{name}.{part}": values
-        for name, linear in (parts | dict(zip(rivals, fitted, strict=True))).items()
+        for name, linear in (models | baselines).items()
         for part, values in linear.items()
     }
     return arrays | {"signatures": signatures(run.raw)}
-
-
-def _fit_task(data: AnalysisData, task: tuple[str, Any]) -> dict[str, Any]:
-    name, estimator = task
-    with caught_warnings():  # the comparison has given them
-        if name != "covariates":
-            return linear_parts(fit_model(estimator, data))
-        solution = estimator.fit(data).solution
-    return {"intercept": solution.intercept, "covariates": solution.coef}
 
 
 def stored_models(arrays: dict[str, np.ndarray]) -> dict[str, Linear]:

@@ -1,6 +1,6 @@
 """Scores of held-out predictions, each with every row's part in its error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -35,7 +35,7 @@ class Estimate:
 def metric_names(n_classes: int) -> tuple[str, ...]:
     """Return the metrics for so many classes, 0 in a regression. Models are judged by the first."""
     if not n_classes:
-        return "r2", "mae"
+        return "r2", "mae", "r"
     binary = ("sensitivity", "specificity", "average_precision") if n_classes == 2 else ()
     return "auc", "accuracy", "balanced_accuracy", *binary
 
@@ -53,7 +53,7 @@ def _constant(metric: str, predictions: np.ndarray, layout: FoldLayout) -> bool:
     """Tell whether the predictions ignore the subject, in a way that fixes this score."""
     if metric in ("balanced_accuracy", "sensitivity", "specificity"):
         return bool(np.ptp(predictions.argmax(axis=-1)) == 0)
-    return metric == "auc" and all(
+    return metric in ("auc", "r") and all(
         not np.ptp(values[folds == fold], axis=0).any()
         for values, folds in zip(predictions, layout.folds, strict=True)
         for fold in range(folds.max() + 1)
@@ -68,6 +68,12 @@ def _score(
         return _mean_auc(layout, prediction, folds)
     if metric == "average_precision":
         return _average_precision(y == 1, prediction[:, 1])
+    if metric == "r":
+        # Predictions that ignore the subject would go against the target from fold to fold.
+        if _constant(metric, prediction[None], replace(layout, folds=folds[None])):
+            return 0.0, np.zeros(len(y))
+        value, influence = correlation(y - y.mean(), prediction - prediction.mean())
+        return float(value), influence
     if metric == "r2":
         errors, spread = (y - prediction) ** 2, (y - y.mean()) ** 2
         unexplained = errors.sum() / spread.sum()
@@ -80,6 +86,13 @@ def _score(
     )
     means = np.bincount(strata, rows) / sizes
     return means @ shares, (rows - means[strata]) * (shares / sizes)[strata]
+
+
+def correlation(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the correlation of centred (rows, ...) values, and each row's part in its error."""
+    first, second = (v / np.maximum(np.linalg.norm(v, axis=0), 1e-300) for v in (first, second))
+    value = (first * second).sum(axis=0)
+    return value, first * second - value * (first**2 + second**2) / 2
 
 
 def auc(y: np.ndarray, probabilities: np.ndarray) -> tuple[float, np.ndarray]:

@@ -1,11 +1,11 @@
-"""The models of a comparison, and how any of them is fitted to an outcome."""
+"""How any estimator, the covariates alone and chance are fitted to an analysis's data."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone, is_classifier
-from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -16,23 +16,18 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from neuroscd.errors import InputError
-from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.base import NetworkModel, weigh_classes
-from neuroscd.estimators.block_model import BlockModel, is_automatic
-from neuroscd.estimators.community_cv import untuned, with_best_params
+from neuroscd.estimators.block_model import BlockModel
+from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.estimators.covariates import CovariateRemover, WithCovariates
 from neuroscd.estimators.design import Design, level_names
-from neuroscd.estimators.edgewise import EdgeClassifier, EdgeRegressor
+from neuroscd.estimators.folds import Fold
 from neuroscd.evaluation.data import AnalysisData
-from neuroscd.options.study import BASELINES
 from neuroscd.runtime.catching import caught_warnings
 from neuroscd.solvers.elastic_net import Solution
 from neuroscd.solvers.fixed import fit_covariates
 from neuroscd.solvers.losses import Response, probabilities
 from neuroscd.solvers.partitions import to_matrices
-
-# What the block baselines take over from a CV estimator, so that only the partition differs.
-_SHARED = ("n_communities", "lasso", "ridge", "n_lassos", "cv", "scoring", "min_community_size")
 
 
 def problem_of(estimator: Any, problem: str | None) -> str | None:
@@ -61,63 +56,23 @@ def prepare_estimator(estimator: Any, data: AnalysisData, seed: int) -> Any:
     return estimator
 
 
-def baseline_models(
-    names: tuple[str, ...], estimator: Any, data: AnalysisData, systems: Any, seed: int
-) -> dict[str, Any]:
-    """Return those of the named baselines that the data allow, and chance.
-
-    The covariates alone are always among them, since the added value is measured against them.
-    """
-    given = estimator.get_params()
-    tuned = isinstance(estimator, CommunityClassifierCV | CommunityRegressorCV)
-    shared = {name: given[name] for name in (_SHARED if tuned else _SHARED[:1]) if name in given}
-    shared.setdefault("n_communities", min(14, data.networks.n_nodes))
-    if is_automatic(shared.get("ridge")):  # it is made for a partition that has seen the target
-        del shared["ridge"]
-    if given.get("partition") is not None:
-        shared["n_communities"] = len(set(given["partition"]))
-    transforms = [v for name, v in given.items() if name.endswith("edge_transform") and v]
-    common: dict[str, Any] = {
-        "random_state": seed,
-        "edge_transform": next(iter(transforms), None),
-    }
-    blocks, edges, chance = CommunityRegressorCV, EdgeRegressor, DummyRegressor()
-    if data.classify:
-        common["class_weight"] = given.get("class_weight")
-        blocks, edges, chance = CommunityClassifierCV, EdgeClassifier, DummyClassifier()
-    models = {
-        "atlas": None if systems is None else blocks(partition=systems, **shared, **common),
-        "unsupervised": blocks(solver="unsupervised", **shared, **common),
-        "edge_ridge": edges("ridge", **common),
-        "edge_lasso": edges("lasso", **common),
-        "covariates": None if data.covariates is None else CovariatesAlone.like(estimator),
-    }
-    wanted = [name for name in BASELINES if name in (*names, "covariates")]
-    return {name: models[name] for name in wanted if models[name] is not None} | {"chance": chance}
-
-
 @dataclass(frozen=True)
 class CovariatesAlone:
     """The combined model without its cells."""
 
-    class_weight: Any
-    design: Design | None = None
-    solution: Solution | None = None
+    design: Design
+    solution: Solution
 
     @classmethod
-    def like(cls, estimator: Any) -> "CovariatesAlone":
-        """Return the unfitted model that weighs the classes as the estimator does."""
-        return cls(getattr(estimator, "class_weight", None))
-
-    def fit(self, data: AnalysisData) -> "CovariatesAlone":
-        """Return a fitted copy."""
-        response = weighted_response(data.y, data.classify, self.class_weight)
+    def fit(cls, estimator: Any, data: AnalysisData) -> "CovariatesAlone":
+        """Fit the covariates, with the classes weighed as the estimator weighs them."""
+        weights = getattr(estimator, "class_weight", None)
+        response = weighted_response(data.y, data.classify, weights)
         design, columns = Design.learn_and_encode(data.covariates, response.weights, data.curved)
-        return replace(self, design=design, solution=fit_covariates(columns.T, response))
+        return cls(design, fit_covariates(columns.T, response))
 
     def predict(self, data: AnalysisData) -> np.ndarray:
         """Return values or probabilities."""
-        assert self.design is not None and self.solution is not None
         eta = self.solution.predictor(self.design.encode(data.covariates).T)
         return as_prediction(eta, data.classify)
 
@@ -174,43 +129,45 @@ def fit_communities(estimator: Any, data: AnalysisData, n_jobs: int | None) -> A
     return fit_model(estimator, data)
 
 
-def predict_fold(
-    name: str, estimator: Any, train: AnalysisData, test: AnalysisData
-) -> dict[str, Any]:
-    """Fit a model, and return its held-out probabilities or values, its size and its settings.
+def predict_fold(estimator: Any, train: AnalysisData, test: AnalysisData) -> dict[str, Any]:
+    """Fit the supervised model, and with covariates the `combined` one and the `covariates` alone.
 
-    With covariates, the supervised model gives those of the `combined` one too.
+    Return their held-out probabilities or values by name, their `n_coefficients`, the model's
+    `settings`, and its `labels` if it has a partition.
     """
-    if name == "covariates":
-        alone = estimator.fit(train)
-        size = int(np.count_nonzero(alone.solution.coef))
-        return {"prediction": alone.predict(test), "n_coefficients": size}
-    if name == "chance":
-        model = clone(estimator).fit(train.y, train.y)
-        predict = model.predict_proba if train.classify else model.predict
-        return {"prediction": predict(test.y), "n_coefficients": 0}
-    model = fit_model(untuned(estimator, train.networks.n_nodes), train)
+    model = fit_model(estimator, train)
     last = model.steps[-1][1] if isinstance(model, Pipeline) else model
+    sizes = {"supervised": _count_coefficients(last)}
     result: dict[str, Any] = {
-        "prediction": _predict(model, test),
-        "n_coefficients": _count_coefficients(last),
+        "supervised": _predict(model, test),
+        "n_coefficients": sizes,
+        "labels": model.labels_ if isinstance(model, BlockModel) else None,
         "settings": {
             setting: getattr(last, f"{setting}_")
             for setting in ("solver", "n_communities", "lasso", "ridge", "rho", "balance")
             if hasattr(last, f"{setting}_")
         },
     }
-    if name == "supervised" and train.covariates is not None:
-        if isinstance(model, BlockModel):
-            both = refit(model, train, combine=True)
-            size = _count_coefficients(both) or 0
-            result["combined"] = _predict(both, test)
-            result["n_combined"] = size + int(np.count_nonzero(both.covariate_coef_))
-        else:
-            alone = CovariatesAlone.like(estimator).fit(train).predict(test)
-            result["combined"] = _pool(result["prediction"], alone, _predict(model, train))
-            result["n_combined"] = None
+    if train.covariates is None:
+        return result
+    alone = CovariatesAlone.fit(estimator, train)
+    result["covariates"] = alone.predict(test)
+    sizes |= {"combined": None, "covariates": int(np.count_nonzero(alone.solution.coef))}
+    if isinstance(model, BlockModel):
+        both = refit(model, train, combine=True)
+        result["combined"] = _predict(both, test)
+        slopes = int(np.count_nonzero(both.covariate_coef_))
+        sizes["combined"] = (_count_coefficients(both) or 0) + slopes
+    else:
+        in_training = _predict(model, train)
+        result["combined"] = _pool(result["supervised"], result["covariates"], in_training)
     return result
+
+
+def guess(data: AnalysisData, folds: Sequence[Fold]) -> list[np.ndarray]:
+    """Return what chance predicts in each fold: the training subjects' mean, or classes' shares."""
+    values = np.eye(data.n_classes)[data.y] if data.classify else data.y
+    return [np.repeat(values[train].mean(axis=0)[None], len(test), 0) for train, test in folds]
 
 
 def refit(model: Any, data: AnalysisData, combine: bool) -> Any:

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from neuroscd.checks.arguments import check_count
 from neuroscd.errors import NeuroscdWarning
 from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.estimators.folds import count_folds, make_folds
-from neuroscd.evaluation.data import AnalysisData, Question
+from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.exchange import Exchange, permutation_p
-from neuroscd.evaluation.freedman_lane import permuted
-from neuroscd.evaluation.models import fit_communities, fit_model
-from neuroscd.evaluation.run import Run, start_run
+from neuroscd.evaluation.models import fit_communities
+from neuroscd.evaluation.refitting import Subsample
+from neuroscd.evaluation.run import Run, Searcher, start_run
 from neuroscd.options.study import N_SPLITS
 from neuroscd.runtime.catching import caught_warnings
 from neuroscd.runtime.parallel import single_thread
@@ -183,10 +182,17 @@ def resample(run: Run, model: Any, n_splits: int, n_permuted: int) -> Stability:
     donors = exchange.draws(Stream.STABILITY_PERMUTATIONS, run.seed, n_permuted)
     n_matched = min(n_splits, _MATCHED_SPLITS[SOLVERS[model.solver_].fast])
     # The first permuted target gets as many splits as the real one, for its co-assignment.
-    tasks = [(order, split) for order in [None, *donors[:1]] for split in range(n_splits)]
-    tasks += [(order, split) for order in donors[1:] for split in range(n_matched)]
-    shared = data, with_best_params(model, brief=True), run.seed
-    pairs = np.array([part["labels"] for part in run.map(_halves_task, shared, tasks, "Stability")])
+    wanted = [(order, n_splits) for order in [None, *donors[:1]]]
+    wanted += [(order, n_matched) for order in donors[1:]]
+    searcher = run.searcher(with_best_params(model, brief=True))
+    size = max(searcher.batch // 2, 1)
+    tasks = [
+        (order, list(range(count))[start : start + size])
+        for order, count in wanted
+        for start in range(0, count, size)
+    ]
+    parts = run.map(_halves_task, (searcher, run.seed), tasks, "Stability")
+    pairs = np.concatenate([part["labels"] for part in parts])
     agreement = agreement_of(pairs)
     null = np.append(agreement[n_splits : n_splits + n_matched], agreement[2 * n_splits :])
     null = null.reshape(-1, n_matched).mean(axis=1)
@@ -224,22 +230,24 @@ def _best_jaccard(labels: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def _halves_task(
-    shared: tuple[AnalysisData, Any, int], task: tuple[np.ndarray | None, int]
+    shared: tuple[Searcher, int], task: tuple[np.ndarray | None, list[int]]
 ) -> dict[str, Any]:
-    (data, estimator, seed), (donors, split) = shared, task
-    data = data if donors is None else permuted(data, donors)
-    return {"labels": halves(data, estimator, seed, split)}
+    return {"labels": halves(*shared, *task)}
 
 
-def halves(data: AnalysisData, estimator: Any, seed: int, split: int) -> np.ndarray:
-    """Return the (2, nodes) partitions of the two halves of one split."""
-    rng, partitions = Stream.HALVES.generator(seed, split), []
-    for rows in make_folds(data.y, data.groups, data.classify, 2, rng)[0]:
+def halves(
+    searcher: Searcher, seed: int, donors: np.ndarray | None, splits: Sequence[int]
+) -> np.ndarray:
+    """Return the (splits, 2, nodes) partitions of the two halves of some splits."""
+    data, subsamples = searcher.data, []
+    y = data.y if donors is None else data.y[donors]
+    for split in splits:
+        rng = Stream.HALVES.generator(seed, split)
         # With one seed for both, shared k-means starts could pass for agreement.
-        model = clone(estimator).set_params(random_state=int(rng.integers(2**31)))
-        with caught_warnings():  # only the partition is used
-            partitions.append(fit_model(model, data.subset(rows)).labels_)
-    return np.array(partitions)
+        for rows in make_folds(y, data.groups, data.classify, 2, rng)[0]:
+            subsamples.append(Subsample(rows, donors, int(rng.integers(2**31))))
+    with caught_warnings():  # only the partition is used
+        return searcher.partitions(subsamples).reshape(len(splits), 2, -1)
 
 
 def agreement_of(pairs: np.ndarray) -> np.ndarray:

@@ -9,10 +9,13 @@ from neuroscd.checks.arguments import check_count
 from neuroscd.errors import InputError
 from neuroscd.estimators.folds import Fold, check_folds, count_folds, folds_of, make_folds
 from neuroscd.evaluation.data import AnalysisData
+from neuroscd.evaluation.matching import balance_folds, matched_scores
 from neuroscd.evaluation.metrics import FoldLayout
 from neuroscd.runtime.streams import Stream
 
 _DEFAULT_FOLDS = 10
+# The luck of the splits shrinks with the root of the number of held-out predictions.
+_PREDICTIONS, _MOST_REPEATS = 400, 5
 
 
 @dataclass(frozen=True)
@@ -25,17 +28,30 @@ class Scheme:
 
     @classmethod
     def of(
-        cls, data: AnalysisData, folds: int | None, repeats: int, leave_site_out: bool, seed: int
+        cls,
+        data: AnalysisData,
+        folds: int | None,
+        repeats: int | None,
+        leave_site_out: bool,
+        seed: int,
     ) -> "Scheme":
-        """Return the checked scheme that the user's options describe."""
-        repeats = check_count("repeats", repeats)
+        """Return the checked scheme that the user's options describe.
+
+        Without `repeats`, a small cohort gets so many that its score does not turn on one split.
+        """
+        asked_repeats = None if repeats is None else check_count("repeats", repeats)
         if not leave_site_out:
             asked = None if folds is None else check_count("folds", folds, 2)
-            strata = data.y, data.groups, data.classify
-            return cls(count_folds(asked, _DEFAULT_FOLDS, *strata, "folds"), repeats, seed)
+            n_folds = count_folds(
+                asked, _DEFAULT_FOLDS, data.y, data.groups, data.classify, "folds"
+            )
+            n_groups = len(np.unique(data.groups))
+            # To leave out one at a time is the same in every repeat.
+            needed = min(-(-_PREDICTIONS // n_groups), _MOST_REPEATS) if n_folds < n_groups else 1
+            return cls(n_folds, asked_repeats or needed, seed)
         if data.sites is None or len(set(data.sites)) < 2:
             raise InputError("Leaving sites out needs a column of two or more, in site= (--site).")
-        if folds is not None or repeats > 1:
+        if folds is not None or (asked_repeats or 1) > 1:
             raise InputError("Leaving sites out fixes the folds. Give neither folds nor repeats.")
         if (pd.Series(data.sites).groupby(data.groups).nunique() > 1).any():
             raise InputError(
@@ -44,6 +60,10 @@ class Scheme:
             )
         return cls(None, 1, seed)
 
+    def balanced_on(self, data: AnalysisData) -> list[str]:
+        """Return the covariates on which the folds are balanced."""
+        return [] if self.n_folds is None else list(matched_scores(data))
+
     def assign(self, data: AnalysisData) -> FoldLayout:
         """Return the fold in which each row is tested, in each repeat."""
         strata = data.y, data.groups, data.classify
@@ -51,10 +71,13 @@ class Scheme:
             assigned = np.unique(np.asarray(data.sites), return_inverse=True)[1][None]
         else:
             assigned = np.empty((self.repeats, len(data.y)), dtype=int)
+            matched = list(matched_scores(data).values())
             for repeat, numbers in enumerate(assigned):
                 rng = Stream.OUTER_FOLDS.generator(self.seed, repeat)
                 for number, (_, test) in enumerate(make_folds(*strata, self.n_folds, rng)):
                     numbers[test] = number
+                if matched:
+                    numbers[:] = balance_folds(numbers, data, matched, rng)
         for numbers in assigned:
             check_folds(folds_of(numbers), *strata)
         return FoldLayout(data.y, assigned, data.groups, "folds" if self.n_folds else "sites")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.evaluation import metrics
+from neuroscd.evaluation.added_value import reference
 from neuroscd.evaluation.exchange import Exchange, permutation_p
 from neuroscd.evaluation.intervals import difference, interval
 from neuroscd.evaluation.levels import chance_level
@@ -23,7 +24,8 @@ class Evaluation:
     Attributes
     ----------
     scores : dict
-        `scores[model][metric]` holds the `mean` and its 95% interval, `low` and `high`. With
+        `scores[model][metric]` holds the `mean` and its 95% interval, `low` and `high`. A
+        numeric target's metrics are `r2`, `mae`, and `r`, its correlation with the prediction. With
         covariates, `supervised` is the communities without them, and `combined` both together.
     differences : dict
         The same for the supervised model minus each baseline, with a two-sided `p`.
@@ -44,8 +46,9 @@ class Evaluation:
     excluded : DataFrame
         The subjects left out for a missing value.
     added_value : dict or None
-        With covariates, `added_value[metric]` is `combined` minus `covariates`: `mean`, `low`,
-        `high`, and the one-sided `p` that the networks add, from the permutations if there are any.
+        With covariates, `added_value[metric]` is `combined` minus `covariates`, or minus chance if
+        the covariates do worse than that: `mean`, `low`, `high`, and the one-sided `p` that the
+        networks add, from the permutations if there are any.
     null_added_value : ndarray or None
         The added value in the main metric under each permutation.
     chance : float
@@ -54,6 +57,12 @@ class Evaluation:
     site_scores : list of dict or None
         With a site, each one's `site`, `n`, and the models' `scores` in its subjects alone. Its
         R² leaves aside an error that all of its subjects share.
+    added_value_against : {"covariates", "chance"} or None
+        From which of the two the main metric's added value is measured.
+    held_out_effects : list of dict or None
+        For the cells of each leading `rank`, their partial correlation `r` with the target in test
+        subjects, in the direction found in training, with its 95% limits `low` and `high`; for two
+        classes also Cohen's `d`; and `n_replication`, the people that give 80% power to find it.
     """
 
     scores: Scores
@@ -70,6 +79,8 @@ class Evaluation:
     null_added_value: np.ndarray | None = None
     chance: float = np.nan
     site_scores: list[dict[str, Any]] | None = None
+    added_value_against: str | None = None
+    held_out_effects: list[dict[str, Any]] | None = None
 
     def table(self) -> pd.DataFrame:
         """Tabulate the main metric.
@@ -148,8 +159,11 @@ def score_models(
     if null is not None and Exchange(data).restricted:
         result.chance = float(null["score"].mean())
     if "combined" in found:
+        alone = found["covariates"]
+        before = {name: reference(name, alone[name], found["chance"][name]) for name in names}
+        result.added_value_against = "covariates" if before[main] is alone[main] else "chance"
         result.added_value = {
-            name: difference(name, both, found["covariates"][name], layout, one_sided=True)
+            name: difference(name, both, before[name], layout, one_sided=True)
             for name, both in found["combined"].items()
         }
     if result.added_value is not None and null is not None:

@@ -8,10 +8,8 @@ from sklearn.base import clone
 
 from neuroscd.estimators.community_cv import with_best_params
 from neuroscd.evaluation import metrics
-from neuroscd.evaluation.data import AnalysisData
-from neuroscd.evaluation.models import predict_fold
 from neuroscd.evaluation.resampling import agreement_of, halves
-from neuroscd.evaluation.run import Run
+from neuroscd.evaluation.run import Run, Searcher
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
 from neuroscd.runtime.catching import caught_warnings
 from neuroscd.runtime.parallel import single_thread
@@ -31,30 +29,28 @@ class TradeOff:
 
 
 def trade_off(run: Run, model: Any, scheme: Scheme, n_splits: int) -> TradeOff:
-    """Repeat a balanced model's folds and halves at other balances, with its other settings."""
+    """Repeat a model's folds and halves at other balances, with its other settings."""
     estimator, balances = with_best_params(model), sorted({*_BALANCES, model.balance_})
-    tasks = [(balance, part) for balance in balances for part in ("score", "agreement")]
-    shared = run.data, estimator, scheme, n_splits, run.seed
-    values = [part["value"] for part in run.map(_task, shared, tasks, "Other balances")]
+    estimator.set_params(combine_covariates=False)
+    variants = [clone(estimator).set_params(balance=balance) for balance in balances]
+    searchers = [run.searcher(own) for e in variants for own in (run.for_folds(e), e)]
+    shared = searchers, scheme, n_splits, run.seed
+    parts = run.map(_task, shared, range(len(searchers)), "Other balances")
+    values = [part["value"] for part in parts]
     with single_thread():
         own = own_partition(run.data.networks, model.labels_, estimator.min_community_size)
     return TradeOff(balances, values[::2], values[1::2], own)
 
 
-def _task(
-    shared: tuple[AnalysisData, Any, Scheme, int, int], task: tuple[float, str]
-) -> dict[str, Any]:
-    (data, estimator, scheme, n_splits, seed), (balance, part) = shared, task
-    estimator = clone(estimator).set_params(balance=balance)
-    if part == "agreement":
-        pairs = [halves(data, estimator, seed, split) for split in range(n_splits)]
-        return {"value": float(agreement_of(np.array(pairs)).mean())}
-    layout = scheme.assign(data)
+def _task(shared: tuple[list[Searcher], Scheme, int, int], index: int) -> dict[str, Any]:
+    """Return a score for an even index, and an agreement for an odd one."""
+    searchers, scheme, n_splits, seed = shared
+    searcher = searchers[index]
+    if index % 2:
+        return {"value": float(agreement_of(halves(searcher, seed, None, range(n_splits))).mean())}
+    layout = scheme.assign(searcher.data)
     with caught_warnings():  # the comparison has given them
-        parts = [
-            predict_fold("supervised", estimator, *map(data.subset, fold))
-            for fold in splits_of(layout)
-        ]
-    held_out = gather([own.get("combined", own["prediction"]) for own in parts], layout)
-    metric = metrics.metric_names(data.n_classes)[0]
+        parts = searcher.predict(splits_of(layout), None)
+    held_out = gather([own.get("combined", own["supervised"]) for own in parts], layout)
+    metric = metrics.metric_names(searcher.data.n_classes)[0]
     return {"value": metrics.estimate(metric, held_out, layout).value}

@@ -1,6 +1,5 @@
 """The statistics of a validation: a study's models and cells in other people."""
 
-import sys
 from dataclasses import replace
 from typing import Any
 
@@ -10,8 +9,7 @@ import pandas as pd
 from neuroscd.errors import InputError
 from neuroscd.estimators.covariates import adjusted
 from neuroscd.estimators.transforms import transform_like
-from neuroscd.evaluation.curves import curved_covariates
-from neuroscd.evaluation.data import AnalysisData, Question, read_data
+from neuroscd.evaluation.data import AnalysisData, Question
 from neuroscd.evaluation.exchange import Exchange
 from neuroscd.evaluation.freedman_lane import CovariateShift
 from neuroscd.evaluation.levels import LEVEL
@@ -19,7 +17,7 @@ from neuroscd.evaluation.linear_models import Linear
 from neuroscd.evaluation.metrics import FoldLayout
 from neuroscd.evaluation.models import as_prediction
 from neuroscd.evaluation.permutation import null_scores
-from neuroscd.evaluation.run import Run, identify
+from neuroscd.evaluation.run import Run, read_run, with_networks
 from neuroscd.evaluation.scoring import Evaluation, score_models
 from neuroscd.runtime.streams import Stream
 
@@ -33,16 +31,10 @@ def start_validation(
     verbose: bool,
 ) -> Run:
     """Return the new people, with the study's classes and as its model sees their networks."""
-    data, excluded = read_data(cohort, question)
-    raw = data.networks
-    if classes:
-        data = _in_classes(data, classes)
-    data = replace(data, networks=transform_like(model, raw, cohort))
-    data = replace(data, curved=curved_covariates(data, always=True))
-    if verbose:
-        print(data.describe(), file=sys.stderr)
-    identities = identify(cohort.participants.iloc[raw.rows])
-    return Run(data, raw, identities, excluded, None, None, seed, None, None, verbose)
+    run, scans = read_run(cohort, question, add_changes=False)
+    data = _in_classes(run.data, classes) if classes else run.data
+    run = replace(run, data=data, seed=seed, verbose=verbose)
+    return with_networks(run, transform_like(model, scans, cohort), splines=True)
 
 
 def _in_classes(data: AnalysisData, classes: tuple[str, ...]) -> AnalysisData:
@@ -91,7 +83,9 @@ def score_new_people(
         return found | {"chance": np.array([[usual] * len(rows)])}
 
     layout, exchange = FoldLayout(data.y, 0 * rows[None], data.groups, "new"), Exchange(data)
-    tested = [name for name in ("supervised", "combined", "covariates") if name in models]
+    tested: list[str] = [
+        name for name in ("supervised", "combined", "covariates") if name in models
+    ]
     scores = [
         null_scores(predictions(donors, tested), replace(layout, y=data.y[donors]), data.n_classes)
         for donors in exchange.draws(Stream.VALIDATION, run.seed, n_permutations)

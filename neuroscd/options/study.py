@@ -6,7 +6,7 @@ Nothing scientific is imported, so that the command line shows its help at once.
 from dataclasses import dataclass
 from typing import Any, Literal
 
-BASELINES = ("atlas", "unsupervised", "edge_ridge", "edge_lasso", "covariates")
+BASELINES = ("graded", "atlas", "unsupervised", "edge_ridge", "edge_lasso", "covariates")
 N_SPLITS = 20
 N_DEFAULT_PERMUTATIONS = 99
 PRESETS: dict[str, dict[str, Any]] = {
@@ -24,7 +24,7 @@ class Option:
 
     section: Literal["question", "model", "validation"]
     help: str
-    metavar: str | None = None
+    metavar: str | tuple[str, ...] | None = None
     type: Any = str
     several: bool = False
     choices: tuple[str, ...] | None = None
@@ -53,10 +53,15 @@ ARGUMENTS = {
         "permute labels only within it; add it to --covariates to remove it too",
         "COLUMN",
     ),
+    "change": Option(
+        "question",
+        "analyse each person's later scan minus the first, as in: session pre post",
+        ("COLUMN", "FIRST", "LATER"),
+    ),
     "preset": Option("model", "the settings of the paper's COBRE analysis", choices=tuple(PRESETS)),
     "folds": Option("validation", "default: 10, or what the smallest class allows", "N", int),
     "repeats": Option(
-        "validation", "differently shuffled cross-validations (default: 1)", "N", int, default=1
+        "validation", "shuffled cross-validations (default: up to 5 in a small cohort)", "N", int
     ),
     "leave_site_out": Option("validation", "test on each --site in turn", type=bool, default=False),
     "baselines": Option(
@@ -90,22 +95,23 @@ SETTINGS = {
     "n_communities": Option("model", "default: 14", "K", int, several=True, flag="communities"),
     "solver": Option(
         "model",
-        "balanced (the default for correlations); the paper's spectral or admm; sampler; or auto, "
-        "which tries those three",
+        "consensus (the default); balanced (that of 0.2); the paper's spectral or admm; sampler; "
+        "or auto, which tries those three",
         "NAME",
         several=True,
     ),
     "balance": Option(
         "model",
-        "from 0, the mean network's own communities, to 1, the target's alone (default: 0.8)",
+        "from 0, the mean network's own communities, to 1, the target's alone (default: 0.7)",
         "X",
         float,
         several=True,
     ),
     "edge_transform": Option(
         "model",
-        "default: the log connectome for correlations, unless one of the paper's solvers is named",
-        choices=("auto", "none", "matrix-log"),
+        "default: the log connectome for correlations, the square root for weights that are never "
+        "negative, and none with the paper's solvers",
+        choices=("auto", "none", "matrix-log", "sqrt"),
     ),
     "init": Option(
         "model",

@@ -25,6 +25,7 @@ class Stream(IntEnum):
     UNRELATED_PARTITIONS = 13
     VALIDATION = 14
     SIGNATURES = 15
+    ATLAS_CELLS = 16
     CONSENSUS_SEARCH = 30
 
     def generator(self, seed: int, *task: int) -> np.random.Generator:

@@ -13,8 +13,8 @@ from neuroscd.record import StoredStudy
 from neuroscd.record.names import with_names
 from neuroscd.solvers.partitions import community_letters
 from neuroscd.study import tables
+from neuroscd.study.analyses import Analyses
 from neuroscd.study.files import TEST_TABLES
-from neuroscd.study.results import Analyses
 from neuroscd.study.subject_cells import subject_cells
 
 STABILITY_ARRAYS = ("coassignment", "permuted_coassignment", "permuted_consensus", "memberships")
@@ -24,6 +24,9 @@ def subject_arrays(cohort: Cohort, run: Run, labels: np.ndarray) -> dict[str, np
     """Return what is known of each scan: its target, its cell means, its motion and its length."""
     rows = run.raw.rows
     arrays = {"labels": labels, "y": run.data.y, **subject_values(labels, run.data, run.raw)}
+    if run.visits is not None:
+        both = run.visits.scans(rows).cell_means(labels)
+        arrays["first_cell_means"], arrays["later_cell_means"] = np.split(both, 2)
     if (motion := cohort.quality.get("motion_column")) in cohort.participants:
         values = pd.to_numeric(cohort.participants[motion], errors="coerce")
         arrays["motion"] = values.to_numpy(dtype=float)[rows]
@@ -57,7 +60,7 @@ def study_contents(
     mean, t = describe_edges(run.data, run.raw)
     arrays = subject_arrays(cohort, run, labels)
     arrays |= {"cell_coef": model.cell_coef_, "coef": model.coef_}
-    arrays |= {"mean_connectome": mean, "edge_t": t}
+    arrays |= {"mean_connectome": mean, "edge_t": t} | found.linear_models
     letters = np.array(community_letters(model.n_communities_))
     by_node = {"stability": None, "consensus": None, "posterior": model.posterior_}
     if (stability := found.stability) is not None:
@@ -74,6 +77,10 @@ def study_contents(
     covariates = () if run.data.covariates is None else run.data.covariates
     columns = filter(None, [run.data.target, *covariates, options["site"], options["groups"]])
     people = cohort.participants.iloc[run.raw.rows]
+    if (effects := found.comparison.effects) is not None:
+        cells = effects.beside(cells, run.data, arrays["cell_means"])
+    if (memberships := found.comparison.graded_memberships) is not None:
+        arrays["graded_memberships"] = memberships
     frames = {
         "subject_cells": subject_cells(people, columns, cells, arrays["cell_means"]),
         "communities": tables.node_table(labels, cohort.atlas, **by_node),
@@ -81,6 +88,8 @@ def study_contents(
         "held_out_predictions": found.evaluation.predictions,
         "tuning": tables.tuning_table(model),
     }
+    if found.atlas_cells is not None:
+        frames["atlas_cells"] = found.atlas_cells
     if (tests := found.tests) is not None:
         arrays["tested_labels"] = tests.labels
         halves = [tests.discovery.assign(half="discovery"), tests.tested.assign(half="tested")]

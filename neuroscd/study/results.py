@@ -1,7 +1,7 @@
 """The content of results.json."""
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from neuroscd.cohort import Cohort
 from neuroscd.estimators.block_model import is_automatic
 from neuroscd.evaluation import CellTests, Evaluation, Stability
 from neuroscd.evaluation.association import CellRegression
+from neuroscd.evaluation.atlas_cells import atlas_cell_counts
+from neuroscd.evaluation.cell_testing import N_PERMUTATIONS
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.trade_off import TradeOff
 from neuroscd.interpretation.cautions import find_limits
@@ -21,20 +23,9 @@ from neuroscd.record import FORMAT_VERSION, read_record
 from neuroscd.runtime.checkpoint import versions
 from neuroscd.runtime.storage import to_json
 from neuroscd.solvers.partitions import community_letters
+from neuroscd.study.analyses import Analyses
 
 _TUNABLE = ("n_communities", "solver", "balance", "lasso", "ridge", "rho")
-
-
-@dataclass(frozen=True)
-class Analyses:
-    """All that a study computes. `tests` is the split test, and `reported` that of the model."""
-
-    model: Any
-    evaluation: Evaluation
-    stability: Stability | None
-    trade_off: TradeOff | None
-    tests: CellTests | None
-    reported: CellTests | None
 
 
 def common_results(
@@ -49,6 +40,7 @@ def common_results(
     outcome, classes = run.data, run.data.classes
     covariates = [] if outcome.covariates is None else list(outcome.covariates)
     sites = [] if outcome.sites is None else [options["site"]]
+    regression, change = CellRegression.adjusted(outcome), options["change"]
     test = {
         "p_value": evaluation.p_value,
         "null_scores": evaluation.null_scores,
@@ -65,7 +57,9 @@ def common_results(
         "covariates": covariates,
         "curved_covariates": outcome.curved,
         "effects_adjusted_for": list(dict.fromkeys(covariates + sites)),
-        "paired": CellRegression.adjusted(outcome).paired,
+        "paired": regression.paired,
+        "small_classes": [classes[code] for code in regression.small_classes] if classes else [],
+        "change": change and dict(zip(("column", "first", "later"), change, strict=True)),
         "n_subjects": len(outcome.y),
         "n_groups": len(np.unique(outcome.groups)),
         "n_nodes": len(cohort.atlas),
@@ -79,6 +73,7 @@ def common_results(
         "scores": evaluation.scores,
         "differences": evaluation.differences,
         "added_value": evaluation.added_value,
+        "added_value_against": evaluation.added_value_against,
         "site_scores": evaluation.site_scores,
         "n_coefficients": evaluation.n_coefficients,
         "permutation_test": None if evaluation.p_value is None else test,
@@ -100,9 +95,12 @@ def common_results(
 
 def study_results(cohort: Cohort, run: Run, found: Analyses) -> dict[str, Any]:
     """Return what only a study records."""
-    model = found.model
+    model, atlas = found.model, found.atlas_cells
     return {
         "model": _model_summary(model, run),
+        "balanced_covariates": found.scheme.balanced_on(run.data),
+        "held_out_effects": found.evaluation.held_out_effects,
+        "atlas_cell_tests": None if atlas is None else atlas_cell_counts(atlas, N_PERMUTATIONS),
         "fold_settings": found.evaluation.settings.to_dict("records"),
         "stability": found.stability and _stability(found.stability),
         "trade_off": found.trade_off and _trade_off(found.trade_off, model, cohort.atlas.systems),
@@ -123,6 +121,7 @@ def _model_summary(model: Any, run: Run) -> dict[str, Any]:
     tried = model.cv_results_
     automatic = is_automatic(model.ridge)
     varied = [name for name in _TUNABLE if len({repr(p.get(name)) for p in tried["params"]}) > 1]
+    starts = model.n_starts if model.solver_ == "consensus" else None
     weights = getattr(model, "class_weight", None)
     if isinstance(weights, dict) and run.data.classes:
         weights = {run.data.classes[code]: weight for code, weight in weights.items()}
@@ -132,6 +131,8 @@ def _model_summary(model: Any, run: Run) -> dict[str, Any]:
         "edge_transform": model.edge_transform,
         "balance": model.balance_,
         "n_communities": model.n_communities_,
+        "n_starts": starts,
+        "n_fold_starts": run.in_folds.get("n_starts", starts),
         "lasso": model.lasso_,
         "ridge": model.ridge_,
         "automatic_ridge": automatic,

@@ -2,31 +2,19 @@
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from neuroscd.checks.arguments import check_choice, check_count, draw_seed
+from neuroscd.checks.arguments import draw_seed
 from neuroscd.cohort import Cohort
-from neuroscd.evaluation.cell_testing import N_PERMUTATIONS, reported_tests, split_and_test
-from neuroscd.evaluation.data import Question
-from neuroscd.evaluation.exchange import Exchange
-from neuroscd.evaluation.linear_models import fit_for_validation
-from neuroscd.evaluation.models import fit_communities
-from neuroscd.evaluation.nested import compare
-from neuroscd.evaluation.resampling import N_PERMUTED, resample
-from neuroscd.evaluation.run import Run, start_run
-from neuroscd.evaluation.scheme import Scheme
-from neuroscd.evaluation.trade_off import trade_off
+from neuroscd.evaluation.run import Run
 from neuroscd.interpretation.cautions import find_cautions
 from neuroscd.options.study import (
     ARGUMENTS,
     BASELINES,
-    N_DEFAULT_PERMUTATIONS,
     N_SPLITS,
-    PRESETS,
 )
 from neuroscd.runtime.checkpoint import Checkpoints
 from neuroscd.runtime.parallel import single_thread
@@ -34,6 +22,7 @@ from neuroscd.runtime.progress import progress_line
 from neuroscd.runtime.signals import stopping_on_sigterm
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study import contents, results
+from neuroscd.study.analyses import analyse, start_study
 from neuroscd.study.files import CHECKPOINT_FOLDER
 from neuroscd.study.folder import prepare_folder, write_folder
 from neuroscd.study.model_file import Training
@@ -53,8 +42,9 @@ def run_study(
     covariates: Sequence[str] | None = None,
     groups: str | None = None,
     site: str | None = None,
+    change: tuple[str, Any, Any] | None = None,
     folds: int | None = None,
-    repeats: int = 1,
+    repeats: int | None = None,
     leave_site_out: bool = False,
     baselines: Sequence[str] = BASELINES,
     permutations: int | None = None,
@@ -81,8 +71,9 @@ def run_study(
         The folder to write.
     settings : dict, optional
         Parameters of the CV estimator that suits the target: `{"n_communities": [8, 14]}`. Unless
-        they name a solver or one of its settings, a cohort of Pearson correlations gets the
-        default model, the balanced search on log connectomes.
+        they name a solver or one of its settings, the model is the consensus search: on log
+        connectomes for Pearson correlations or their Fisher z, on the square roots of weights that
+        are never negative, and otherwise on the values as they are.
     preset : {"paper"}, optional
         The settings of the paper's COBRE analysis, on untransformed edges. `settings` go on top.
     covariates : list of str, optional
@@ -92,17 +83,23 @@ def run_study(
         A column, such as the family, whose rows stay together. A person's scans always do.
     site : str, optional
         The column within which labels are permuted. Name it as a covariate too, to remove it.
+    change : (column, first, later), optional
+        Analyse each person's scan at the `later` visit minus that at the `first`, as in
+        `("session", "pre", "post")`. People who lack either are left out, with a warning. A numeric
+        covariate that differs between the visits enters as its first value and its change. Of such
+        a target, name `<target>_change`, `<target>_first` or `<target>_later`.
     folds : int, optional
         By default 10, or as many as the smallest class allows.
-    repeats : int
-        The number of differently shuffled cross-validations to average.
+    repeats : int, optional
+        The number of differently shuffled cross-validations to average. By default up to 5 for the
+        consensus search in fewer than 400 people, and otherwise 1.
     leave_site_out : bool
         Test on each site in turn.
     baselines : list of str
-        Of "atlas", "unsupervised", "edge_ridge", "edge_lasso" and "covariates".
+        Of "graded", "atlas", "unsupervised", "cpm", "edge_ridge", "edge_lasso" and "covariates".
     permutations : int, optional
-        Each repeats the cross-validation. By default 99 with the default model, up to 67 million
-        edge values (1,933 scans of 264 nodes), and otherwise none.
+        Each repeats the whole cross-validation. By default 99 with the consensus or the balanced
+        search, and otherwise none.
     splits : int
         The number of splits into halves, for stability and the trade-off; 0 skips both.
     problem : {"classification", "regression"}, optional
@@ -144,7 +141,7 @@ def run_study(
 
 
 def _run(
-    cohort: Cohort,
+    source: Cohort,
     output: PathLike,
     options: dict[str, Any],
     n_jobs: int | None,
@@ -153,19 +150,16 @@ def _run(
 ) -> Study:
     notes = Notes(verbose)
     with notes.stage():
-        run, scheme = _start(cohort, options, n_jobs, verbose)
-        folder = prepare_folder(output, "study", cohort.origin.inputs if cohort.origin else ())
-        run = replace(run, checkpoint=Checkpoints(folder / CHECKPOINT_FOLDER))
-        if options["permutations"] is None:
-            options["permutations"] = _default_permutations(run, notes)
+        run, scheme, options = start_study(source, options, n_jobs, verbose)
+        folder = prepare_folder(output, "study", source.origin.inputs if source.origin else ())
+        run, cohort = replace(run, checkpoint=Checkpoints(folder / CHECKPOINT_FOLDER)), run.cohort
         with single_thread():
             cautions = find_cautions(cohort, run, options)
     for _, text in cautions:
         notes.add(text)
-    found = _analyse(run, scheme, options, notes)
+    found = analyse(run, scheme, options, notes)
     model, classes = found.model, run.data.classes
     model.atlas_, model.class_names_ = cohort.atlas, classes or ()
-    kept = fit_for_validation(run, model, options["baselines"])
     with single_thread():
         summary = results.common_results(
             cohort, run, found.evaluation, found.reported, cautions, options
@@ -173,71 +167,13 @@ def _run(
         call = command or results.python_call(summary["options"])
         summary = results.finished("study", summary, notes.warnings, call)
         frames, arrays = contents.study_contents(cohort, run, found, options)
-    stored = contents.assemble(cohort, summary, frames, arrays | kept)
+    stored = contents.assemble(cohort, summary, frames, arrays)
     training = Training(
         deepcopy(cohort.recipe), summary["classes"], _labels(cohort, run), ranges_of(cohort, run)
     )
-    write_folder(folder, stored, model, training, argument_file(cohort, options, folder))
+    write_folder(folder, stored, model, training, argument_file(source, options, folder))
     parts = found.evaluation, found.stability, found.tests
     return Study(model, *parts, summary, folder, stored, training)
-
-
-def _start(
-    cohort: Cohort, options: dict[str, Any], n_jobs: int | None, verbose: bool
-) -> tuple[Run, Scheme]:
-    check_count("splits", options["splits"], 0)
-    preset, seed = (
-        check_choice("preset", options["preset"], (None, *PRESETS)),
-        options["random_state"],
-    )
-    question = Question(**{field.name: options[field.name] for field in fields(Question)})
-    settings = PRESETS.get(preset, {}) | options["settings"]
-    run = start_run(
-        cohort, question, settings=settings, random_state=seed, n_jobs=n_jobs, verbose=verbose
-    )
-    if preset is not None:
-        run = replace(run, reason=f"The {preset} preset was used. {run.reason}")
-    folding = options["folds"], options["repeats"], options["leave_site_out"]
-    return run, Scheme.of(run.data, *folding, seed)
-
-
-def _default_permutations(run: Run, notes: Notes) -> int:
-    if not run.is_default or not Exchange(run.data).can_move:
-        return 0
-    if not run.is_small:
-        notes.add(
-            "A cohort of this size gets no permutations by default, so the verdict rests on the "
-            "intervals. Ask for some with permutations= (--permutations)."
-        )
-    return N_DEFAULT_PERMUTATIONS * run.is_small
-
-
-def _analyse(run: Run, scheme: Scheme, options: dict[str, Any], notes: Notes) -> results.Analyses:
-    splits, halves = options["splits"], "With half of the subjects"
-    with notes.stage("Fitting on all subjects"):
-        combine = options["settings"].get("combine_covariates", run.data.covariates is not None)
-        estimator = clone(run.estimator).set_params(combine_covariates=combine)
-        model = fit_communities(estimator, run.data, run.n_jobs)
-    with notes.stage(prefix="In cross-validation: "):
-        evaluation = compare(run, scheme, options["baselines"], options["permutations"])
-    stability = balances = tests = reported = None
-    if splits:
-        with notes.stage(optional=f"Stability was not measured. {halves}"):
-            stability = resample(run, model, splits, N_PERMUTED)
-    if stability is not None and model.solver_ == "balanced":
-        with notes.stage(optional="Other balances were not tried"):
-            balances = trade_off(run, model, scheme, splits)
-    if Exchange(run.data).can_move:  # otherwise a caution says why there are no tests
-        with notes.stage("Testing cells", "In the tests of cells: ", "They were not run"):
-            reported = reported_tests(run, model)
-        if model.solver_ == "fixed":
-            tests = reported
-        else:
-            with notes.stage(
-                None, "In the tests of cells: ", f"The split test was not run. {halves}"
-            ):
-                tests = split_and_test(run, N_PERMUTATIONS)
-    return results.Analyses(model, evaluation, stability, balances, tests, reported)
 
 
 def _labels(cohort: Cohort, run: Run) -> list[Any] | None:

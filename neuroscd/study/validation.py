@@ -10,6 +10,7 @@ import pandas as pd
 from neuroscd.checks.arguments import check_count, draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.cohort.participants.ids import id_key
+from neuroscd.errors import InputError
 from neuroscd.evaluation import Evaluation, linear_models
 from neuroscd.evaluation.cell_testing import given_tests
 from neuroscd.evaluation.data import Question
@@ -73,9 +74,15 @@ def validate(
     options: dict[str, Any] = {
         "target": asked["target"] or earlier["target"],
         "leave_site_out": False,
+        "change": asked.get("change") or earlier["options"].get("change"),
         "permutations": check_count("permutations", asked["permutations"], 0),
         "random_state": draw_seed(asked["random_state"]),
     }
+    if options["change"] and not earlier.get("change"):
+        raise InputError(
+            "The study's model was fitted on single scans, not on changes. Leave out change= "
+            "(--change), and choose one visit with select= (--select)."
+        )
     for name in ("site", "groups"):
         inherited = earlier["options"][name]
         options[name] = asked[name] or (inherited if inherited in cohort.participants else None)
@@ -86,11 +93,19 @@ def validate(
             )
     with single_thread():
         with notes.stage():
-            columns = needed_covariates(model, cohort), options["groups"], options["site"]
-            question = Question(options["target"], *columns, earlier["problem"])
+            effects = model.covariate_effects_
+            # Between visits, some of the covariates are yet to be derived.
+            covariates = effects and list(effects.design.levels)
+            if not options["change"]:
+                covariates = needed_covariates(model, cohort)
+            columns = covariates, options["groups"], options["site"]
+            question = Question(
+                options["target"], *columns, earlier["problem"], None, options["change"]
+            )
             classes = earlier["classes"] and tuple(earlier["classes"])
             seed = options["random_state"]
             run = start_validation(cohort, question, model, classes, seed, verbose)
+            cohort = run.cohort
             evaluation = _score(study, model, run, options["permutations"], notes)
         tested = None
         with notes.stage(optional="The cells were not tested"):
