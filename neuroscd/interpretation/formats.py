@@ -9,8 +9,10 @@ from neuroscd.record import Estimate
 MODEL_NAMES = {
     "combined": "Covariates and communities",
     "supervised": "Supervised communities",
+    "graded": "Graded memberships",
     "atlas": "Atlas systems",
     "unsupervised": "Unsupervised communities",
+    "cpm": "CPM",
     "edge_ridge": "Ridge on all edges",
     "edge_lasso": "Lasso on all edges",
     "covariates": "Covariates alone",
@@ -25,6 +27,7 @@ METRIC_NAMES = {
     "average_precision": "Average precision",
     "r2": "R²",
     "mae": "MAE",
+    "r": "r",
 }
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

@@ -6,7 +6,7 @@ Nothing scientific is imported, so that the command line shows its help at once.
 from dataclasses import dataclass
 from typing import Any, Literal
 
-BASELINES = ("graded", "atlas", "unsupervised", "edge_ridge", "edge_lasso", "covariates")
+BASELINES = ("graded", "atlas", "unsupervised", "cpm", "edge_ridge", "edge_lasso", "covariates")
 N_SPLITS = 20
 N_DEFAULT_PERMUTATIONS = 99
 PRESETS: dict[str, dict[str, Any]] = {
