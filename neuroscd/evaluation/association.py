@@ -35,9 +35,9 @@ class CellRegression:
     """A (rows, columns) target and nuisance. If `paired`, each group has its own intercept.
 
     Errors are those of the sandwich between groups, with each group's leverage allowed for. For two
-    classes alone that is Welch's test, and for pairs the paired t-test. In `statistic`, a small
-    class has at least the pooled variance: its own can be near zero by luck, so that shuffled
-    labels would give statistics that no real effect reaches.
+    classes alone that is Welch's test, and for pairs the paired t-test. Among several classes, a
+    small one's variance can be near zero by luck, so that shuffled labels would give statistics
+    that no real effect reaches. Its t therefore enters `statistic` as the z of the same p-value.
     """
 
     target: np.ndarray
@@ -82,14 +82,15 @@ class CellRegression:
         )
 
     @property
-    def small_classes(self) -> np.ndarray:
-        """The numbers of the classes that have too few people for a variance of their own."""
+    def small_classes(self) -> dict[int, int]:
+        """The number of people in each class that has too few for a sure variance."""
         if not self.classify:
-            return np.empty(0, dtype=int)
+            return {}
         two = self.target.shape[1] == 1
         indicators = np.hstack([1 - self.target, self.target]) if two else self.target
         people = (self.members @ indicators > 0).sum(axis=0)
-        return np.flatnonzero((people > 0) & (people < min(SMALL_CLASS, people.max() / 2)))
+        limit = min(SMALL_CLASS, people.max() / 2)
+        return {code: int(count) for code, count in enumerate(people) if 0 < count < limit}
 
     def compared(self, values: np.ndarray) -> np.ndarray:
         """Return (rows, anything) values as they are compared: if paired, within their groups."""
@@ -112,14 +113,11 @@ class CellRegression:
     def statistic(self, values: np.ndarray) -> np.ndarray:
         """Return each column's |t|, for several classes the root of Wald's F; NaN if constant."""
         left = self.residuals(values)
-        effects, errors, scores = self._scores(left, self._tested)
+        effects, scores = self._scores(left, self._tested)
         total = np.einsum("rc,rc->c", left, left)
         varies = total > 1e-20 * np.einsum("rc,rc->c", values, values)
         variance = np.einsum("agc,bgc->cab", scores, scores)
-        if self.grouped and not self.paired:
-            errors = self._means(errors)
-        pooled = np.einsum("rc,rc->c", errors, errors)
-        found = self._wald(effects.T, variance, np.where(varies, total, 1.0), pooled)
+        found = self._wald(effects.T, variance, np.where(varies, total, 1.0))
         return np.where(varies, found, np.nan)
 
     def null_statistics(self, values: np.ndarray, donors: np.ndarray) -> np.ndarray:
@@ -150,29 +148,23 @@ class CellRegression:
             variance[:, a, b] = sums(weight, squares)[0] + np.einsum("kc,kc->c", slopes, fitted)
             variance[:, b, a] = variance[:, a, b]
         total = np.tile(squares.sum(axis=0), len(donors))
-        pooled = total - np.einsum("kc,kc->c", slopes, slopes)
-        return self._wald(slopes[-n_tested:].T, variance, total, pooled).reshape(len(donors), -1)
+        return self._wald(slopes[-n_tested:].T, variance, total).reshape(len(donors), -1)
 
-    def _wald(
-        self, effects: np.ndarray, variance: np.ndarray, total: np.ndarray, pooled: np.ndarray
-    ) -> np.ndarray:
-        """Test (columns, directions) effects. `pooled` is the summed squares of the errors."""
-        n_tested, n_left = self.degrees()
-        for small in self.small_classes:
-            contrast = self.residuals(self.target[:, [small % self.target.shape[1]]])
-            if (length := np.linalg.norm(contrast)) < _RANK:
-                continue
-            along, share = self._tested.T @ contrast[:, 0] / length, 1 / max(n_left, 1)
-            if self.grouped and not self.paired:
-                n_groups = self.members.shape[0] - (len(contrast) - n_left)
-                share = ((self.members @ contrast / length) ** 2).sum() / max(n_groups, 1)
-            lack = np.maximum(share * pooled - variance @ along @ along, 0)
-            variance = variance + lack[:, None, None] * np.outer(along, along)
+    def _wald(self, effects: np.ndarray, variance: np.ndarray, total: np.ndarray) -> np.ndarray:
+        """Test (columns, directions) effects, given their variances and the columns' squares."""
         # The floor keeps a perfect fit finite.
-        floor = 1e-14 * total
+        floor, n_tested = 1e-14 * total, effects.shape[1]
         if n_tested == 1:
             return np.abs(effects[:, 0]) / np.sqrt(np.maximum(variance[:, 0, 0], 0) + floor)
         variance = variance + floor[:, None, None] * np.eye(n_tested)
+        for code, people in self.small_classes.items():
+            along = self._tested.T @ self.target[:, code]
+            along /= max(np.linalg.norm(along), _RANK)
+            own, degrees = np.maximum(variance @ along @ along, floor), max(people - 1, 1)
+            t_squared = np.maximum((effects @ along) ** 2 / own, 1e-12)
+            z_squared = (degrees - 0.5) * np.log1p(t_squared / degrees)  # Wallace, 1959
+            added = own * (t_squared / z_squared - 1)
+            variance = variance + added[:, None, None] * np.outer(along, along)
         weighted = np.linalg.solve(variance, effects[..., None])[..., 0]
         return np.sqrt(np.abs(np.einsum("ca,ca->c", effects, weighted)) / max(n_tested, 1))
 
@@ -192,7 +184,7 @@ class CellRegression:
             return Slopes(nothing, nothing, nothing, np.array([nothing, nothing]))
         target, left = self.residuals(target), self.residuals(values)
         length = np.linalg.norm(target)
-        (effect,), _, (scores,) = self._scores(left, target / length)
+        (effect,), (scores,) = self._scores(left, target / length)
         # Satterthwaite's degrees of freedom for the design: few if a few groups carry the slope.
         shares = self.members @ (target[:, 0] / length) ** 2
         degrees = max(min(1 / (shares @ shares) - 1, self.n_free - 1), 1)
@@ -246,10 +238,8 @@ class CellRegression:
         centred = values - values.mean(axis=0)
         return span(self.residuals(centred), np.linalg.norm(centred))
 
-    def _scores(
-        self, left: np.ndarray, directions: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Return the effects along each direction, the errors, and each group's part in them."""
+    def _scores(self, left: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the effects along each direction, and each group's part in their errors."""
         effects = directions.T @ left
         errors, whole = left - directions @ effects, np.hstack([self._basis, directions])
         scores = np.empty((len(effects), self.members.shape[0], left.shape[1]))
@@ -259,7 +249,7 @@ class CellRegression:
             leverage = fitted / np.maximum(self.members @ direction**2, 1e-30)
             own[:] = self.members @ (weights * errors)
             own /= np.sqrt(np.maximum(1 - leverage, 1e-6))[:, None]
-        return effects, errors, scores
+        return effects, scores
 
 
 def span(values: np.ndarray, size: np.floating) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Tests of cells: on subjects who did not choose them, or by repeating the choice."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.checks.arguments import check_choice, check_count
-from neuroscd.errors import InputError
+from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators.folds import count_folds, make_folds
+from neuroscd.evaluation.association import CellRegression
 from neuroscd.evaluation.cell_permutations import (
     fixed_cell_p_values,
     ignores_target,
@@ -109,10 +111,10 @@ def cell_tests(
     """Test each cell's mean edge weight for an association with the target.
 
     The tests allow for the covariates and the site, for unequal variances, and for repeated or
-    paired scans. A class of fewer than ten people, beside one more than twice as large, is taken to
-    vary at least as much as the others. P-values come from permutations of whole groups within
-    sites, and are corrected by the largest statistic (Westfall and Young). A given partition is
-    tested on everyone.
+    paired scans. A class of few people is judged with its few degrees of freedom, so that it
+    cannot silence the others. P-values come from permutations of whole groups within sites, and are
+    corrected by the largest statistic (Westfall and Young). A given partition is tested on
+    everyone.
 
     Parameters
     ----------
@@ -161,6 +163,7 @@ def cell_tests(
         n_jobs=n_jobs,
         verbose=verbose,
     )
+    _warn_of_small_classes(run)
     if method == "split" and getattr(run.estimator, "partition", None) is None:
         return split_and_test(run, count or N_PERMUTATIONS)
     model = fit_communities(run.untuned, run.data, n_jobs)
@@ -170,6 +173,16 @@ def cell_tests(
             "number of communities with solver='consensus', 'balanced' or 'spectral'."
         )
     return tests
+
+
+def _warn_of_small_classes(run: Run) -> None:
+    for code, people in CellRegression.plain(run.data).small_classes.items():
+        warnings.warn(
+            f"The class {(run.data.classes or ())[code]!r} has only {people} people, so only a "
+            "very large difference of theirs can pass the test.",
+            NeuroscdWarning,
+            stacklevel=3,
+        )
 
 
 def split_and_test(run: Run, n_permutations: int) -> CellTests:
