@@ -39,6 +39,7 @@ class Findings:
     """The cells of one partition, in the order of their `table` and in the cohort's own units.
 
     `values` has each scan's (scans, cells) means, and `y` its target, if the study keeps them.
+    Cells that the target chose are `searched`, and are findings only if the networks predict.
     """
 
     record: Record
@@ -46,6 +47,7 @@ class Findings:
     table: pd.DataFrame
     values: np.ndarray | None = None
     y: np.ndarray | None = None
+    searched: bool = True
 
     @classmethod
     def of(cls, study: StoredStudy) -> "Findings":
@@ -65,6 +67,15 @@ class Findings:
         names = name_communities(study.arrays["tested_labels"], study.atlas)
         letters = [f"test {letter}" for letter in names.letters]
         return cls(study.record, CommunityNames(letters, names.descriptions), table)
+
+    @classmethod
+    def of_atlas(cls, study: StoredStudy) -> "Findings | None":
+        """Return the cells of the atlas's own systems, whose names stand in for letters."""
+        if (table := study.tables.get("atlas_cells")) is None:
+            return None
+        systems = [str(name) for name in dict.fromkeys(table["system_2"])]
+        names = CommunityNames(systems, [""] * len(systems))
+        return cls(study.record, names, table, searched=False)
 
     def column(self, name: str) -> np.ndarray:
         """Return a column of numbers, which are NaN if the table lacks it."""
@@ -86,6 +97,12 @@ class Findings:
         """The effects, adjusted as their test is."""
         adjusted = any(name.startswith("adjusted_effect") for name in self.table)
         return self.read_effects("adjusted_effect" if adjusted else "effect")
+
+    @cached_property
+    def expected(self) -> Effects:
+        """The effects to expect in new people; in a validation, those that its study expected."""
+        prefix = "study_" if self.record.kind == "validation" else ""
+        return self.read_effects(f"{prefix}held_out_effect")
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -115,10 +132,14 @@ class Findings:
 
     @cached_property
     def order(self) -> np.ndarray:
-        """The cells that have edges, by their evidence or else by the size of their effect."""
+        """The cells that have edges, by their evidence or else by the size of their effect.
+
+        A validation begins with its study's findings.
+        """
         sizes = np.abs(self.effects.mean).max(axis=0)
         evidence = sizes if self.statistic is None else self.statistic
-        return np.argsort(-evidence, kind="stable")[: np.count_nonzero(~np.isnan(evidence))]
+        order = np.lexsort((-evidence, ~self.passed_in_study))
+        return order[~np.isnan(evidence[order])]
 
     @property
     def were_tested(self) -> bool:
@@ -126,14 +147,51 @@ class Findings:
         return bool(np.isfinite(self.p).any())
 
     @property
-    def passing(self) -> np.ndarray:
-        """The cells that pass the corrected test, by evidence."""
-        return self.order[self.p[self.order] <= LEVEL]
+    def overstated(self) -> bool:
+        """Whether the people who give these effects also chose the cells."""
+        return self.searched and not (self.column("interval_allows_for_selection") == 1).all()
 
     @property
+    def tested_transformed(self) -> bool:
+        """Whether these cells were tested on the model's scale."""
+        return bool(np.isfinite(self.column("transformed_p_corrected")).any())
+
+    @cached_property
+    def passing(self) -> np.ndarray:
+        """The cells that pass the corrected test, in order. A replicated finding does."""
+        passes = np.where(self.passed_in_study, self.replicated, self.p <= LEVEL)
+        return self.order[passes[self.order]]
+
+    @property
+    def passing_fdr(self) -> np.ndarray:
+        """Those of the atlas's cells that pass at the false discovery rate."""
+        return self.order[self.column("p_fdr")[self.order] <= LEVEL]
+
+    @cached_property
+    def passing_transformed(self) -> np.ndarray:
+        """The cells that pass on the model's scale, where a cell can echo another's effect."""
+        return self.order[self.column("transformed_p_corrected")[self.order] <= LEVEL]
+
+    @cached_property
+    def p_replication(self) -> np.ndarray:
+        """The p-values of a study's findings in new people. Release 0.2 corrected for all cells."""
+        return self.column("p_replication") if "p_replication" in self.table else self.p
+
+    @cached_property
+    def same_direction(self) -> np.ndarray:
+        """In a validation, a mask of the study's findings that go the same way again."""
+        return self.passed_in_study & (self.column("same_direction") == 1)
+
+    @property
+    def replicated(self) -> np.ndarray:
+        """In a validation, a mask of those that also pass the test again."""
+        return self.same_direction & (self.p_replication <= LEVEL)
+
+    @cached_property
     def passed_in_study(self) -> np.ndarray:
         """In a validation, a mask of the cells that its study named in advance."""
-        return self.column("study_p_corrected") <= LEVEL
+        passed = self.column("study_p_corrected") <= LEVEL
+        return passed | np.isfinite(self.column("p_replication"))
 
     @property
     def predicted(self) -> bool:
@@ -142,8 +200,10 @@ class Findings:
 
     @property
     def claimed(self) -> np.ndarray:
-        """The cells that are findings: they pass the test, and the networks predict."""
-        return self.passing if self.predicted else self.passing[:0]
+        """The findings: cells that pass, and were named in advance or come with prediction."""
+        if self.predicted or not self.searched:
+            return self.passing
+        return self.passing[self.replicated[self.passing]]
 
     @property
     def classes(self) -> list[str] | None:
@@ -155,13 +215,14 @@ class Findings:
 
     @property
     def unit(self) -> str:
-        """The unit of the cohort's edges."""
-        return self.record.data.edge_weight
+        """The unit of a cell's values, as it reads in a sentence."""
+        unit = self.record.data.edge_weight.replace("Edge", "edge")
+        return f"change in {unit}" if self.record.change else unit
 
     @property
     def value_label(self) -> str:
         """What a scan's value is, for an axis."""
-        return f"{self.unit}, adjusted" if self.record.effects_adjusted_for else self.unit
+        return capitalized(self.unit) + (", adjusted" if self.record.effects_adjusted_for else "")
 
     @property
     def value_note(self) -> str:
@@ -169,14 +230,17 @@ class Findings:
         line = "the line is a straight fit" if self.classes is None else "bars are means"
         names = self.record.effects_adjusted_for
         adjusted = f", adjusted for {listed(names)}" if names else ""
-        return f"A point is one scan's mean over the cell's edges{adjusted}; {line}."
+        point = "person's mean change" if self.record.change else "scan's mean"
+        return f"A point is one {point} over the cell's edges{adjusted}; {line}."
 
     @property
     def effect_label(self) -> str:
         """What an effect is, for an axis or a table's heading."""
         if self.classes is None:
             kind = "Partial correlation" if self.record.effects_adjusted_for else "Correlation"
-            return f"{kind} with {self.record.target}"
+            return (
+                f"{kind}{' of the change' if self.record.change else ''} with {self.record.target}"
+            )
         if len(self.classes) > 2:
             return f"A class minus the rest ({self.unit})"
         return f"{self.classes[1]} minus {self.classes[0]} ({self.unit})"
@@ -185,13 +249,15 @@ class Findings:
     def status(self) -> str:
         """One line on what the leading cells are worth."""
         n_passing, n_cells = len(self.passing), len(self.order)
+        if not self.were_tested and self.tested_transformed:
+            return f"These cells were not tested in {self.unit}, and are not findings."
         if not self.were_tested:
             return "These cells were not tested, and are not findings."
         if not n_passing:
             return "No cell passes the corrected test, so none is a finding."
         verb = "passes" if n_passing == 1 else "pass"
         count = f"{n_passing} of {n_cells} cells {verb} the corrected test"
-        if self.predicted:
+        if len(self.claimed):
             return f"{count}."
         return f"{count}, but with no evidence of prediction none is claimed as a finding."
 
@@ -202,6 +268,8 @@ class Findings:
 
     def contrast(self, cell: int) -> int:
         """Return the cell's clearest contrast: of several classes, the one that stands out."""
+        if (ranked_by := np.isfinite(self.expected.mean[:, cell])).any():
+            return int(ranked_by.argmax())
         mean, low, high = (part[:, cell] for part in self.effects)
         return int(np.argmax(np.abs(mean) / (high - low) if (high > low).all() else np.abs(mean)))
 
@@ -216,8 +284,11 @@ class Findings:
     def direction(self, sign: int, contrast: int = 0) -> str:
         """Return "higher in patients" or "falls with age"."""
         if self.classes is None:
-            return f"{'rises' if sign > 0 else 'falls'} with {self.record.target}"
+            way = f"{'rises' if sign > 0 else 'falls'} with {self.record.target}"
+            return f"change {way}" if self.record.change else way
         name = self.classes[1 if len(self.classes) == 2 else contrast]
+        if self.record.change:
+            return f"change more {'positive' if sign > 0 else 'negative'} in {name}"
         return f"{'higher' if sign > 0 else 'lower'} in {name}"
 
     def mark_meaning(self, sign: int) -> str:
@@ -226,14 +297,28 @@ class Findings:
 
     def test_of(self, cell: int) -> str:
         """Return the cell's corrected p-value in words."""
-        return "not tested" if np.isnan(self.p[cell]) else f"corrected {p_text(self.p[cell])}"
+        if np.isnan(self.p[cell]):
+            return "not tested"
+        if self.passed_in_study[cell]:
+            return f"replication {p_text(self.p_replication[cell])}"
+        return f"corrected {p_text(self.p[cell])}"
+
+    def expected_line(self, cell: int) -> str:
+        """Return "Expect +0.04 (0.00 to +0.08) in new people", or nothing if that is not known."""
+        contrast = self.contrast(cell)
+        if np.isnan(self.expected.mean[contrast, cell]):
+            return ""
+        size = self.expected.write(contrast, cell)
+        if self.record.kind == "validation":
+            return f"The study expected {size}"
+        return f"Expect {size} in new people"
 
     def line(self, cell: int) -> str:
         """Return "Higher in patients, corrected p = 0.01", with a direction only for a finding."""
         text = self.test_of(cell)
         if cell in self.claimed:
             text = f"{self.direction(self.sign(cell), self.contrast(cell))}, {text}"
-        elif self.p[cell] > LEVEL:
+        elif self.were_tested and cell not in self.passing:
             text = f"does not pass, {text}"
         return capitalized(text)
 

@@ -8,9 +8,53 @@ import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
 from neuroscd.estimators.transforms import TRANSFORMS
-from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES, with_interval
+from neuroscd.interpretation.formats import (
+    METRIC_NAMES,
+    MODEL_NAMES,
+    capitalized,
+    listed,
+    with_interval,
+)
 from neuroscd.record import Record
 from neuroscd.record.fields import ModelSummary
+
+# What each model is, after its name.
+MODEL_WORDS = {
+    "combined": "the cells of the supervised communities together with the covariates",
+    "supervised": "a coefficient for each cell of communities that were found with the target",
+    "graded": "another model than the partition, in which nodes have shares in communities",
+    "atlas": "a coefficient for each cell of the atlas's systems",
+    "unsupervised": "a coefficient for each cell of communities that were found without the target",
+    "edge_ridge": "a coefficient for every edge, with a ridge penalty",
+    "edge_lasso": "a coefficient for every edge, with a lasso penalty",
+    "cpm": "connectome-based predictive modelling, which sums the edges that go with the target",
+    "covariates": "the covariates, without the networks",
+    "chance": "the training subjects' mean, or their shares of the classes",
+}
+_WITHOUT_EDGES = ("covariates", "chance")
+
+
+def describe_edges(record: Record) -> str:
+    """Say what every model of the networks ran on: "log connectomes, with age removed"."""
+    transform = record.model.edge_transform
+    text = TRANSFORMS[transform].words if transform else "untransformed edges"
+    if record.change:
+        text = f"the change in {text}"
+    return (
+        f"{text}, with the effects of {listed(record.covariates)} removed"
+        if record.covariates
+        else text
+    )
+
+
+def model_columns(record: Record) -> dict[str, list[str]]:
+    """Return a table of what each model is and what it ran on, by heading."""
+    models, edges = main_first(record.scores), capitalized(describe_edges(record))
+    return {
+        "Model": [MODEL_NAMES[model] for model in models],
+        "What it is": [capitalized(MODEL_WORDS[model]) for model in models],
+        "Ran on": ["No edges" if model in _WITHOUT_EDGES else edges for model in models],
+    }
 
 
 def describe_model(model: ModelSummary) -> str:
@@ -54,6 +98,11 @@ def describe_recovery(planted: np.ndarray, found: np.ndarray, systems: Any) -> s
 def main_first(models: Iterable[str]) -> list[str]:
     """Return the models with that of the main question first."""
     return sorted(models, key=lambda name: (name != "combined", name != "supervised"))
+
+
+def main_metrics(record: Record) -> list[str]:
+    """Return the metric by which models are judged, and r beside R²."""
+    return [name for name in (record.metric, "r") if name in record.scores["supervised"]]
 
 
 def score_columns(record: Record, metrics: list[str]) -> dict[str, list[str]]:

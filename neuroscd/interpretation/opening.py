@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroscd.evaluation.levels import LEVEL, chance_level
+from neuroscd.estimators.transforms import TRANSFORMS
+from neuroscd.evaluation.held_out_effects import POWER
+from neuroscd.evaluation.levels import chance_level
 from neuroscd.interpretation.findings import Findings
 from neuroscd.interpretation.formats import (
     METRIC_NAMES,
@@ -13,34 +15,68 @@ from neuroscd.interpretation.formats import (
     listed,
     p_text,
     plural,
+    sentences,
     with_interval,
 )
-from neuroscd.interpretation.verdict import has_test, main_answer, main_model, main_p
-from neuroscd.record import Record, StoredStudy, StudyRecord, ValidationRecord
+from neuroscd.interpretation.verdict import describe_gain, has_test, main_answer, main_model, main_p
+from neuroscd.record import Record, StoredStudy, ValidationRecord
+from neuroscd.record.fields import Change
 
 N_NAMED = 3
+SUBJECT_CELLS_WARNING = (
+    "The cells were chosen on these same people, for their link with the target. A test of that "
+    "link on these values gives p-values that are far too small, and so does a test of anything "
+    "that goes with the target."
+)
+_ECHO = "something differs there, or in a cell that it echoes"
 
 
 @dataclass(frozen=True)
 class Opening:
-    """Whether the networks predict, with the numbers; what the cells show; and the clearest."""
+    """Whether the networks predict, and what the study's cells and the atlas's own show.
+
+    `leading` has the clearest findings, and `transformed` the weaker test on the model's scale.
+    """
 
     headline: str
     evidence: str
-    replication: str
     cells: str
     leading: list[str]
+    atlas: str
+    atlas_leading: list[str]
+    transformed: str
+    note: str
 
 
 def opening(study: StoredStudy) -> Opening:
     """Sum up a study or a validation. The split test stands in where its cells have no test."""
-    record, findings, split = study.record, Findings.of(study), Findings.of_split_test(study)
-    cells = _cells(findings)
-    leading = [describe_finding(findings, cell) for cell in findings.claimed[:N_NAMED]]
-    if split is not None and not findings.were_tested and len(split.claimed):
-        leading = [describe_finding(split, cell) for cell in split.claimed[:N_NAMED]]
-        cells += " Its letters are not the figure's. The clearest:"
-    return Opening(_headline(record), _evidence(record), _replication(findings), cells, leading)
+    record, own, atlas = study.record, Findings.of(study), Findings.of_atlas(study)
+    split = Findings.of_split_test(study)
+    if record.kind == "validation":
+        shown, named, cells = own, own.order[own.passed_in_study[own.order]], _replication(own)
+    elif split is not None and split.were_tested and not own.were_tested:
+        shown, named, cells = split, split.claimed, _split_cells(split)
+    else:
+        shown, named, cells = own, own.claimed, _cells(own)
+    leading = [describe_cell(shown, cell) for cell in named[:N_NAMED]]
+    atlas_leading = (
+        [describe_cell(atlas, cell) for cell in atlas.claimed[:N_NAMED]] if atlas else []
+    )
+    return Opening(
+        headline=_headline(record),
+        evidence=_evidence(record),
+        cells=sentences(cells, "The clearest:" if len(named) > N_NAMED else ""),
+        leading=leading,
+        atlas=_atlas_cells(atlas) if atlas else "",
+        atlas_leading=atlas_leading,
+        transformed=describe_transformed(own),
+        note=_how_to_read(shown, bool(leading)) if leading or atlas_leading else "",
+    )
+
+
+def describe_visits(change: Change) -> str:
+    """Return "from session pre to post"."""
+    return f"from {change.column} {change.first} to {change.later}"
 
 
 def _headline(record: Record) -> str:
@@ -50,6 +86,8 @@ def _headline(record: Record) -> str:
     claim = f"the networks predict {what}"
     if record.kind == "validation":
         claim = f"the study's model predicts {what} in the new people"
+    elif record.change:
+        claim = f"the networks' change {describe_visits(record.change)} predicts {what}"
     if answer.answer == "No":
         return f"These data give no evidence that {claim}."
     if answer.answer != "Yes":
@@ -65,114 +103,183 @@ def _headline(record: Record) -> str:
 
 
 def _evidence(record: Record) -> str:
-    metric, scores, test = record.metric, record.scores, record.permutation_test
-    name = (
-        METRIC_NAMES[metric] if record.kind == "validation" else f"held-out {METRIC_NAMES[metric]}"
-    )
+    metric, test, p = record.metric, record.permutation_test, main_p(record)
+    own = record.scores[main_model(record)]
+    text = f"The {'' if record.kind == 'validation' else 'held-out '}{METRIC_NAMES[metric]} is "
     if record.added_value:
-        added = record.added_value[metric]
-        before, after = (fixed(scores[key][metric].mean, 2) for key in ("covariates", "combined"))
-        text = (
-            f"The {name} is {before} with the covariates alone and {after} with the communities "
-            f"too, a change of {with_interval(added, '+', 2)}"
-        )
+        text += describe_gain(record, 2)
     else:
         usual = record.chance == chance_level(bool(record.classes))
-        text = (
-            f"The {name} is {with_interval(scores['supervised'][metric], decimals=2)}, where "
-            f"chance is {format(record.chance, 'g') if usual else fixed(record.chance, 2)}"
-        )
-    p = main_p(record)
+        text += f"{with_interval(own[metric], decimals=2)}, where chance is "
+        text += f"{record.chance:g}" if usual else fixed(record.chance, 2)
     if p is not None and (test is None or has_test(record)):
         text += f"; {'permutation' if test else 'one-sided'} {p_text(p)}"
     if isinstance(record, ValidationRecord):
         earlier = record.study.scores[main_model(record)][metric].mean
         text += f". In the study's cross-validation, this model reached {fixed(earlier, 2)}"
+    if "r" in own and np.isfinite(own["r"].mean):
+        text += f". Predictions and {record.target} correlate at r = {fixed(own['r'].mean, 2)}"
     return f"{text}."
 
 
+def _passing(count: int, cells: str, test: str = "the corrected test") -> str:
+    return f"{count or 'None'} of {cells} {'pass' if count > 1 else 'passes'} {test}"
+
+
 def _cells(findings: Findings) -> str:
-    record, n_passing = findings.record, len(findings.passing)
-    cells = f"{len(findings.order)} cells (the connections between two communities, or within one)"
-    passes = (
-        f"{n_passing} of the {cells} {'passes' if n_passing == 1 else 'pass'} the corrected test"
-    )
-    if not findings.predicted:
-        text = "No finding is claimed. "
-        if n_passing:
-            return f"{text}{passes}, but without prediction that is only a lead to follow up."
-        if findings.were_tested:
-            text += f"None of the {cells} passes the corrected test. "
-        if record.kind == "validation":
-            return text.strip()
-        return (
-            f"{text}The method returns communities for any target, so do not read these as "
-            f"related to {record.target}."
-        )
+    cells = f"the {len(findings.order)} cells (the edges between two communities, or within one)"
+    passes = _passing(len(findings.passing), cells)
     if not findings.were_tested:
-        text = "The cells in the figure were not tested, so none is claimed as a finding."
-        split = record.cell_tests if isinstance(record, StudyRecord) else None
-        if split is None or split.n_significant is None:
-            return text
+        text = findings.status.replace("These cells", "The cells")
+    elif len(findings.claimed):
+        return f"{passes}."
+    elif len(findings.passing):
+        codes = listed(map(findings.code, findings.passing[:N_NAMED]))
         return (
-            f"{text} Of another partition, learned on half of the subjects and tested on the rest, "
-            f"{split.n_significant} of {split.n_cells} cells passed the corrected test."
+            f"No finding is claimed. {passes}, led by {codes}, but without evidence of prediction "
+            "that is only a lead to follow up."
         )
-    if not n_passing:
-        return (
-            f"None of the {cells} passes the corrected test, so no single connection is claimed "
-            "as a finding."
-        )
-    return passes + (":" if n_passing <= N_NAMED else ". The clearest:")
-
-
-def describe_finding(findings: Findings, cell: int) -> str:
-    """Say where, in which direction and by how much a cell that is a finding differs."""
-    names, classes, contrast = findings.names, findings.classes, findings.contrast(cell)
-    first, second = (
-        f"{names.letters[k]} ({names.descriptions[k]})"
-        for k in (findings.first[cell], findings.second[cell])
-    )
-    where = f"within {first}" if first == second else f"between {first} and {second}"
-    way, size = (
-        findings.direction(findings.sign(cell), contrast),
-        findings.effects.write(contrast, cell),
-    )
-    if classes is None:
-        size = f"{'partial r' if findings.record.effects_adjusted_for else 'r'} = {size}"
     else:
-        way = f"is {way} than in {classes[0] if len(classes) == 2 else 'the rest'}"
-        size += f" in {findings.unit.replace('Edge', 'edge')}"
-    return f"Connectivity {where} {way}: {size}; {findings.test_of(cell)}."
+        text = f"{passes}, so none is a finding."
+    if findings.predicted:
+        return text
+    return (
+        f"{text} The method returns communities for any target, so do not read these as related "
+        f"to {findings.record.target}."
+    )
 
 
-def describe_cell(findings: Findings, cell: int) -> str:
-    """Say what may be said of any cell."""
-    if not findings.n_edges[cell]:
-        return "This community has one node, and so no edges within it."
-    if cell in findings.claimed:
-        return describe_finding(findings, cell)
-    if cell in findings.passing:
-        return "This cell passes the corrected test, but without prediction it is only a lead."
-    if np.isnan(findings.p[cell]):
-        return "This cell was not tested."
-    return "This cell does not pass the corrected test."
+def _split_cells(split: Findings) -> str:
+    return (
+        "The cells in the figure were not tested, and are not findings. Another partition, with "
+        "letters of its own, was learned on half of the subjects and tested on the rest. "
+        f"{split.status}"
+    )
 
 
 def _replication(findings: Findings) -> str:
     """Say what became, in the new people, of the cells that passed in the study."""
-    if "same_direction" not in findings.table:
-        return ""
-    earlier = findings.passed_in_study
-    if not earlier.any():
-        return "No cell had passed the corrected test in the study."
-    same = earlier & (findings.column("same_direction") == 1)
-    n_same, n_again = int(same.sum()), int(np.sum(same & (findings.p <= LEVEL)))
+    named, n_same = findings.passed_in_study, int(findings.same_direction.sum())
+    others = findings.passing[~named[findings.passing]]
+    unnamed = ""
+    if findings.were_tested and len(others):
+        verb = "passes" if len(others) == 1 else "pass"
+        unnamed = (
+            f"{plural(len(others), 'cell')} that it did not name {verb} the test of all cells."
+        )
+    if not named.any():
+        return sentences(f"The study had no finding in {findings.unit} to replicate.", unnamed)
     text = (
-        f"Of the {plural(int(earlier.sum()), 'cell')} that passed in the study, "
+        f"Of the {plural(int(named.sum()), 'cell')} that passed in the study, "
         f"{n_same or 'none'} {'have' if n_same > 1 else 'has'} the same direction here"
     )
-    if not n_same or not findings.were_tested:
-        return f"{text}."
-    verb = "pass" if n_again > 1 else "passes"
-    return f"{text}, of which {n_again or 'none'} {verb} the test again."
+    if n_same and findings.were_tested:
+        again = int(findings.replicated.sum())
+        text += f", and {again or 'none'} {'pass' if again > 1 else 'passes'} the test again"
+    return sentences(f"{text}.", unnamed)
+
+
+def _atlas_cells(atlas: Findings) -> str:
+    n_passing, n_fdr = len(atlas.passing), len(atlas.passing_fdr)
+    if not n_passing and not n_fdr:
+        return ""
+    text = _passing(n_passing, f"the atlas's own {len(atlas.order)} cells, which need no search,")
+    if n_fdr > n_passing:
+        text += f"; {n_fdr} {'pass' if n_fdr > 1 else 'passes'} at the false discovery rate"
+    return f"{text}. The clearest:" if n_passing > N_NAMED else f"{text}."
+
+
+def describe_transformed(findings: Findings) -> str:
+    """Say what the test on the model's scale adds, which is never a difference in connectivity."""
+    transform, weaker = findings.record.model.edge_transform, findings.passing_transformed
+    count = len(np.setdiff1d(weaker, findings.passing))
+    if transform is None or not count:
+        return ""
+    cells = plural(count, "further cell" if len(findings.passing) else "cell")
+    text = (
+        f"On {TRANSFORMS[transform].words}, {cells} {'pass' if count > 1 else 'passes'}. That is "
+        f"a weaker statement, and no finding: for each, {_ECHO}."
+    )
+    if findings.were_tested:
+        return text
+    return f"{text} To have them tested in {findings.unit}, run it again with this release."
+
+
+def _how_to_read(findings: Findings, has_own: bool) -> str:
+    record, adjusted = findings.record, findings.record.effects_adjusted_for
+    parts = [f"Effects are adjusted for {listed(adjusted)}." if adjusted else ""]
+    parts.append("Ranges are 95% intervals.")
+    if has_own and findings.overstated:
+        parts.append("The same people chose the study's cells, so their effects are overestimates.")
+    if has_own and record.kind == "study" and np.isfinite(findings.expected.mean).any():
+        parts.append(
+            "What to expect is what cells of that rank showed in held-out people; a replication "
+            f"of one cell is sized for {POWER:.0%} power."
+        )
+    return sentences(*parts, "Names are approximate." if findings.names.approximate else "")
+
+
+def describe_cell(findings: Findings, cell: int) -> str:
+    """Say what may be said of any cell. Only a finding gets a direction."""
+    if not findings.n_edges[cell]:
+        return "This community has one node, and so no edges within it."
+    if findings.passed_in_study[cell]:
+        return _describe_retested(findings, cell)
+    if cell in findings.claimed:
+        return sentences(_describe_finding(findings, cell), _describe_expected(findings, cell))
+    if cell in findings.passing:
+        return "This cell passes the corrected test, but without prediction it is only a lead."
+    text = "This cell does not pass the corrected test."
+    if np.isnan(findings.p[cell]):
+        text = f"This cell was not tested in {findings.unit}."
+    if cell in findings.passing_transformed:
+        text += f" It passes on the model's scale, which is no finding: {_ECHO}."
+    return text
+
+
+def _subject(findings: Findings, cell: int) -> str:
+    """Return "Connectivity between A (visual) and B (motor)"."""
+    letters, descriptions = findings.names.letters, findings.names.descriptions
+    first, second = (
+        f"{letters[k]} ({descriptions[k]})" if descriptions[k] else letters[k]
+        for k in (findings.first[cell], findings.second[cell])
+    )
+    where = f"within {first}" if first == second else f"between {first} and {second}"
+    return f"{'The change in connectivity' if findings.record.change else 'Connectivity'} {where}"
+
+
+def _size(findings: Findings, cell: int) -> str:
+    size = findings.effects.write(findings.contrast(cell), cell)
+    if findings.classes is None:
+        return f"{'partial r' if findings.record.effects_adjusted_for else 'r'} = {size}"
+    return f"{size} in {findings.unit.removeprefix('change in ')}"
+
+
+def _describe_finding(findings: Findings, cell: int) -> str:
+    classes = findings.classes
+    way = findings.direction(findings.sign(cell), findings.contrast(cell)).removeprefix("change ")
+    if classes is not None:
+        way = f"is {way} than in {classes[0] if len(classes) == 2 else 'the rest'}"
+    return f"{_subject(findings, cell)} {way}: {_size(findings, cell)}; {findings.test_of(cell)}."
+
+
+def _describe_expected(findings: Findings, cell: int) -> str:
+    if not (line := findings.expected_line(cell)):
+        return ""
+    if np.isnan(people := findings.column("n_replication")[cell]):
+        return f"{line}, which is no basis for a replication."
+    return f"{line}; a replication needs about {people:,.0f}."
+
+
+def _describe_retested(findings: Findings, cell: int) -> str:
+    contrast = findings.contrast(cell)
+    earlier = f"The study found {findings.read_effects('study_effect').write(contrast, cell)}"
+    if np.isfinite(findings.expected.mean[contrast, cell]):
+        earlier += f", and expected {findings.expected.write(contrast, cell)}"
+    if findings.replicated[cell]:
+        return f"Replicated. {_describe_finding(findings, cell)} {earlier}."
+    way = "the same" if findings.same_direction[cell] else "the other"
+    return (
+        f"Not replicated. {_subject(findings, cell)} goes {way} way: {_size(findings, cell)}; "
+        f"{findings.test_of(cell)}. {earlier}."
+    )

@@ -5,7 +5,12 @@ from html import escape
 import pandas as pd
 
 from neuroscd.interpretation.formats import sentences
-from neuroscd.interpretation.models import describe_model, score_columns
+from neuroscd.interpretation.models import (
+    describe_edges,
+    describe_model,
+    main_metrics,
+    score_columns,
+)
 from neuroscd.interpretation.opening import opening
 from neuroscd.record import StoredStudy
 from neuroscd.runtime.storage import printable
@@ -45,15 +50,19 @@ def as_html(study: StoredStudy) -> str:
 def _blocks(study: StoredStudy) -> list[Block]:
     record, said = study.record, opening(study)
     blocks: list[Block] = [
-        record.description,
+        "Synthetic data: nothing here is a finding about the brain." if record.synthetic else "",
+        sentences(record.description, record.model.choice),
         f"{said.headline} {said.evidence}",
         [*(f"Caution: {text}" for text in record.cautions), *record.limits],
-        sentences(said.replication, said.cells),
+        said.cells,
         said.leading,
+        said.atlas,
+        said.atlas_leading,
+        sentences(said.transformed, said.note),
         "The verdict:",
         [f"{item.question} {item.label}. {item.evidence}" for item in record.verdict],
-        "Scores, with 95% intervals:",
-        score_columns(record, [record.metric]),
-        sentences(record.model.choice, describe_model(record.model)),
+        f"Scores, with 95% intervals. All models of the networks ran on {describe_edges(record)}.",
+        score_columns(record, main_metrics(record)),
+        describe_model(record.model),
     ]
     return [block for block in blocks if block]

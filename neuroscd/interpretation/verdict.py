@@ -73,6 +73,20 @@ def has_test(record: Record) -> bool:
     return test is not None and 1 / (len(test.null_scores) + 1) <= LEVEL
 
 
+def describe_gain(record: Record, decimals: int = 3) -> str:
+    """Return "0.70 with the covariates alone and 0.81 with the communities too, a change of"..."""
+    assert record.added_value is not None
+    alone, both = (
+        fixed(record.scores[name][record.metric].mean, decimals)
+        for name in ("covariates", "combined")
+    )
+    text = f"{alone} with the covariates alone and {both} with the communities too"
+    gain = with_interval(record.added_value[record.metric], "+", decimals)
+    if record.added_value_against == "chance":
+        return f"{text}. The covariates fall below chance, so the change is from chance: {gain}"
+    return f"{text}, a change of {gain}"
+
+
 def _beats_guessing(record: Record) -> bool:
     score = record.scores[main_model(record)][record.metric]
     return score.mean > chance_level(bool(record.classes))
@@ -144,8 +158,9 @@ def _against_chance(record: Record) -> _Reply:
     usual = chance_level(bool(record.classes))
     clear = score.low > usual and record.differences["chance"][metric].low > 0
     if record.added_value is not None:
+        beyond = "chance" if record.added_value_against == "chance" else "the covariates"
         evidence = (
-            f"Beyond the covariates, the networks change the held-out {name} by "
+            f"Beyond {beyond}, the networks change the held-out {name} by "
             f"{with_interval(record.added_value[metric], '+')}. Alone, without the covariates' "
             f"effects, they reach {with_interval(score)}."
         )
@@ -162,14 +177,8 @@ def _against_chance(record: Record) -> _Reply:
 def _added_value(record: Record) -> _Reply:
     if record.added_value is None:
         return _Reply("Not tested", "No covariates were compared.")
-    metric = record.metric
-    gain = record.added_value[metric]
-    alone, both = (record.scores[name][metric].mean for name in ("covariates", "combined"))
-    evidence = (
-        f"The {METRIC_NAMES[metric]} is {fixed(alone)} with the covariates alone and "
-        f"{fixed(both)} with the communities too, a change of {with_interval(gain, '+')}."
-    )
-    if gain.high < 0:
+    evidence = f"The {METRIC_NAMES[record.metric]} is {describe_gain(record)}."
+    if record.added_value[record.metric].high < 0:
         return _Reply("No", f"{evidence} The communities only add noise.", "Worse")
     return _by_gain(record, evidence)
 
