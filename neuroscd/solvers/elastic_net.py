@@ -17,6 +17,7 @@ _DAMPING = 1e-10
 MAX_STEPS = 200
 _MAX_ROUNDS = 60
 _SWEEPS = 20
+_LENGTHS = [0.5**halvings for halvings in range(40)]
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class ElasticNet:
             promised = -np.vdot(gradient, step) - np.vdot(l1, np.abs(coef + step) - np.abs(coef))
             converged = bool(promised <= tolerance * self._scale)
             change = step @ self.design
-            for length in 0.5 ** np.arange(1 if converged else 40):
+            for length in _LENGTHS[:1] if converged else _LENGTHS:
                 value = response.mean_loss(eta + length * change) + penalty(coef + length * step)
                 if value <= objective - 1e-4 * length * promised + 1e-14 * self._scale:
                     coef, eta, objective = coef + length * step, eta + length * change, value
@@ -107,8 +108,8 @@ class ElasticNet:
             hessian = factor @ factor.T
         if isinstance(self.response.loss, Squared):
             self._constant_hessian, hessian = hessian, hessian.copy()
-        diagonal = np.einsum("ii->i", hessian)
-        diagonal += ridge + _DAMPING * diagonal.mean()
+        diagonal = hessian.reshape(-1)[:: len(hessian) + 1]
+        diagonal += ridge + _DAMPING * (diagonal.sum() / len(diagonal))
         return hessian
 
 

@@ -10,7 +10,6 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import neuroscd
 from neuroscd.estimators import inputs
 from neuroscd.estimators.block_model import BlockModel
-from neuroscd.estimators.edgewise import EdgeClassifier, EdgeRegressor
 from neuroscd.solvers.networks import Networks
 from tests.factories import planted, same_partition
 
@@ -50,8 +49,6 @@ def expected_failures(estimator):
         neuroscd.CommunityEnsembleClassifier(
             neuroscd.CommunityClassifier(**_QUICK), n_estimators=3
         ),
-        EdgeRegressor("lasso"),
-        EdgeClassifier("ridge"),
     ],
     expected_failed_checks=expected_failures,
 )

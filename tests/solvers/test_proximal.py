@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from sklearn.linear_model import Lasso, LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 
 from neuroscd.solvers import proximal
-from neuroscd.solvers.edgewise import lasso_path, ridge_path
 from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.problem import Problem
 from tests.factories import LOSSES, edges_of, planted, response_for, target_for
@@ -35,10 +34,13 @@ def test_b_step_meets_its_optimality_conditions(monkeypatch, loss, lasso, n_subj
         assert np.abs(residual.sum(axis=1)).max() < 2e-4
 
 
+@pytest.mark.parametrize("from_gram", [True, False])
 @pytest.mark.parametrize("loss", LOSSES)
-def test_ridge_on_all_edges_equals_scikit_learn(loss):
+def test_ridge_on_all_edges_equals_scikit_learn(loss, from_gram):
     problem, X, y = problem_for(loss, 50)
-    *_, (coef, intercept) = ridge_path(problem, np.array([10, 1, 0.1]))
+    inputs, ridges = problem.edges.gram if from_gram else problem.edges, np.array([10, 1, 0.1])
+    *_, (loadings, intercept) = proximal.ridge_path(inputs, problem.response, ridges)
+    coef = problem.edges.combine(loadings)
     alpha = 2 * 0.1 * 50
     rival = (
         Ridge(alpha)
@@ -48,12 +50,3 @@ def test_ridge_on_all_edges_equals_scikit_learn(loss):
     rival.fit(X, y)
     np.testing.assert_allclose(coef, np.atleast_2d(rival.coef_), atol=1e-4)
     np.testing.assert_allclose(intercept, rival.intercept_, atol=1e-3)
-
-
-def test_lasso_on_all_edges_equals_scikit_learn():
-    problem, X, y = problem_for("squared", 50, 25)
-    lassos = problem.lasso_unit * np.array([1.01, 0.5, 0.05])
-    for lasso, (coef, _) in zip(lassos, lasso_path(problem, lassos), strict=True):
-        expected = Lasso(2 * lasso, tol=1e-12, max_iter=100_000).fit(X, y).coef_
-        np.testing.assert_allclose(coef[0], expected, atol=2e-4)
-    assert np.count_nonzero(expected) > 20

@@ -1,6 +1,7 @@
 """The block model on communities that have not seen the target: the atlas's, or spectral ones."""
 
 from collections.abc import Callable
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,18 +11,22 @@ from neuroscd.estimators import CommunityClassifierCV, CommunityRegressorCV
 from neuroscd.estimators.block_model import check_size, is_automatic, make_search
 from neuroscd.estimators.candidates import list_candidates
 from neuroscd.estimators.scoring import best_candidate, score_folds
+from neuroscd.evaluation.baselines.splits import Split
 from neuroscd.evaluation.baselines.training import LinearFit, TrainingSet
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.runtime.streams import Stream
+from neuroscd.solvers.elastic_net import MAX_STEPS, ElasticNet
 from neuroscd.solvers.fixed import CellModel, Penalty
 from neuroscd.solvers.interface import Search
+from neuroscd.solvers.losses import Squared
 from neuroscd.solvers.networks import Networks
-from neuroscd.solvers.partitions import cell_of_edges, edge_ends, to_matrices
+from neuroscd.solvers.partitions import cell_of_edges, cell_pairs, edge_ends, to_matrices
 from neuroscd.solvers.spectral import cluster_squared
 
 # What these baselines take over from a CV estimator, so that only the partition differs.
 _SHARED = ("n_communities", "lasso", "ridge", "n_lassos", "cv", "scoring", "min_community_size")
-_TOLERANCE = 1e-6
+# The Newton step that promises less is still taken, and leaves about the square of this.
+_TOLERANCE = 1e-4
 _SUBJECTS_AT_ONCE = 32
 
 # From a split's place in `TrainingSet.moments` and a search, labels and all subjects' cell sums.
@@ -59,7 +64,7 @@ def fit_unsupervised(training: TrainingSet, twin: Any, squares: np.ndarray, seed
         if networks.level is None:
             squared = squared - _square(training.moments[place].slopes[1:], networks.n_nodes).sum(0)
         clustering = search.n_communities, search.min_size, Stream.SPECTRAL_START.generator(seed)
-        labels = cluster_squared(to_matrices(squared.astype(float), networks.n_nodes), *clustering)
+        labels = cluster_squared(to_matrices(squared, networks.n_nodes), *clustering)
         return labels, training.edges.cell_sums(labels)
 
     return _fit_cells(training, twin, partition)
@@ -95,15 +100,8 @@ def _fit_cells(training: TrainingSet, twin: Any, partition: Partitioner) -> Line
     penalties = [Penalty(params["lasso"], params["ridge"]) for params in families[0]]
     predictors = []
     for place, split in enumerate(training.inner):
-        own = []
-        for search in searches:
-            labels, sums = partition(place, search)
-            train, test = split.adjust(sums)
-            model, fit = CellModel(train, labels, split.response), None
-            for penalty in penalties:
-                fit = model.fit(penalty, fit, _TOLERANCE)
-                own.append(fit.predictor(test))
-        predictors.append(np.array(own))
+        paths = [_held_out(split, *partition(place, search), penalties) for search in searches]
+        predictors.append(np.concatenate(paths))
     judge = clone(twin)
     judge.classes_ = np.arange(training.data.n_classes)
     scores = score_folds(judge, twin.scoring, training.sample, training.inner_folds, predictors)
@@ -113,3 +111,23 @@ def _fit_cells(training: TrainingSet, twin: Any, partition: Partitioner) -> Line
     fit = model.fit(penalties[member])
     coef = fit.coef[:, cell_of_edges(labels)]
     return LinearFit(coef, fit.intercept, int(np.count_nonzero(fit.coef)))
+
+
+def _held_out(
+    split: Split, labels: np.ndarray, sums: np.ndarray, penalties: list[Penalty]
+) -> np.ndarray:
+    """Return the (penalties, classes, test subjects) predictors of `CellModel`'s fits."""
+    root = np.sqrt(np.maximum(cell_pairs(labels), 1))
+    train, test = split.adjust(sums / root[:, None])
+    # A ridge keeps the coefficients in the span of the subjects, who are often fewer than cells.
+    axes = np.linalg.qr(train)[0].T if len(split.train) < len(train) else np.eye(len(train))
+    # One Newton step solves the squared loss.
+    max_steps = 1 if isinstance(split.response.loss, Squared) else MAX_STEPS
+    predictors = []
+    for sparse, path in groupby(penalties, lambda penalty: penalty.lasso > 0):
+        own, new = (train, test) if sparse else (axes @ train, axes @ test)
+        net, fit = ElasticNet(own, split.response), None
+        for lasso, ridge in path:
+            fit = net.solve(lasso * root if sparse else 0.0, ridge, fit, _TOLERANCE, max_steps)
+            predictors.append(fit.predictor(new))
+    return np.array(predictors)

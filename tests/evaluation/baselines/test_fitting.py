@@ -9,7 +9,7 @@ from neuroscd.evaluation.baselines import fit_baselines
 from neuroscd.evaluation.baselines.fitting import NETWORK_BASELINES
 from neuroscd.solvers import edges
 from tests.evaluation.baselines.plain import all_edges, run_for, weights_of
-from tests.factories import LOSSES
+from tests.factories import LOSSES, cohort_of
 
 
 def held_out(run, fold):
@@ -70,6 +70,5 @@ def test_workers_and_resuming_change_nothing(tmp_path):
 
 def test_only_baselines_that_the_data_allow_are_fitted():
     run, fold = run_for("squared")
-    assert list(fit_baselines(replace(run, systems=None), ["chance", "cpm", "atlas"], [fold])) == [
-        "cpm"
-    ]
+    cohort = cohort_of(run.cohort.connectomes)
+    assert list(fit_baselines(replace(run, cohort=cohort), ["graded", "atlas"], [fold])) == []
