@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -9,8 +11,13 @@ from neuroscd import (
     InputError,
     WithCovariates,
 )
+from neuroscd.estimators.block_model import make_search
 from neuroscd.estimators.community_cv import untuned
-from tests.factories import LOSSES, noise, planted, same_partition, target_for
+from neuroscd.solvers.balanced import unit_matrices
+from neuroscd.solvers.block_moves import climb
+from neuroscd.solvers.consensus import _embed, _unit_matrices, from_stream, sum_up
+from neuroscd.solvers.partitions import adjusted_rand
+from tests.factories import LOSSES, edges_of, noise, planted, same_partition, target_for
 
 
 def consensus(loss="squared", n_communities=3, **params):
@@ -64,3 +71,41 @@ def test_an_ensemble_takes_it_and_one_start_is_the_fewest():
     assert same_partition(model.fit(matrices, score).memberships_[0], labels)
     with pytest.raises(InputError, match="n_starts"):
         consensus(n_starts=0).fit(matrices, score)
+
+
+def test_the_summary_follows_its_definition():
+    rng, (first, second) = np.random.default_rng(0), np.triu_indices(30, 1)
+    truth = np.arange(30) % 4
+    partitions = np.where(rng.random((9, 30)) < 0.55, rng.integers(0, 4, (9, 30)), truth)
+    joined = partitions[:, first] == partitions[:, second]
+    shares = joined.mean(axis=0)
+    finalists = partitions[np.argsort(-(joined @ (shares - 0.5)))[:2]]
+    together = unit_matrices(shares[None], 1.0, 30)
+    best = finalists[np.argmax([climb(together, labels, 4, 2, 50) for labels in finalists])]
+    np.testing.assert_array_equal(sum_up(partitions, 4, 2), best)
+    assert adjusted_rand(best, truth) > max(adjusted_rand(one, truth) for one in partitions)
+
+
+def test_the_embedding_keeps_the_distances_between_rows_of_low_rank():
+    rng = np.random.default_rng(0)
+    factors = rng.standard_normal((2, 23, 3), dtype=np.float32) / 10
+    matrices = factors * np.float32([1, -1, 0.7]) @ factors.transpose(0, 2, 1)
+    points = _embed(matrices, rng.standard_normal((3, 23), dtype=np.float32))
+    np.testing.assert_allclose(points.T @ points, (matrices @ matrices).sum(axis=0), atol=1e-5)
+
+
+def test_the_compiled_matrices_are_the_balanced_searchs():
+    edges = np.random.default_rng(0).normal(5, 1, (3, 21))
+    np.testing.assert_allclose(_unit_matrices(edges, 0.7, 7), unit_matrices(edges, 0.7, 7), 1e-6)
+
+
+def test_more_starts_leave_less_to_their_luck():
+    matrices, score, _ = planted(n_subjects=40, n_nodes=60, n_communities=6, effect=0.15)
+    covariance, mean = edges_of(np.tensordot(score, matrices, 1))[None], np.zeros(1770)
+
+    def agreement(n_starts):
+        search = make_search(consensus(n_communities=6, n_starts=n_starts).get_params(), 60)
+        found = [from_stream(covariance, mean, 60, search, stream) for stream in range(6)]
+        return np.mean([adjusted_rand(*pair) for pair in combinations(found, 2)])
+
+    assert agreement(32) > agreement(1) + 0.1
