@@ -40,6 +40,7 @@ def run_command(args: Namespace, words: list[str]) -> None:
         "predict": _predict,
         "validate": _validate,
         "report": _report,
+        "share": _share,
     }
     with on_cluster(args.scheduler), progress_line(not args.quiet):
         expect({"Figures": _FIGURE_SECONDS})
@@ -98,7 +99,7 @@ def _fit(args: Namespace, running: dict[str, Any]) -> None:
 
 
 def _validate(args: Namespace, running: dict[str, Any]) -> None:
-    options = given(args, ("target", "site", "groups", "permutations", "random_state"))
+    options = given(args, ("target", "site", "groups", "change", "permutations", "random_state"))
     options |= predict_options(args) | running
     study = neuroscd.load_study(args.folder)
     check_folder(args.output, "validation", _inputs(args))
@@ -112,14 +113,19 @@ def _finish(study: Any, args: Namespace, running: dict[str, Any]) -> None:
 
 def _predict(args: Namespace, running: dict[str, Any]) -> None:
     _spare_inputs(args)
-    options = predict_options(args) | running
-    table = neuroscd.predict_scans(args.folder, _source(args), model=args.model, **options)
+    options = given(args, ("model", "change")) | predict_options(args) | running
+    table = neuroscd.predict_scans(args.folder, _source(args), **options)
     write_table(table, args.output)
     print(f"Wrote {len(table)} predictions to {args.output}")
 
 
 def _report(args: Namespace, running: dict[str, Any]) -> None:
     print(f"Report: {neuroscd.write_report(args.folder, **running)}")
+
+
+def _share(args: Namespace, running: dict[str, Any]) -> None:
+    neuroscd.write_report(neuroscd.load_study(args.folder).share(args.output), **running)
+    print(f"Wrote {args.output}, with no ID, path or row of any person.")
 
 
 def _demo(args: Namespace, running: dict[str, Any]) -> None:

@@ -71,7 +71,9 @@ def build_parser() -> argparse.ArgumentParser:
         "DIR SOURCE -o OUT --participants TABLE",
     )
     report = command("report", "draw the figures and the report of a fit again", "DIR")
-    for reader in predict, validate, report:
+    share = command("share", "copy a study without anything of a single person", "DIR -o OUT")
+    share.add_argument("-o", "--output", required=True, metavar="OUT", help="a new folder")
+    for reader in predict, validate, report, share:
         reader.add_argument("folder", metavar="DIR", help="what `neuroscd fit` wrote")
     predict.add_argument("source", nargs="+", metavar="SOURCE", help=_SOURCE)
     predict.add_argument("-o", "--output", required=True, metavar="FILE", help="the TSV to write")
@@ -80,10 +82,17 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="another of the study's models: graded, cpm, edge_ridge, ...",
     )
+    for reader in predict, validate:
+        reader.add_argument(
+            "--change",
+            nargs=3,
+            metavar=("COLUMN", "FIRST", "LATER"),
+            help="for a study of change (default: the study's visits)",
+        )
     add_predict_options(predict)
     _add_validate_options(validate)
 
-    for each in demo, connectomes, fit, predict, validate, report:
+    for each in demo, connectomes, fit, predict, validate, report, share:
         add = each.add_argument_group("running").add_argument
         add(
             "--jobs",

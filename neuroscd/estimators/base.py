@@ -99,6 +99,7 @@ class NetworkModel(BaseEstimator, ABC):
     def _keep_coefficients(self, coef: np.ndarray, intercept: np.ndarray, n_nodes: int) -> None:
         """Store (classes, edges) coefficients, without the class axis if it has one entry."""
         matrices = to_matrices(coef, n_nodes)
+        vars(self).pop("change_", None)  # which only a study sets
         self.covariate_coef_: np.ndarray | None = None
         self.coef_ = matrices if len(coef) > 1 else matrices[0]
         self.intercept_ = intercept if len(coef) > 1 else float(intercept[0])
@@ -106,6 +107,11 @@ class NetworkModel(BaseEstimator, ABC):
     def _read_new(self, X: Any) -> Networks:
         check_is_fitted(self, "coef_")
         source, table = unbundle(X)
+        if getattr(self, "change_", None) and not isinstance(source, Networks):
+            raise InputError(
+                "This model was fitted on changes between two visits, and cannot read single "
+                "scans. Give a cohort with both visits to the study's predict, or to predict_scans."
+            )
         check_nodes(self.atlas_, source)
         networks = transform_like(self, read_networks(self, source, fitting=False), source)
         effects = self.covariate_effects_

@@ -44,12 +44,16 @@ def fit_for_validation(run: Run, model: Any, baselines: dict[str, Linear]) -> di
         baselines = baselines | {
             "covariates": {"intercept": alone.intercept, "covariates": alone.coef}
         }
-    arrays = {
+    return as_arrays(models | baselines) | {"signatures": signatures(run.raw)}
+
+
+def as_arrays(models: dict[str, Linear]) -> dict[str, np.ndarray]:
+    """Return the models' parts, under the names by which they are stored."""
+    return {
         f"{_PREFIX}.{name}.{part}": values
-        for name, linear in (models | baselines).items()
+        for name, linear in models.items()
         for part, values in linear.items()
     }
-    return arrays | {"signatures": signatures(run.raw)}
 
 
 def stored_models(arrays: dict[str, np.ndarray]) -> dict[str, Linear]:

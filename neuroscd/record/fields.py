@@ -235,6 +235,7 @@ class Record:
     kind: Literal["study", "validation"] = "study"
     format_version: int = FORMAT_VERSION
     synthetic: bool
+    shared: bool = False  # a copy without anything of a single person
     target: str
     problem: Literal["classification", "regression"]
     classes: list[str] | None

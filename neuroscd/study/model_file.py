@@ -87,6 +87,7 @@ def write_model(
         "atlas": None if model.atlas_ is None else model.atlas_.to_dict(),
         "covariates": None,
         "curved": [],
+        "change": fitted.get("change_"),
         "study": to_plain(training),
         "results_hash": results_hash,
     }
@@ -117,6 +118,7 @@ def read_model(path: PathLike) -> tuple[Any, Training | None, str | None]:
         fitted |= {
             "atlas_": header["atlas"] and Atlas.from_dict(header["atlas"]),
             "covariate_effects_": _read_effects(header, arrays),
+            "change_": header.get("change"),
             "class_names_": tuple((study and study["classes"]) or ()),
         }
         for name, value in fitted.items():

@@ -1,6 +1,7 @@
 """A study's model applied to new scans."""
 
 import warnings
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -11,12 +12,16 @@ from neuroscd.cohort import Cohort, load_like
 from neuroscd.cohort.journal import NOT_SELECTED
 from neuroscd.errors import InputError, NeuroscdWarning
 from neuroscd.estimators import WithCovariates
+from neuroscd.estimators.transforms import transform_like
+from neuroscd.evaluation.change import pair_visits, subtract_visits
 from neuroscd.evaluation.linear_models import stored_models
 from neuroscd.evaluation.run import identify
 from neuroscd.evaluation.scoring import prediction_columns
 from neuroscd.files.messages import listing
 from neuroscd.record import StoredStudy
+from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.storage import PathLike
+from neuroscd.solvers.networks import Networks
 from neuroscd.solvers.partitions import to_matrices
 from neuroscd.study.folder import read_any_model
 from neuroscd.study.model_file import Training
@@ -29,6 +34,7 @@ def predict_scans(
     participants: Any = None,
     *,
     model: str | None = None,
+    change: Sequence[Any] | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Predict the target of new scans, which are treated exactly as the training scans were.
@@ -44,6 +50,8 @@ def predict_scans(
     model : str, optional
         Another of the study's models, as its scores name them, such as "graded" or "cpm". By
         default the communities predict, together with any covariates.
+    change : (column, first, later), optional
+        For a study of change, if the visits have other names here. There is then a row a person.
     **options
         `n_jobs`, `verbose`, and those options of `load_cohort` that only find and read files, such
         as `select`.
@@ -68,8 +76,10 @@ def predict_scans(
         for row in lost.itertuples()
         if not row.reason.startswith(NOT_SELECTED)
     ]
-    warn_of_ranges(estimator, training, cohort, cohort.participants)
     X: Any = cohort.connectomes
+    if (visits := visits_of(estimator, change)) is not None:
+        cohort, X = changes_in(cohort, estimator, visits)
+    warn_of_ranges(estimator, training, cohort, cohort.participants)
     identities = identify(cohort.participants)
     if estimator.covariate_effects_ is not None:
         names = needed_covariates(estimator, cohort)
@@ -104,6 +114,25 @@ def named_model(own: Any, stored: StoredStudy | None, name: str | None) -> Any:
     if "edges" in linear:
         estimator.coef_[...] = to_matrices(linear["edges"], own.n_nodes_)
     return estimator
+
+
+def visits_of(model: Any, change: Sequence[Any] | None) -> Sequence[Any] | None:
+    """Return the visits whose change the model reads: those that are asked for, or the study's."""
+    if change is not None and not model.change_:
+        raise InputError(
+            "The study's model was fitted on single scans, not on changes. Leave out change= "
+            "(--change), and choose one visit with select= (--select)."
+        )
+    return model.change_ if change is None else change
+
+
+def changes_in(cohort: Cohort, model: Any, visits: Sequence[Any]) -> tuple[Cohort, Networks]:
+    """Return the people who have both visits, and their changes on the model's scale."""
+    effects = model.covariate_effects_
+    paired = pair_visits(cohort, visits, [] if effects is None else effects.design.levels)
+    scans = paired.scans(np.arange(len(paired.cohort)))
+    with single_thread():
+        return paired.cohort, subtract_visits(transform_like(model, scans, cohort))
 
 
 def needed_covariates(model: Any, cohort: Cohort) -> list[str]:

@@ -167,6 +167,7 @@ def _run(
         call = command or results.python_call(summary["options"])
         summary = results.finished("study", summary, notes.warnings, call)
         frames, arrays = contents.study_contents(cohort, run, found, options)
+    model.change_ = summary["options"]["change"]
     stored = contents.assemble(cohort, summary, frames, arrays)
     training = Training(
         deepcopy(cohort.recipe), summary["classes"], _labels(cohort, run), ranges_of(cohort, run)

@@ -1,5 +1,6 @@
 """A finished study, as `run_study` returns it and `load_study` reopens it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import Atlas, Cohort, load_like
+from neuroscd.cohort.journal import exclusion_table
 from neuroscd.errors import InputError
 from neuroscd.estimators import WithCovariates
 from neuroscd.evaluation import CellTests, Evaluation, Stability
@@ -20,7 +22,14 @@ from neuroscd.runtime.signals import stopping_on_sigterm
 from neuroscd.runtime.storage import PathLike
 from neuroscd.study.contents import STABILITY_ARRAYS
 from neuroscd.study.folder import prepare_folder, read_study_and_model
-from neuroscd.study.prediction import named_model, warn_of_ranges
+from neuroscd.study.prediction import (
+    changes_in,
+    named_model,
+    needed_covariates,
+    visits_of,
+    warn_of_ranges,
+)
+from neuroscd.study.sharing import share
 from neuroscd.study.validation import Validation, validate
 
 
@@ -82,7 +91,9 @@ class Study:
         """The nodes that were analysed."""
         return self.stored.atlas
 
-    def predict(self, X: Any, model: str | None = None) -> np.ndarray:
+    def predict(
+        self, X: Any, model: str | None = None, change: Sequence[Any] | None = None
+    ) -> np.ndarray:
         """Predict the target, in the labels of the participants table.
 
         For files, and for probabilities, use `predict_scans`, which names each row.
@@ -94,11 +105,13 @@ class Study:
             must have the study's nodes already.
         model : str, optional
             Another of the study's models, as its scores name them, such as "graded" or "cpm".
+        change : (column, first, later), optional
+            For a study of change, if the visits have other names here.
 
         Returns
         -------
         ndarray of shape (subjects,)
-            A class or a value for each row of X.
+            A class or a value for each row of X; in a study of change, for each person in turn.
         """
         recipe, estimator = self.training.recipe, named_model(self.model, self.stored, model)
         if isinstance(X, str | Path):
@@ -106,7 +119,9 @@ class Study:
                 f"{X} is a path, and predictions of files need their IDs beside them. Use "
                 "predict_scans(study.folder, path), or load a cohort first."
             )
-        if isinstance(X, Cohort):
+        if (visits := visits_of(estimator, change)) is not None and isinstance(X, Cohort):
+            X = self._changes(_aligned(X, recipe), visits)
+        elif isinstance(X, Cohort):
             X = _aligned(X, recipe)
             warn_of_ranges(self.model, self.training, X, X.participants)
         elif isinstance(X, WithCovariates) and isinstance(X.connectomes, Cohort):
@@ -115,6 +130,17 @@ class Study:
         if self.training.labels is None:
             return estimator.predict(X)
         return np.array(self.training.labels)[estimator.predict_proba(X).argmax(axis=1)]
+
+    def _changes(self, cohort: Cohort, visits: Sequence[Any]) -> Any:
+        people, changes = changes_in(cohort, self.model, visits)
+        if len(people) < len(set(cohort.groups)):
+            raise InputError(
+                "Some of these people lack a visit. Leave them out, or use predict_scans, which "
+                "names each row."
+            )
+        warn_of_ranges(self.model, self.training, people, people.participants)
+        names = needed_covariates(self.model, people)
+        return WithCovariates(changes, people.participants[names]) if names else changes
 
     def validate(
         self,
@@ -125,6 +151,7 @@ class Study:
         target: str | None = None,
         site: str | None = None,
         groups: str | None = None,
+        change: Sequence[Any] | None = None,
         permutations: int = 999,
         random_state: int | None = 0,
         n_jobs: int | None = None,
@@ -149,6 +176,8 @@ class Study:
             The target's column, if it has another name here.
         site, groups : str, optional
             As in `evaluate`. By default the study's columns, if this table has them.
+        change : (column, first, later), optional
+            For a study of change, if the visits have other names here.
         permutations : int
             The number behind the p-value of prediction.
         random_state : int
@@ -167,8 +196,13 @@ class Study:
         Validation
             The scores, the cells and the verdict.
         """
-        asked = {"target": target, "site": site, "groups": groups, "permutations": permutations}
-        asked |= {"random_state": random_state}
+        asked: dict[str, Any] = {
+            "target": target,
+            "site": site,
+            "groups": groups,
+            "permutations": permutations,
+        }
+        asked |= {"change": change, "random_state": random_state}
         with stopping_on_sigterm(), progress_line(verbose):
             cohort = load_like(
                 source,
@@ -182,6 +216,24 @@ class Study:
             folder = None if output is None else prepare_folder(output, "validation", inputs)
             study = self.stored, self.model, self.training.ranges
             return validate(*study, cohort, folder, asked, command, verbose)
+
+    def share(self, output: PathLike) -> Path:
+        """Write a copy that may leave the lab, with no ID, path or row of any person.
+
+        It has the models and the group's results, so another lab can predict and validate with it.
+        `write_report(output)` adds its report.
+
+        Parameters
+        ----------
+        output : path
+            A new or empty folder.
+
+        Returns
+        -------
+        Path
+            That folder.
+        """
+        return share(self.stored, self.model, self.training, output)
 
     def __repr__(self) -> str:
         return printout.as_text(self.stored)
@@ -224,6 +276,10 @@ def _array(values: Any) -> Any:
     return None if values is None else np.array(values, dtype=float)
 
 
+def _excluded(stored: StoredStudy) -> pd.DataFrame:
+    return stored.tables.get("excluded", exclusion_table())
+
+
 def _evaluation(record: StudyRecord, stored: StoredStudy) -> Evaluation:
     test = record.permutation_test
     return Evaluation(
@@ -231,12 +287,12 @@ def _evaluation(record: StudyRecord, stored: StoredStudy) -> Evaluation:
         differences=to_plain(record.differences),
         metric=record.metric,
         n_coefficients=record.n_coefficients,
-        predictions=stored.tables["held_out_predictions"],
+        predictions=stored.tables.get("held_out_predictions", pd.DataFrame()),
         settings=pd.DataFrame(record.fold_settings),
         p_value=None if test is None else test.p_value,
         null_scores=_array(test and test.null_scores),
         classes=None if record.classes is None else tuple(record.classes),
-        excluded=stored.tables["excluded"],
+        excluded=_excluded(stored),
         added_value=to_plain(record.added_value),
         null_added_value=_array(test and test.null_added_value),
         chance=record.chance,
@@ -257,7 +313,7 @@ def _stability(record: StudyRecord, stored: StoredStudy) -> Stability | None:
         agreement=np.array(found.by_split),
         permuted_agreement=np.array(found.by_permutation),
         p_value=found.p_value,
-        excluded=stored.tables["excluded"],
+        excluded=_excluded(stored),
         n_matched_splits=found.n_matched_splits,
         unrelated_agreement=_array(found.unrelated_agreement),
         **arrays,
@@ -267,7 +323,8 @@ def _stability(record: StudyRecord, stored: StoredStudy) -> Stability | None:
 def _cell_tests(record: StudyRecord, stored: StoredStudy) -> CellTests | None:
     if (found := record.cell_tests) is None:
         return None
-    people = stored.tables["cell_test_subjects"]
+    halves = ["discovery"] * found.n_discovery + ["tested"] * found.n_tested  # of a shared copy
+    people = stored.tables.get("cell_test_subjects", pd.DataFrame({"half": halves}))
     discovery, tested = (
         people[people["half"] == half].drop(columns="half").reset_index(drop=True)
         for half in ("discovery", "tested")

@@ -10,7 +10,6 @@ import pandas as pd
 from neuroscd.checks.arguments import check_count, draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.cohort.participants.ids import id_key
-from neuroscd.errors import InputError
 from neuroscd.evaluation import Evaluation, linear_models
 from neuroscd.evaluation.cell_testing import given_tests
 from neuroscd.evaluation.data import Question
@@ -23,10 +22,14 @@ from neuroscd.runtime.parallel import single_thread
 from neuroscd.study import contents, results, tables
 from neuroscd.study.folder import write_folder
 from neuroscd.study.noting import Notes
-from neuroscd.study.prediction import needed_covariates
+from neuroscd.study.prediction import needed_covariates, visits_of
 from neuroscd.study.ranges import Ranges, out_of_range
 
 _N_NAMED = 5
+_OVERLAP_UNKNOWN = (
+    "The study is a shared copy, which names nobody, so people who are in both cohorts could not "
+    "be looked for. If there are any, the scores and tests are too good."
+)
 
 
 @dataclass(repr=False)
@@ -74,15 +77,10 @@ def validate(
     options: dict[str, Any] = {
         "target": asked["target"] or earlier["target"],
         "leave_site_out": False,
-        "change": asked.get("change") or earlier["options"].get("change"),
+        "change": visits_of(model, asked["change"]),
         "permutations": check_count("permutations", asked["permutations"], 0),
         "random_state": draw_seed(asked["random_state"]),
     }
-    if options["change"] and not earlier.get("change"):
-        raise InputError(
-            "The study's model was fitted on single scans, not on changes. Leave out change= "
-            "(--change), and choose one visit with select= (--select)."
-        )
     for name in ("site", "groups"):
         inherited = earlier["options"][name]
         options[name] = asked[name] or (inherited if inherited in cohort.participants else None)
@@ -126,6 +124,8 @@ def validate(
         "model": earlier["model"],
         "overlap": overlap,
     }
+    if study.record.shared:
+        found["limits"] = [*found["limits"], _OVERLAP_UNKNOWN]
     call = command or "neuroscd.load_study(folder).validate(source, output)"
     found = results.finished("validation", found, notes.warnings, call)
     frames = {
@@ -148,13 +148,18 @@ def _score(
             "This study was stored by neuroscd 0.1, which kept no baselines. To compare with them, "
             "run the study again."
         )
-    y, sizes = study.arrays["y"], study.results["n_coefficients"]
-    usual = np.bincount(y) / len(y) if run.data.classify else y.mean()
+    record, sizes = study.record, study.record.n_coefficients
+    if record.class_counts is not None:
+        usual = np.divide(record.class_counts, record.n_subjects)
+    else:
+        usual = study.arrays["target_mean" if record.shared else "y"].mean()
     return score_new_people(run, models, model.covariate_effects_, usual, sizes, n_permutations)
 
 
 def _overlap(study: StoredStudy, run: Run) -> tuple[list[str], list[tuple[str, str]]]:
     """Return the IDs of those who may have been in the study, and the cautions about them."""
+    if study.record.shared:
+        return [], []
     ids = np.asarray(run.identities.get("participant_id", run.identities.index + 1)).astype(str)
     known = set(map(id_key, set(study.tables["held_out_predictions"].get("participant_id", ()))))
     same_id = np.array([id_key(name) in known for name in ids])

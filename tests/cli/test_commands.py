@@ -37,7 +37,7 @@ def run(line):
 
 
 @pytest.mark.parametrize(
-    "command", ["", "demo", "connectomes", "fit", "predict", "validate", "report"]
+    "command", ["", "demo", "connectomes", "fit", "predict", "validate", "report", "share"]
 )
 def test_help_imports_no_scientific_library(command):
     words = [sys.executable, "-X", "importtime", "-m", "neuroscd", *command.split(), "--help"]
