@@ -65,9 +65,9 @@ def test_documented_commands_parse():
     commands = {
         build_parser().parse_args(line.split()).command
         for line in lines
-        if " -o " in line or line.startswith("report")
+        if (" -o " in line or line.startswith("report")) and "@" not in line
     }
-    assert commands == {"demo", "connectomes", "fit", "validate", "predict", "report"}
+    assert commands == {"demo", "connectomes", "fit", "validate", "predict", "report", "share"}
 
 
 @pytest.mark.parametrize("page", sorted(ROOT.glob("*.md")), ids=lambda p: p.stem)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neuroscd import InputError, NeuroscdWarning, load_model, load_study, predict_scans, run_study
+from neuroscd import InputError, NeuroscdWarning, load_model, load_study, predict_scans
 from tests.factories import cohort_of
+from tests.plotting.studies import quick_study
 
 
 def test_new_people_are_predicted_as_a_validation_scores_them(tmp_path):
@@ -18,13 +19,14 @@ def test_new_people_are_predicted_as_a_validation_scores_them(tmp_path):
         "y": rng.normal(size=30)[people],
         "fd": rng.random(60),
     }
-    cohort = replace(cohort_of(matrices, **columns), groups=people)
-    cohort.participants["participant_id"] = [f"p{k}" for k in people]
-    quick = {"folds": 2, "repeats": 1, "baselines": [], "permutations": 0, "splits": 0}
-    settings = {"n_communities": 2, "edge_transform": "matrix_log"}
-    question = {"change": ("visit", "pre", "post"), "covariates": ["fd"], "verbose": False}
-    with pytest.warns(NeuroscdWarning):
-        run_study(cohort[:40], "y", tmp_path, settings=settings, **question, **quick)
+    ids = np.array([f"p{k}" for k in people])
+    cohort = replace(cohort_of(matrices, **columns), groups=ids)
+    cohort.participants["participant_id"] = ids
+    settings = {"n_communities": 2, "edge_transform": "matrix_log", "solver": "balanced"}
+    question = {"change": ("visit", "pre", "post"), "covariates": ["fd"]}
+    quick_study(
+        cohort[:40], "y", tmp_path, settings=settings, baselines=[], permutations=0, **question
+    )
     assert "--change visit pre post" in (tmp_path / "study.txt").read_text()
 
     study, new = load_study(tmp_path), cohort[40:]

@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from neuroscd import InputError, load_cohort, load_study, predict_scans, run_study
+from neuroscd import InputError, load_cohort, load_study, predict_scans
 from neuroscd.cli import main
 from neuroscd.report.page import render
 from tests.factories import planted
+from tests.plotting.studies import quick_study
 
-QUICK = {"folds": 2, "repeats": 1, "permutations": 0, "verbose": False}
-QUICK["settings"] = {"n_communities": 3, "solver": "consensus", "n_starts": 2}
+QUICK = {"permutations": 0, "settings": {"n_communities": 3, "solver": "balanced"}}
 
 
 @pytest.fixture(scope="module")
@@ -46,9 +46,7 @@ def lab(tmp_path_factory):
     with warnings.catch_warnings(action="ignore"):
         cohort = load_cohort(root, atlas=atlas, verbose=False)
         options = {"covariates": ["age"], "groups": "family", "baselines": ["atlas", "edge_ridge"]}
-        study = run_study(
-            cohort, "y", root / "study", splits=2, command=str(root), **options, **QUICK
-        )
+        study = quick_study(cohort, "y", root / "study", command=str(root), **options, **QUICK)
         others = load_cohort(matrices[43:], people[43:], verbose=False)
     shared = study.share(root.with_name("shared"))
     return SimpleNamespace(study=study, cohort=cohort, others=others, shared=shared)
@@ -139,11 +137,10 @@ def test_the_copy_needs_a_folder_of_its_own(lab, tmp_path):
         lab.study.share(tmp_path)
 
 
-@pytest.mark.filterwarnings("ignore::neuroscd.NeuroscdWarning")
 def test_a_level_of_one_person_is_refused(lab, tmp_path):
     cohort = lab.others[:]
     cohort.participants["hand"] = ["both"] + ["left", "right"] * 9 + ["left"]
-    study = run_study(cohort, "y", tmp_path, covariates="hand", splits=0, baselines=[], **QUICK)
+    study = quick_study(cohort, "y", tmp_path, covariates="hand", baselines=[], **QUICK)
     with pytest.raises(InputError, match="'both' of the covariate 'hand' is one person"):
         study.share(tmp_path / "shared")
 
