@@ -8,7 +8,7 @@ import pytest
 
 from neuroscd import NeuroscdWarning, load_cohort, load_study, predict_scans, write_report
 
-SHAPES = {"v1": (20, 12, 12), "v2": (30, 14, 14)}
+SHAPES = {"v1": (20, 12, 12), "v2": (30, 14, 14), "v3": (30, 14, 14)}
 
 
 @pytest.fixture(params=sorted(path.name for path in Path(__file__).parent.glob("v*")))

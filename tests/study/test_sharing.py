@@ -8,7 +8,6 @@ import warnings
 import zipfile
 import zlib
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -99,14 +98,9 @@ def test_no_byte_of_the_copy_is_a_persons(lab):
 def test_only_what_is_personal_stays_behind(lab):
     """A new result must be put on the list of what is shared, or here."""
     own, copy = lab.study, load_study(lab.shared)
-    assert {
-        part.name
-        for part in fields(own.stored.record)
-        if own.results[part.name] != copy.results[part.name]
-    } == {"shared", "description", "cautions", "model", "excluded", "data", "options"} | {
-        "warnings",
-        "command",
-    }
+    differing = {key for key, value in own.results.items() if value != copy.results[key]}
+    texts = {"description", "cautions", "warnings", "command"}
+    assert differing == {"shared", "model", "excluded", "data", *texts}
     assert own.training.recipe.keys() == copy.training.recipe.keys()
     pd.testing.assert_frame_equal(own.cells, copy.cells)
     assert own.cell_tests.summary() == copy.cell_tests.summary()
