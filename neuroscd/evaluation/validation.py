@@ -127,6 +127,8 @@ def beside_study(
         for table, name in ((study, "p_corrected"), (cells, "p"))
     )
     named, replication = earlier_p <= LEVEL, np.full(len(cells), np.nan)
+    if np.isnan(earlier_p).all() and "transformed_p_corrected" in study:
+        named = study["transformed_p_corrected"].to_numpy(float) <= LEVEL  # as release 0.2 did
     replication[named] = holm(own_p[named])
     return cells.assign(
         **{

@@ -6,12 +6,9 @@ import pytest
 from benchmarks.null_cohorts import KINDS, as_cohort, as_fisher_z, noise, null_cohort, within
 from benchmarks.validity import cell_p_values, default_run, evaluated, people
 from neuroscd import InputError, cell_tests, evaluate
-from neuroscd.evaluation.cell_permutations import searched_cell_p_values
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.exchange import Exchange
-from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.run import start_run
-from neuroscd.evaluation.shared_search import SharedSearch
 
 
 def correlated(kind, seed=0, effect=0.0, **options):
@@ -21,11 +18,12 @@ def correlated(kind, seed=0, effect=0.0, **options):
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [
-        ({}, ("balanced", "matrix_log")),
-        ({"n_communities": [3, 4], "class_weight": "balanced"}, ("balanced", "matrix_log")),
-        ({"balance": 0.5}, ("balanced", "matrix_log")),
+        ({}, ("consensus", "matrix_log")),
+        ({"n_communities": [3, 4], "class_weight": "balanced"}, ("consensus", "matrix_log")),
+        ({"balance": 0.5, "min_community_size": 1}, ("consensus", "matrix_log")),
+        ({"solver": "balanced"}, ("balanced", "matrix_log")),
         ({"solver": ["balanced"]}, (["balanced"], "matrix_log")),
-        ({"edge_transform": None}, ("balanced", None)),
+        ({"edge_transform": None}, ("consensus", None)),
         ({"solver": "auto"}, ("auto", None)),
         ({"ridge": 1.0}, ("auto", None)),
         ({"init": "unsupervised"}, ("auto", None)),
@@ -39,33 +37,35 @@ def test_naming_a_model_gives_that_model(settings, expected):
     assert (run.data.networks is run.raw) == (expected[1] is None)
 
 
+@pytest.mark.parametrize(
+    ("values", "solver", "transform", "said"),
+    [
+        (np.abs, "consensus", "sqrt", "never negative"),
+        (np.positive, "consensus", None, "signed weights"),
+        (np.abs, "balanced", None, "other than Pearson"),
+    ],
+)
+def test_other_matrices_get_the_same_search(values, solver, transform, said):
+    cohort = null_cohort("plain", 0, n_nodes=16)[0]
+    cohort.connectomes = values(100 * cohort.connectomes)
+    settings = {"n_communities": 3} | ({} if solver == "consensus" else {"solver": solver})
+    run = start_run(cohort, Question("y"), settings=settings)
+    assert (run.estimator.solver, run.estimator.edge_transform) == (solver, transform)
+    assert said in run.reason
+    assert evaluated(run).p_value is not None
+
+
+def test_the_default_model_gets_the_same_splines_when_it_is_named():
+    cohort, question = correlated("confounder")[0], Question("y", ["age"])
+    chosen = start_run(cohort, question)
+    assert start_run(cohort, question, estimator=chosen.untuned).data.curved == ("age",)
+    assert chosen.data.curved == ("age",)
+
+
 def test_a_balance_is_not_ignored_beside_another_solver():
     settings = {"solver": "admm", "balance": 0.5}
-    with pytest.raises(InputError, match="balance belongs to the balanced search"):
+    with pytest.raises(InputError, match="balance belongs to the consensus"):
         start_run(correlated("plain")[0], Question("y"), settings=settings)
-
-
-@pytest.mark.parametrize(
-    ("kind", "continuous"),
-    [("plain", False), ("curved confounder", False), ("confounder", True), ("pairs", False)],
-)
-def test_shared_permutations_equal_fitting_the_estimator_to_each(monkeypatch, kind, continuous):
-    cohort, arguments = correlated(kind, effect=0.2, continuous=continuous)
-    run = default_run(cohort, 0, **arguments)
-    labels = fit_model(run.untuned, run.data).labels_
-    assert SharedSearch.of(run.estimator, run.data) is not None
-
-    def both():
-        cells = searched_cell_p_values(run, labels, run.untuned, 10)["p_corrected"]
-        return evaluated(run, 4, 3), cells
-
-    quick, cells = both()
-    monkeypatch.setattr(SharedSearch, "of", lambda *_: None)
-    slow, expected = both()
-    np.testing.assert_allclose(quick.null_scores, slow.null_scores, atol=1e-4)
-    np.testing.assert_array_equal(cells, expected)
-    if arguments:
-        np.testing.assert_allclose(quick.null_added_value, slow.null_added_value, atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", KINDS[3:])

@@ -1,0 +1,28 @@
+"""A study's cells, beside those of new people."""
+
+import numpy as np
+import pandas as pd
+
+from neuroscd.evaluation.validation import beside_study, holm
+
+
+def test_holms_correction_of_a_textbook_case():
+    found = holm(np.array([0.04, 0.01, np.nan, 0.03, 0.005, 0.6]))
+    np.testing.assert_allclose(found, [0.12, 0.05, np.nan, 0.12, 0.03, 1])
+
+
+def test_only_the_studys_findings_are_corrected_for_and_signs_are_those_shown():
+    study = pd.DataFrame({"effect": 1.0, "adjusted_effect": [1, -1, 1, 1.0]})
+    study = study.assign(transformed_effect=-1.0, p_corrected=[0.01, 0.05, 0.06, np.nan])
+    cells = pd.DataFrame({"effect": -1.0, "adjusted_effect": [2, 2, -2, np.nan]})
+    found = beside_study(cells.assign(p=[0.02, 0.03, 0.001, 0.001]), study, None)
+    np.testing.assert_allclose(found["p_replication"], [0.04, 0.04, np.nan, np.nan])
+    assert found["same_direction"].tolist() == [True, False, False, False]
+    assert found["study_effect"].tolist() == [1, -1, 1, 1]
+
+
+def test_of_several_classes_the_clearest_must_keep_its_sign():
+    study = pd.DataFrame({"effect_a": [1.0] * 2, "effect_b": 3.0, "effect_c": -4.0})
+    study = study.assign(effect_high_a=1.1, effect_high_b=6.0, effect_high_c=0.0)
+    cells = pd.DataFrame({"effect_a": [0.5, -0.5], "effect_b": 3.0, "effect_c": -3.0})
+    assert beside_study(cells, study, tuple("abc"))["same_direction"].tolist() == [True, False]
