@@ -1,7 +1,6 @@
 """What goes with the target besides the brain, among the columns that the user did not name."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,21 +10,13 @@ from scipy import stats
 
 from neuroscd.estimators.design import is_numeric, level_names
 from neuroscd.evaluation.association import CellRegression
+from neuroscd.evaluation.column_names import columns_like
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.levels import LEVEL
 
-_BETWEEN_WORDS = r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|[\W_\d]+"
-# Each is looked for in a column's name, in lower case and with spaces between its words.
-_KINDS = {
-    "site": r"\b(scan|mri|acq)?(sites?|scanners?|cent(er|re)s?|institutions?|hospitals?|clinics?|"
-    r"facility|locations?|manufacturers?|vendors?|machine|magnet|device|batch|dataset)"
-    r"(id|name|code|number|num|no)?\b|^(study|cohort|sample|source)( ?(id|name))?$",
-    "motion": r"\b((head)?(motion|movement)|(mean|avg|median)?fd(mean|power|jenkinson)?|framewise|"
-    r"displacement|(mean|rel|abs)?rmsd?|dvars)\b",
-    "length": r"^((n|num|number|of|total|usable|retained|valid|good|kept|remaining) ?)*"
-    r"(volumes|vols|frames|time ?points|trs)\b|^(n|num) ?(tr|scans)$|"
-    r"\b(scan|run|rest) ?(length|duration|minutes)\b",
-}
+_AGE_GROUP = re.compile(
+    r"child|kid|infant|toddler|adolesc|teen|youth|young|adult|old|elder|senior|aged", re.I
+)
 # In standard deviations of the middle 80% of the values: always an outlier, and one if it is heavy.
 _FAR, _FAR_IF_HEAVY, _HEAVY_SHARE = 6, 4.5, 0.25
 
@@ -46,16 +37,7 @@ class Outlier(NamedTuple):
     usual: tuple[float, float]
 
 
-def columns_like(kind: str, names: Iterable[Any]) -> list[Any]:
-    """Return the columns whose names say that they hold this kind of thing."""
-
-    def words(name: Any) -> str:
-        return re.sub(_BETWEEN_WORDS, " ", str(name)).casefold().strip()
-
-    return [name for name in names if re.search(_KINDS[kind], words(name))]
-
-
-def p_of_quantity(data: AnalysisData, values: Any) -> float:
+def p_of_quantity(data: AnalysisData, values: Any, with_ranks: bool = True) -> float:
     """Test whether a quantity goes with the target. A person's scans count once."""
     numbers = pd.to_numeric(pd.Series(values), errors="coerce").to_numpy(float, na_value=np.nan)
     known = np.flatnonzero(np.isfinite(numbers))
@@ -65,14 +47,62 @@ def p_of_quantity(data: AnalysisData, values: Any) -> float:
     if regression.residuals(column).var() < 0.01 * column.var():  # a covariate holds the same
         return 1.0
     # The ranks stand a long tail, and the values themselves show a few very different scans.
-    p_values = [regression.p_value(v) for v in (column, stats.rankdata(column, axis=0))]
-    return min(2 * min(p_values), 1.0)
+    forms = [column, stats.rankdata(column, axis=0)] if with_ranks else [column]
+    return min(len(forms) * min(map(regression.p_value, forms)), 1.0)
 
 
 def p_of_levels(data: AnalysisData, levels: Any) -> float:
     """Test whether the target differs between the levels of a column."""
     indicators = pd.get_dummies(pd.Series(level_names(list(levels)))).to_numpy(float)
     return CellRegression.adjusted(data).p_value(indicators)
+
+
+def p_of_known_levels(data: AnalysisData, column: pd.Series) -> float:
+    """Test the same among those who have a value, whatever its case."""
+    known = np.flatnonzero(column.notna())
+    levels = [level.strip().casefold() for level in level_names(column.iloc[known])]
+    if len(np.unique(data.y[known])) < 2 or not 2 <= len(set(levels)) <= len(levels) / 2:
+        return 1.0
+    return p_of_levels(data.subset(known), levels)
+
+
+def demographics(data: AnalysisData, table: pd.DataFrame) -> dict[str, Confound]:
+    """Return the clearest column of "age" and of "sex" that goes with the target.
+
+    All of these columns share the one level, so that a balanced study seldom has any. A target that
+    is itself an age, an age group or the sex is not compared with its own kind.
+    """
+    own = {kind for kind in ("age", "sex") if columns_like(kind, [data.target])}
+    if data.classes and all(map(_AGE_GROUP.search, data.classes)):
+        own.add("age")
+    tests = [
+        (kind, Confound(name, _p_of_person(data, table[name], kind)))
+        for kind in ("age", "sex")
+        for name in ([] if kind in own else columns_like(kind, table))
+    ]
+    tests.sort(key=lambda test: -test[1].p)
+    return dict(
+        sorted({kind: test for kind, test in tests if test.p <= LEVEL / len(tests)}.items())
+    )
+
+
+def _p_of_person(data: AnalysisData, column: pd.Series, kind: str) -> float:
+    if kind == "age" and (ages := as_ages(column)).count() > column.count() / 2:
+        return p_of_quantity(data, ages)
+    return p_of_known_levels(data, column)
+
+
+def as_ages(column: pd.Series) -> pd.Series:
+    """Return the number with which each age begins, as in "22-25", "89+" or "034Y"."""
+    if is_numeric(column):
+        return column
+    return column.astype(str).str.extract(r"(\d+\.?\d*)", expand=False).astype(float)
+
+
+def separates(data: AnalysisData, values: pd.Series) -> bool:
+    """Tell whether the classes' ranges of these values do not overlap."""
+    spans = values.groupby(data.y).agg(["min", "max"]).sort_values("min").to_numpy(float)
+    return data.classify and bool(np.all(spans[:-1, 1] < spans[1:, 0]))
 
 
 def related_quantity(data: AnalysisData, table: pd.DataFrame) -> Confound | None:

@@ -16,13 +16,12 @@ from neuroscd.estimators.folds import Fold
 from neuroscd.evaluation.association import CellRegression, span
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.effects import by_class
-from neuroscd.evaluation.levels import LEVEL
+from neuroscd.evaluation.levels import LEVEL, POWER
 from neuroscd.evaluation.metrics import FoldLayout, correlation
 from neuroscd.evaluation.scheme import gather, splits_of
 from neuroscd.solvers.cell_sums import cell_sums_of_many
 from neuroscd.solvers.networks import Networks
 
-POWER = 0.8
 N_LEADING = 10
 # Folds that train each other err together, which at worst doubles the variance. Nor is the study's
 # own cell of a rank that of the folds.

@@ -2,6 +2,8 @@
 
 # The p-value up to which a test is said to pass.
 LEVEL = 0.05
+# The chance of passing for which a replication is sized.
+POWER = 0.8
 
 
 def chance_level(classify: bool) -> float:

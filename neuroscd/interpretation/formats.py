@@ -81,24 +81,26 @@ def fixed(value: float, decimals: int = 3, sign: str = "") -> str:
     return f"{value:{sign}z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
 
 
+def alike(first: float, *others: float, digits: int = 2, sign: str = "") -> list[str]:
+    """Write numbers with the same decimals: as many as give the first so many digits."""
+    values = first, *others
+    if not 1e-3 <= (largest := max(map(abs, values))) < 10**digits:
+        return [(sign if value > 0 else "") + number(value, digits) for value in values]
+    decimals = digits - 1 - math.floor(math.log10(max(abs(first), largest / 10)))
+    return [fixed(value, decimals, sign) for value in values]
+
+
 def estimate(
     mean: float, low: float, high: float, decimals: int | None = None, sign: str = ""
 ) -> str:
-    """Write "0.81 (0.70 to 0.92)", or the value alone if it is a constant or has no limits.
-
-    Without `decimals`, there are as many as give the estimate two digits.
-    """
+    """Write "0.81 (0.70 to 0.92)", or the value alone if it is a constant or has no limits."""
     if math.isnan(mean):
         return "n/a"
     values = [mean, low, high] if low < high else [mean]
-    largest = max(map(abs, values))
-    if decimals is None and not 1e-3 <= largest < 100:
-        texts = [(sign if value > 0 else "") + number(value, 2) for value in values]
+    if decimals is None:
+        first, *limits = alike(*values, sign=sign)
     else:
-        if decimals is None:
-            decimals = 1 - math.floor(math.log10(max(abs(mean), largest / 10)))
-        texts = [fixed(value, decimals, sign) for value in values]
-    first, *limits = texts
+        first, *limits = (fixed(value, decimals, sign) for value in values)
     return f"{first} ({' to '.join(limits)})" if limits else first
 
 

@@ -1,20 +1,27 @@
 """The methods paragraph and its references, from what a study or a validation recorded."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from neuroscd.estimators.log_connectome import SHRINKAGE
 from neuroscd.evaluation.intervals import FEWEST_FOLDS
+from neuroscd.evaluation.levels import LEVEL, chance_level
+from neuroscd.interpretation.cautions import statements
+from neuroscd.interpretation.exclusions import describe_exclusions
 from neuroscd.interpretation.formats import (
     METRIC_NAMES,
-    MODEL_NAMES,
     fixed,
     listed,
     p_text,
+    plural,
+    sentences,
     with_interval,
 )
+from neuroscd.interpretation.models import describe_edges, transform_words
+from neuroscd.interpretation.verdict import describe_gain, has_test, main_model, main_p
 from neuroscd.record import Record, StudyRecord, ValidationRecord, read_record
-from neuroscd.record.fields import ModelSummary
+from neuroscd.record.fields import CellTestSummary, ModelSummary
 from neuroscd.solvers.search import SOLVERS
 
 _REFERENCES = {
@@ -26,6 +33,10 @@ _REFERENCES = {
         "Arroyo J, Levina E (2020). Simultaneous prediction and community detection for networks "
         "with application to neuroimaging. arXiv:2002.01645."
     ),
+    "Benjamini and Hochberg": (
+        "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. Journal of the "
+        "Royal Statistical Society B 57:289-300."
+    ),
     "Nadeau and Bengio": (
         "Nadeau C, Bengio Y (2003). Inference for the generalization error. Machine Learning "
         "52:239-281."
@@ -34,99 +45,167 @@ _REFERENCES = {
         "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance "
         "levels. Journal of Business and Economic Statistics 1:292-298."
     ),
+    "Holm, 1979": (
+        "Holm S (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
+        "Journal of Statistics 6:65-70."
+    ),
+    "Shen et al": (
+        "Shen X et al. (2017). Using connectome-based predictive modeling to predict individual "
+        "behavior from brain connectivity. Nature Protocols 12:506-518."
+    ),
     "Westfall and Young": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley.",
-    "nilearn": (
+    "cleaned with nilearn": (
         "Abraham A et al. (2014). Machine learning for neuroimaging with scikit-learn. Frontiers "
         "in Neuroinformatics 8:14."
     ),
 }
-_MAXIMUM = "the family-wise error controlled by the maximum statistic (Westfall and Young, 1993)"
+_RIVALS = {
+    "graded": "graded memberships (another model, in which nodes have shares in communities)",
+    "atlas": "the atlas's systems",
+    "unsupervised": "unsupervised communities",
+    "cpm": "connectome-based predictive modelling (Shen et al., 2017)",
+    "edge_ridge": "ridge on all edges",
+    "edge_lasso": "lasso on all edges",
+}
+_TRANSFORMED = {
+    "matrix_log": (
+        "each scan's correlation matrix R was replaced by the off-diagonal entries of the matrix "
+        f"logarithm of {1 - SHRINKAGE:g} R + {SHRINKAGE:g} I (the log connectome, after Archakov "
+        "and Hansen, 2021)"
+    ),
+    "sqrt": "each edge's weight was replaced by its square root",
+}
+# A cohort's own description counts only what loading left out.
+_LOADING_TALLY = re.compile(r" ?Left out in all: .*? remained\.")
 
 
 def methods_paragraph(results: Record | Mapping[str, Any]) -> str:
     """Describe what was done, from a record or from the content of results.json."""
     record = results if isinstance(results, Record) else read_record(results)
-    sentences = ["The data were synthetic."] if record.synthetic else []
-    sentences.append(record.data.methods)
-    if record.model.edge_transform:
-        sentences.append(
-            "For every model, each correlation matrix R was replaced by the off-diagonal entries "
-            f"of the matrix logarithm of {1 - SHRINKAGE:g} R + {SHRINKAGE:g} I (after Archakov and "
-            "Hansen, 2021)."
-        )
+    parts = [*_data(record)]
     if isinstance(record, ValidationRecord):
-        sentences += _carried_over(record)
+        parts += [*_validation(record), *_scores(record), *_retests(record)]
     elif isinstance(record, StudyRecord):
-        sentences += [*_model(record), *_tuning(record.model), *_cross_validation(record)]
-    return " ".join([*sentences, *_scores(record), *_stability(record), *_cells(record)])
+        parts += [*_model(record), *_search(record.model), *_cross_validation(record)]
+        parts += [*_scores(record), *_stability(record), *_cells(record)]
+    return sentences(*parts, *_cautions(record), _software(record))
 
 
-def _size(record: Record) -> str:
-    size = f"{record.n_subjects} connectomes"
+def references(methods: str, atlas_citation: str) -> list[str]:
+    """Return the works that the methods paragraph cites."""
+    cited = [entry for key, entry in _REFERENCES.items() if key in methods]
+    return sorted(filter(None, [*cited, atlas_citation]))
+
+
+def _data(record: Record) -> Iterator[str]:
+    if record.synthetic:
+        yield "The data were synthetic."
+    yield _LOADING_TALLY.sub("", record.data.methods)
+    yield describe_exclusions(record)
+    size = f"{record.n_subjects:,} connectomes"
+    if record.change:
+        size = f"{record.n_subjects:,} people, each with two connectomes"
+    elif record.n_people == record.n_subjects:
+        size = f"the connectomes of {record.n_subjects:,} people"
+    elif record.n_people:
+        size += f" of {record.n_people:,} people"
+    if record.classes and record.class_counts:
+        counts = zip(record.classes, record.class_counts, strict=True)
+        size += f"; {record.target} was {listed(f'{name} in {n:,}' for name, n in counts)}"
+        size += " of the connectomes" if record.n_people != record.n_subjects else ""
+    yield f"The analysis used {size}."
     if record.n_groups < record.n_subjects:
-        size += f" (from {record.n_groups} people or groups, each kept whole throughout)"
-    return size
+        unit = f"groups by {record.options.groups}" if record.options.groups else "sets of scans"
+        yield f"They formed {record.n_groups:,} {unit}, kept whole in splits and permutations."
+    if transform := record.model.edge_transform:
+        words = _TRANSFORMED.get(transform, f"edges were replaced by {transform_words(record)}")
+        yield f"For all models, {words}."
+    if change := record.change:
+        subtracted = "then subtracted" if transform else "subtracted"
+        yield (
+            f"Each person's edges at {change.column} {change.first} were {subtracted} from those "
+            f"at {change.later}, and all analyses are of that change."
+        )
 
 
-def _carried_over(record: ValidationRecord) -> list[str]:
-    model = record.model
-    sentences = [
-        f"A model of {model.n_communities} communities (Arroyo and Levina, 2020), fitted "
-        f"earlier on {record.study.n_subjects} connectomes, was applied unchanged to "
-        f"{_size(record)} to predict {record.target}, in neuroscd "
-        f"{record.versions['neuroscd']}. So were its baselines: {_rivals(record)}. 95% "
-        "intervals describe the sampling of the new people.",
-    ]
-    if names := record.covariates:
-        sentences.append(f"The effects of {listed(names)} were removed with the study's slopes.")
-    return sentences
+def _validation(record: ValidationRecord) -> Iterator[str]:
+    yield (
+        f"A model of {record.model.n_communities} communities (Arroyo and Levina, 2020), fitted "
+        f"earlier on {record.study.n_subjects:,} {'people' if record.change else 'connectomes'}, "
+        f"was applied unchanged to predict {record.target}."
+    )
+    if record.covariates:
+        yield f"The effects of {listed(record.covariates)} were removed with the study's slopes."
+    yield "Intervals are 95%, and describe the sampling of the new people."
 
 
-def _model(record: Record) -> list[str]:
+def _model(record: StudyRecord) -> Iterator[str]:
     model, classes = record.model, record.classes
     loss = "linear" if classes is None else "logistic" if len(classes) == 2 else "multinomial"
     penalty = "an elastic-net" if model.lasso else "a ridge" if model.ridge else "a"
     supervised = SOLVERS[model.solver].supervised
-    method = "supervised community detection" if supervised else "the block model"
-    sentences = [
-        f"We predicted {record.target} from {_size(record)} by {method} (Arroyo and Levina, "
-        f"2020) in neuroscd {record.versions['neuroscd']}: {penalty} {loss} regression whose "
-        "coefficients are constant between each two communities of nodes."
-    ]
-    if (weights := model.class_weight) == "balanced":
-        sentences.append("Each class had the same total weight.")
-    elif isinstance(weights, dict):
-        each = listed(f"{weight:g} for {name}" for name, weight in weights.items())
-        sentences.append(f"The class weights were {each}.")
+    yield (
+        f"We predicted {record.target} by "
+        f"{'supervised community detection' if supervised else 'the block model'} (Arroyo and "
+        f"Levina, 2020): {penalty} {loss} regression whose coefficients are constant in each cell, "
+        "the edges between two communities of nodes or within one."
+    )
+    if model.class_weight == "balanced":
+        yield "Each class had the same total weight."
+    elif isinstance(model.class_weight, dict):
+        each = listed(f"{weight:g} for {name}" for name, weight in model.class_weight.items())
+        yield f"The class weights were {each}."
     if record.covariates:
-        curved = record.curved_covariates
-        kind = f"effects of {listed(record.covariates)}"
-        kind = (
-            f"{kind} ({listed(curved)} as restricted cubic splines)" if curved else f"linear {kind}"
-        )
-        sentences.append(
-            f"The {kind} were estimated in each training set and removed from every edge."
-        )
+        effects = f"effects of {listed(record.covariates)}"
+        if record.curved_covariates:
+            effects += f" (with restricted cubic splines for {listed(record.curved_covariates)})"
+        else:
+            effects = f"linear {effects}"
+        yield f"The {effects} were estimated in each training set and removed from every edge."
     if record.added_value:
-        weak = ", but for a weak ridge that keeps their odds finite" if classes else ""
-        sentences.append(
-            f"The combined model fitted the cells together with the covariates, unpenalised{weak}."
-        )
+        weak = " but for a weak ridge that keeps their odds finite" if classes else ""
+        yield f"A combined model added the covariates, which were unpenalised{weak}."
+
+
+def _search(model: ModelSummary) -> Iterator[str]:
+    solver = SOLVERS[model.solver].description
+    floor = model.min_community_size or 1
+    size = f" of at least {floor} nodes" if floor > 1 and model.solver != "fixed" else ""
+    yield f"The final model's {model.n_communities} communities{size} came from {solver}."
     if model.balance is not None:
-        sentences.append(
-            "The balanced search finds the partition whose cell means best fit both the edges' "
-            f"covariance with the target (weight {model.balance:g}) and the mean network "
-            f"(weight {1 - model.balance:g}); it is neuroscd's extension of the method."
+        yield (
+            "This extension of the method seeks the partition whose cell means best fit both the "
+            f"edges' covariance with the target (weight {model.balance:g}) and the mean network "
+            f"(weight {1 - model.balance:g})."
         )
-    if (model.min_community_size or 1) > 1 and model.solver != "fixed":
-        sentences.append(f"Communities had at least {model.min_community_size} nodes.")
-    return sentences
+    if model.n_starts:
+        fewer = model.n_fold_starts not in (None, model.n_starts)
+        yield (
+            f"It returns the consensus of {plural(model.n_starts, 'start')}"
+            + (
+                f" ({model.n_fold_starts} in cross-validation and its permutations)"
+                if fewer
+                else ""
+            )
+            + ", which do not depend on the seed."
+        )
+    penalties = f"ridge {model.ridge:.3g}" + (
+        f" and lasso {model.lasso:.3g}" if model.lasso else ""
+    )
+    rule = ", from the cells' variance by a fixed rule" if model.automatic_ridge else ""
+    yield f"Its penalty was {penalties}{rule}." if model.ridge or model.lasso else ""
+    if tuned := _tuned(model):
+        yield (
+            f"We chose {listed(tuned)} by {model.n_inner_folds}-fold cross-validation within the "
+            "training data."
+        )
+    else:
+        yield "No setting was tuned for it."
 
 
-def _tuning(model: ModelSummary) -> list[str]:
-    varied, tuned = set(["lasso"] if model.tuned is None else model.tuned), []
-    if varied & {"lasso", "ridge"}:
-        tuned.append("the penalties")
+def _tuned(model: ModelSummary) -> list[str]:
+    varied = {"lasso"} if model.tuned is None else set(model.tuned)
+    tuned = ["the penalties"] if varied & {"lasso", "ridge"} else []
     if len(model.n_communities_tried) > 1:
         tuned.append(f"the number of communities ({listed(model.n_communities_tried, 'or')})")
     if len(model.solvers_tried) > 1:
@@ -136,113 +215,179 @@ def _tuning(model: ModelSummary) -> list[str]:
         tuned.append("the balance")
     elif "rho" in varied and model.rho_selection == "score":
         tuned.append("ADMM's step size")
-    sentences = ["No setting was tuned."]
-    if tuned:
-        sentences = [
-            f"We chose {listed(tuned)} by {model.n_inner_folds}-fold cross-validation within "
-            "the training data."
-        ]
-    if model.automatic_ridge:
-        sentences.append("The ridge followed from the cells' variance by a fixed rule.")
-    sentences.append(
-        f"The final model has {model.n_communities} communities, from "
-        f"{SOLVERS[model.solver].description}, with lasso {model.lasso:.3g} "
-        f"and ridge {model.ridge:.3g}."
-    )
-    return sentences
+    return tuned
 
 
-def _rivals(record: Record) -> str:
-    return listed(MODEL_NAMES[name].lower() for name in record.differences)
+def _rivals(record: Record) -> Iterator[str]:
+    scores = [
+        f"{fixed(record.scores[name][record.metric].mean)} for {words}"
+        for name, words in _RIVALS.items()
+        if name in record.scores
+    ]
+    if scores:
+        same = "folds and edges" if record.kind == "study" else "people and edges"
+        yield (
+            f"On the same {same} ({describe_edges(record)}), the {METRIC_NAMES[record.metric]} was "
+            f"{listed(scores)}."
+        )
+        whose = "each training set" if record.kind == "study" else "the study"
+        yield f"Any penalty or threshold of theirs was set within {whose}."
 
 
-def _cross_validation(record: StudyRecord) -> list[str]:
+def _cross_validation(record: StudyRecord) -> Iterator[str]:
     options, model, n_folds = record.options, record.model, record.n_folds
     scheme = f"stratified {n_folds}-fold cross-validation"
     if options.leave_site_out:
         scheme = f"cross-validation, leaving out each of {n_folds} sites in turn"
     elif options.repeats > 1:
-        scheme += f", repeated {options.repeats} times"
-    nested = "" if model.tuned == [] else "nested "
-    search = "" if model.solver == "fixed" else ", with the search repeated in every training set,"
-    source = " (Nadeau and Bengio, 2003)"
-    if (
-        record.format_version > 1
-        and n_folds < FEWEST_FOLDS["sites" if options.leave_site_out else "folds"]
-    ):
-        source = ", by doubling the variance between people"
-    return [
-        f"Prediction was assessed by {nested}{scheme}{search} and "
-        f"compared on the same folds with {_rivals(record)}. 95% intervals allow for overlapping "
-        f"training sets{source}."
-    ]
+        scheme += f", averaged over {options.repeats} repeats"
+    search = "" if model.solver == "fixed" else ", with the search repeated in every training set"
+    yield f"Prediction was assessed by {'nested ' if _tuned(model) else ''}{scheme}{search}."
+    if record.balanced_covariates:
+        yield f"The folds were balanced on {listed(record.balanced_covariates)}."
+    few = n_folds < FEWEST_FOLDS["sites" if options.leave_site_out else "folds"]
+    how = " (Nadeau and Bengio, 2003)"
+    if few and record.format_version > 1:
+        how = ", by doubling the variance between people"
+    yield f"Intervals are 95%, and allow for overlapping training sets{how}."
 
 
-def _scores(record: Record) -> list[str]:
-    metric, scores, added = record.metric, record.scores, record.added_value
-    name = f"held-out {METRIC_NAMES[metric]}"
-    sentences = [f"The {name} was {with_interval(scores['supervised'][metric])}."]
-    if added:
-        sentences = [
-            f"The {name} was {fixed(scores['covariates'][metric].mean)} for the covariates "
-            f"alone and {with_interval(scores['combined'][metric])} for the combined model, an "
-            f"added value of {with_interval(added[metric], '+')}."
-        ]
-        if record.permutation_test is None and (p := added[metric].p) is not None:
-            sentences.append(f"A one-sided paired t-test of it gave {p_text(p)}.")
-    if (test := record.permutation_test) is not None:
-        site = record.options.site
-        how = f" within {site}" if site else ""
+def _scores(record: Record) -> Iterator[str]:
+    metric, test, p = record.metric, record.permutation_test, main_p(record)
+    is_study, own = record.kind == "study", record.scores["supervised"][metric]
+    name = f"{'held-out ' if is_study else ''}{METRIC_NAMES[metric]}"
+    chance = f"{record.chance:g}"
+    if record.chance != chance_level(bool(record.classes)):
+        chance = f"{fixed(record.chance)}, the mean of the permutations"
+    if record.added_value:
+        yield f"The {name} was {describe_gain(record)}."
+        yield f"The communities alone reached {with_interval(own)}, where chance was {chance}."
+    else:
+        yield f"The {name} was {with_interval(own)}, where chance was {chance}."
+    if r := record.scores[main_model(record)].get("r"):
+        model = "The combined model's predictions" if record.added_value else "Predictions"
+        yield f"{model} correlated with {record.target} at r = {with_interval(r)}."
+    what = "the added value" if record.added_value else "the score"
+    if test is not None and p is not None:
+        how = f" within {record.options.site}" if record.options.site else ""
         if record.covariates:
             how += ", keeping the covariates' effects (Freedman and Lane, 1983)"
-        what = "scoring" if record.kind == "validation" else "whole procedure"
-        p_value = (added[metric].p if added else None) or test.p_value
-        sentences.append(
-            f"The {what} was repeated for {len(test.null_scores)} permutations{how}, giving "
-            f"{p_text(p_value)}{' for the added value' if added else ''}."
+        result = f"giving {p_text(p)} for {what}" if has_test(record) else "too few for a test"
+        yield (
+            f"The {'whole cross-validation' if is_study else 'scoring'} was repeated for "
+            f"{plural(len(test.null_scores), 'permutation')} of the target{how}, {result}."
         )
-    return sentences
+    elif p is not None:
+        yield f"No permutations were run; a one-sided paired t-test of {what} gave {p_text(p)}."
+    else:
+        yield "No permutation test of prediction was run."
+    yield from _rivals(record)
 
 
-def _stability(record: Record) -> list[str]:
-    found = record.stability if isinstance(record, StudyRecord) else None
-    if found is None or record.model.solver == "fixed":
-        return []
-    null = ""
-    if count := len(found.by_permutation):
-        null = f" ({found.permuted_agreement:z.2f} for {count} permuted targets)"
-    return [
-        f"With the chosen settings, the search was repeated in {len(found.by_split)} pairs of "
-        "disjoint halves, whose partitions agreed at a mean adjusted Rand index of "
-        f"{found.agreement:z.2f}{null}."
-    ]
-
-
-def _cells(record: Record) -> list[str]:
-    sentences, tests = [], record.reported_cell_tests
-    if tests is not None:
-        how = ", each of which repeated the search," if tests.method == "search" else ""
-        sentences.append(
-            f"The mean edge weight of each of the {tests.n_cells} cells was tested in all "
-            f"{tests.n_tested} scans, by {tests.n_permutations:,} permutations{how} with "
-            f"{_MAXIMUM}."
+def _stability(record: StudyRecord) -> Iterator[str]:
+    if (found := record.stability) is None or record.model.solver == "fixed":
+        return
+    yield (
+        f"The search was repeated in {plural(len(found.by_split), 'pair')} of disjoint halves, "
+        f"whose partitions agreed at a mean adjusted Rand index of {fixed(found.agreement, 2)}."
+    )
+    if found.p_value is not None and found.matched_agreement is not None:
+        real, null = (fixed(v or 0, 2) for v in (found.matched_agreement, found.permuted_agreement))
+        count, which = found.n_matched_splits, "That compares"
+        if count < len(found.by_split):
+            which = f"In the first {plural(count, 'pair')} it was {real}, which compares"
+        yield (
+            f"{which} with {null} for {len(found.by_permutation)} permuted targets "
+            f"({p_text(found.p_value)})."
         )
-    elif isinstance(record, StudyRecord) and (tests := record.cell_tests) is not None:
-        sentences.append(
-            f"To test cells, another partition was learned from {tests.n_discovery} scans and "
-            f"its {tests.n_cells} cells were tested in the other {tests.n_tested}, with "
-            f"{tests.n_permutations:,} permutations and {_MAXIMUM}."
+
+
+def _tested(record: Record, tests: CellTestSummary) -> Iterator[str]:
+    """Describe the test of the reported cells, on each scale on which it was run."""
+    words = transform_words(record)
+    scale = record.data.edge_weight.replace("Edge", "edge")
+    mean = f"mean {'change in ' if record.change else ''}{scale}"
+    count = tests.n_significant
+    if count is None:
+        mean, count = f"mean on {words}", tests.n_transformed_significant
+    search = ", each of which repeated the search," if tests.method == "search" else ""
+    yield (
+        f"Each cell's {mean} was tested by {tests.n_permutations:,} "
+        f"permutations{search} with the family-wise error held at {LEVEL:g} by the maximum "
+        f"statistic (Westfall and Young, 1993); {count or 'none'} of {tests.n_cells} passed."
+    )
+    if tests.n_significant is not None and tests.n_transformed_significant is not None:
+        yield f"In the same test on {words}, {tests.n_transformed_significant or 'none'} passed."
+    if tests.n_transformed_significant:
+        yield "On that scale a cell can echo another, so this does not locate a difference."
+
+
+def _statistic(record: Record) -> str:
+    unit = record.options.groups or "person"
+    parts = [f"compared scans within each {unit}"] if record.paired else []
+    parts.append("allowed for unequal variances")
+    if record.effects_adjusted_for:
+        parts.append(f"was adjusted for {listed(record.effects_adjusted_for)}")
+    return f"The cells' statistic {listed(parts)}." if record.format_version > 1 else ""
+
+
+def _cells(record: StudyRecord) -> Iterator[str]:
+    own, split, atlas = record.reported_cell_tests, record.cell_tests, record.atlas_cell_tests
+    if own is not None:
+        yield from _tested(record, own)
+    else:
+        yield "The final model's cells were not tested."
+    if split is not None and split.method == "split":
+        rows = "people" if record.change else "scans"
+        count = split.n_significant
+        result = "" if count is None else f"; {count or 'none'} passed"
+        yield (
+            f"In a split test, another partition was learned from {split.n_discovery} {rows} and "
+            f"its {split.n_cells} cells were tested in the other {split.n_tested}, by "
+            f"{split.n_permutations:,} permutations with the maximum statistic{result}."
         )
-    if tests is not None and record.format_version > 1:
-        unit = record.options.groups or "person"
-        within = f" compared scans within each {unit}, and" if record.paired else ""
-        names = record.effects_adjusted_for
-        adjusted = f", and was adjusted for {listed(names)}" if names else ""
-        sentences.append(f"The statistic{within} allowed for unequal variances{adjusted}.")
-    return sentences
+    if atlas is not None:
+        yield (
+            f"The {atlas.n_cells} cells of the atlas's own systems were tested by "
+            f"{atlas.n_permutations:,} permutations; {atlas.n_significant or 'none'} passed "
+            f"family-wise, and {atlas.n_fdr or 'none'} at a false discovery rate of {LEVEL:g} "
+            "(Benjamini and Hochberg, 1995)."
+        )
+    if own or split or atlas:
+        yield _statistic(record)
+    if record.held_out_effects:
+        first = record.held_out_effects[0]
+        size = with_interval({"mean": first.r, "low": first.low, "high": first.high}, decimals=2)
+        yield (
+            "To estimate effects in new people, each fold's cells were ranked in its training set "
+            "and measured in its test set; the leading one's correlation with the target, in the "
+            f"direction found, was {size}."
+        )
 
 
-def references(methods: str, atlas_citation: str) -> list[str]:
-    """Return the works that the methods paragraph cites."""
-    cited = [entry for key, entry in _REFERENCES.items() if key in methods]
-    return sorted(filter(None, [*cited, atlas_citation]))
+def _retests(record: ValidationRecord) -> Iterator[str]:
+    if (tests := record.reported_cell_tests) is None:
+        yield "The cells were not tested."
+        return
+    yield from _tested(record, tests)
+    yield _statistic(record)
+    if record.format_version > 2:
+        yield (
+            "A cell that had passed in the study counted as replicated if it had the same "
+            "direction and passed again, corrected among such cells alone (Holm, 1979)."
+        )
+
+
+def _cautions(record: Record) -> Iterator[str]:
+    if found := statements(record):
+        yield f"The analysis raised {plural(len(found), 'caution')}."
+        yield from found
+    if record.format_version < 2:
+        yield "Head motion and scan length were not checked."
+    elif record.limits:
+        yield "The scans' lengths, to which the log connectome is sensitive, could not be checked."
+
+
+def _software(record: Record) -> str:
+    own, *others = (f"{name} {version}" for name, version in record.versions.items())
+    return f"We used {own} (seed {record.seed}), with {listed(others)}."

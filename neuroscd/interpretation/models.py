@@ -34,10 +34,15 @@ MODEL_WORDS = {
 _WITHOUT_EDGES = ("covariates", "chance")
 
 
+def transform_words(record: Record) -> str:
+    """Return the models' scale: "log connectomes"."""
+    transform = record.model.edge_transform
+    return TRANSFORMS[transform].words if transform else "untransformed edges"
+
+
 def describe_edges(record: Record) -> str:
     """Say what every model of the networks ran on: "log connectomes, with age removed"."""
-    transform = record.model.edge_transform
-    text = TRANSFORMS[transform].words if transform else "untransformed edges"
+    text = transform_words(record)
     if record.change:
         text = f"the change in {text}"
     return (

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from neuroscd.estimators.transforms import TRANSFORMS
-from neuroscd.evaluation.held_out_effects import POWER
-from neuroscd.evaluation.levels import chance_level
+from neuroscd.evaluation.levels import POWER, chance_level
 from neuroscd.interpretation.findings import Findings
 from neuroscd.interpretation.formats import (
     METRIC_NAMES,
@@ -18,6 +16,7 @@ from neuroscd.interpretation.formats import (
     sentences,
     with_interval,
 )
+from neuroscd.interpretation.models import transform_words
 from neuroscd.interpretation.verdict import describe_gain, has_test, main_answer, main_model, main_p
 from neuroscd.record import Record, StoredStudy, ValidationRecord
 from neuroscd.record.fields import Change
@@ -191,14 +190,12 @@ def _atlas_cells(atlas: Findings) -> str:
 
 def describe_transformed(findings: Findings) -> str:
     """Say what the test on the model's scale adds, which is never a difference in connectivity."""
-    transform, weaker = findings.record.model.edge_transform, findings.passing_transformed
-    count = len(np.setdiff1d(weaker, findings.passing))
-    if transform is None or not count:
+    if not (count := len(np.setdiff1d(findings.passing_transformed, findings.passing))):
         return ""
     cells = plural(count, "further cell" if len(findings.passing) else "cell")
     text = (
-        f"On {TRANSFORMS[transform].words}, {cells} {'pass' if count > 1 else 'passes'}. That is "
-        f"a weaker statement, and no finding: for each, {_ECHO}."
+        f"On {transform_words(findings.record)}, {cells} {'pass' if count > 1 else 'passes'}. "
+        f"That is a weaker statement, and no finding: for each, {_ECHO}."
     )
     if findings.were_tested:
         return text
@@ -268,7 +265,7 @@ def _describe_expected(findings: Findings, cell: int) -> str:
         return ""
     if np.isnan(people := findings.column("n_replication")[cell]):
         return f"{line}, which is no basis for a replication."
-    return f"{line}; a replication needs about {people:,.0f}."
+    return f"{line}; a replication needs about {people:,.0f} people."
 
 
 def _describe_retested(findings: Findings, cell: int) -> str:

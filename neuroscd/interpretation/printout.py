@@ -58,7 +58,7 @@ def _blocks(study: StoredStudy) -> list[Block]:
         said.leading,
         said.atlas,
         said.atlas_leading,
-        sentences(said.transformed, said.note),
+        sentences(said.note, said.transformed),
         "The verdict:",
         [f"{item.question} {item.label}. {item.evidence}" for item in record.verdict],
         f"Scores, with 95% intervals. All models of the networks ran on {describe_edges(record)}.",

@@ -23,6 +23,7 @@ from neuroscd.plotting.result_view import ResultView, study_of
 from neuroscd.plotting.sankey import Flows, label_bars
 from neuroscd.plotting.sheet import Entries, Page
 from neuroscd.plotting.style import FAINT, GREY, INK, SMALL_FONT_SIZE, SMALLEST_FONT_SIZE, styled
+from neuroscd.record import StoredStudy
 
 # Two columns of a journal: 180 mm. All lengths are in inches.
 WIDTH = 180 / 25.4
@@ -248,3 +249,9 @@ def _leading_cells(
             axes = page.axes(left + brain[0] + inset, start + 0.03, values)
             cell_parts.draw_values(axes, findings, cell, values)
     return start + max(brain[1], values[1] + 0.33) + 0.05
+
+
+def summary_panels(study: StoredStudy) -> list[str]:
+    """Return what the figure's lettered panels show, as keys of the caption's `PANELS`."""
+    brains = [] if drawable_coordinates(study.atlas) is None else ["communities"]
+    return [*brains, "systems", "cells", "findings"]

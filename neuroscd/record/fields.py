@@ -125,6 +125,15 @@ class Exclusion:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LeftOut:
+    """How many of a `kind` (person, session, scan or node) a general reason left out."""
+
+    kind: str
+    reason: str
+    count: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class DataSummary:
     """What loading said of the cohort. `edge_weight` is the unit, and `quality` the cohort's."""
 
@@ -249,6 +258,7 @@ class Record:
     effects_adjusted_for: list[str]
     paired: bool = False
     n_subjects: int
+    n_people: int | None = None
     n_groups: int
     n_nodes: int
     n_folds: int
@@ -272,6 +282,7 @@ class Record:
     atlas_cell_tests: AtlasCellTests | None = None
     model: ModelSummary
     excluded: list[Exclusion]
+    left_out: list[LeftOut] | None = None
     data: DataSummary
     options: Options
     input_options: dict[str, Any]

@@ -4,16 +4,19 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from neuroscd.evaluation.levels import LEVEL
+from neuroscd.evaluation.levels import LEVEL, POWER
+from neuroscd.interpretation import participants
+from neuroscd.interpretation.caption import main_caption
+from neuroscd.interpretation.exclusions import describe_exclusions
 from neuroscd.interpretation.findings import Findings
 from neuroscd.interpretation.formats import METRIC_NAMES, listed
 from neuroscd.interpretation.methods import methods_paragraph, references
-from neuroscd.interpretation.models import describe_model
-from neuroscd.interpretation.opening import opening
+from neuroscd.interpretation.models import describe_model, transform_words
+from neuroscd.interpretation.opening import SUBJECT_CELLS_WARNING, opening
 from neuroscd.plotting.result_view import study_of
+from neuroscd.plotting.summary import summary_panels
 from neuroscd.record import StoredStudy, StudyRecord
 from neuroscd.report import tables
 from neuroscd.report.explorer import explorer_data
@@ -21,7 +24,7 @@ from neuroscd.report.figures import Picture, draw_figures
 from neuroscd.runtime.signals import stopping_on_sigterm
 from neuroscd.runtime.storage import PathLike, printable
 from neuroscd.study.exports import has_label_image
-from neuroscd.study.files import FIGURE_FOLDER, REPORT_FILE
+from neuroscd.study.files import CAPTION_FILE, FIGURE_FOLDER, REPORT_FILE
 from neuroscd.study.folder import read_study, replace_report
 
 
@@ -59,12 +62,17 @@ def report_files(study: StoredStudy, n_jobs: int | None, verbose: bool) -> dict[
         for name, picture in figures.items()
         for ending, content in picture.files.items()
     }
-    return files | {REPORT_FILE: printable(render(study, figures, has_image)).encode()}
+    texts = {REPORT_FILE: render(study, figures, has_image), CAPTION_FILE: f"{_caption(study)}\n"}
+    return files | {name: printable(text).encode() for name, text in texts.items()}
+
+
+def _caption(study: StoredStudy) -> str:
+    return main_caption(study, summary_panels(study))
 
 
 def render(study: StoredStudy, figures: dict[str, Picture], has_image: bool = False) -> str:
     """Return the page."""
-    record, findings = study.record, Findings.of(study)
+    record, findings, atlas = study.record, Findings.of(study), Findings.of_atlas(study)
     methods = methods_paragraph(record)
     environment = Environment(
         loader=PackageLoader("neuroscd.report", "templates"),
@@ -81,12 +89,21 @@ def render(study: StoredStudy, figures: dict[str, Picture], has_image: bool = Fa
         figures=figures,
         has_image=has_image,
         level=LEVEL,
+        power=POWER,
         metric=METRIC_NAMES[record.metric],
         findings=findings,
         opening=opening(study),
         approximate=findings.names.note,
         warnings=[text for text in record.warnings if text not in record.cautions],
-        selected=not np.all(findings.column("interval_allows_for_selection") == 1),
+        caption=_caption(study),
+        subject_cells_warning=SUBJECT_CELLS_WARNING if "subject_cells" in study.tables else "",
+        scale=transform_words(record),
+        atlas=atlas,
+        atlas_effects=atlas and tables.effect_table(atlas),
+        participants=tables.participants_table(study),
+        participants_note=participants.NOTE,
+        left_out=describe_exclusions(record),
+        models=tables.model_table(record),
         effects=tables.effect_table(findings),
         communities=tables.communities(study.arrays["labels"], findings.names, study.atlas),
         nodes=tables.node_table(study, findings.names),

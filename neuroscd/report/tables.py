@@ -10,9 +10,15 @@ from neuroscd.cohort import Atlas
 from neuroscd.communities.anatomy import with_systems
 from neuroscd.communities.colors import community_colors
 from neuroscd.communities.names import CommunityNames
-from neuroscd.interpretation.findings import Findings
+from neuroscd.interpretation.findings import Effects, Findings
 from neuroscd.interpretation.formats import MODEL_NAMES, fixed, number, p_number
-from neuroscd.interpretation.models import main_first, score_columns
+from neuroscd.interpretation.models import (
+    main_first,
+    main_metrics,
+    model_columns,
+    score_columns,
+    transform_words,
+)
 from neuroscd.record import Record, StoredStudy
 from neuroscd.study.exports import supplement_table
 
@@ -33,24 +39,42 @@ class TextTable(NamedTuple):
         return list(zip(*self.columns.values(), strict=True))
 
 
-def as_text(value: Any) -> str:
+def _text(value: Any, digits: int) -> str:
     """Write a value for a table."""
     if isinstance(value, str):
         return value
     if pd.isna(value):
         return "n/a"
-    return str(value).replace("-", "\N{MINUS SIGN}") if isinstance(value, int) else number(value)
+    return (
+        str(value).replace("-", "\N{MINUS SIGN}")
+        if isinstance(value, int)
+        else number(value, digits)
+    )
 
 
-def _texts(values: Any) -> list[str]:
-    return [as_text(value) for value in np.asarray(values, dtype=object).tolist()]
+def _texts(values: Any, digits: int = 3) -> list[str]:
+    return [_text(value, digits) for value in np.asarray(values, dtype=object).tolist()]
 
 
 def score_tables(record: Record) -> list[TextTable]:
     """Return each model's scores, a few metrics to a table."""
-    metrics, step = list(record.scores["supervised"]), _METRICS_IN_A_TABLE
+    metrics = list(dict.fromkeys([*main_metrics(record), *record.scores["supervised"]]))
+    step = _METRICS_IN_A_TABLE
     parts = (metrics[start : start + step] for start in range(0, len(metrics), step))
     return [TextTable(score_columns(record, part)) for part in parts]
+
+
+def model_table(record: Record) -> TextTable:
+    """Return what each model is, and on which edges it ran."""
+    columns = model_columns(record)
+    return TextTable(columns, tuple(columns))
+
+
+def participants_table(study: StoredStudy) -> TextTable | None:
+    """Return the participants by class, which an older study lacks."""
+    if (table := study.tables.get("participants_by_class")) is None or table.empty:
+        return None
+    return TextTable({str(name): _texts(column) for name, column in table.items()})
 
 
 def site_table(record: Record) -> TextTable | None:
@@ -65,22 +89,42 @@ def site_table(record: Record) -> TextTable | None:
 
 
 def cell_facts(findings: Findings, shown: Any) -> dict[str, list[str]]:
-    """Return the size, effects and test of these cells, by heading."""
-    columns, effects = {"Edges": _texts(findings.n_edges[shown])}, findings.effects
-    headings = [f"{name} minus the rest" for name in findings.classes or ()]
-    for contrast, heading in enumerate(headings if len(headings) > 2 else [findings.effect_label]):
+    """Return the size, effects and tests of these cells, by heading. Empty columns are left out."""
+    record, effects, passing = findings.record, findings.effects, findings.passing
+    columns = {"Edges": _texts(findings.n_edges[shown])}
+    classes = [f"{name} minus the rest" for name in findings.classes or ()]
+    for contrast, heading in enumerate(classes if len(classes) > 2 else [findings.effect_label]):
         columns[heading] = [effects.write(contrast, cell) for cell in shown]
-    if "slope" in findings.table:
-        heading = f"Slope ({findings.unit} per unit of {findings.record.target})"
-        columns[heading] = [number(value, 2) for value in findings.column("slope")[shown]]
-    if "study_effect" in findings.table:
-        columns["Effect in the study"] = _texts(findings.column("study_effect")[shown])
-    if findings.were_tested:
-        passing = findings.passing
-        columns["Corrected p"] = [
-            _p(findings.p[cell]) + (" (passes)" if cell in passing else "") for cell in shown
+
+    def leading(own: Effects) -> list[str]:
+        """Write the one contrast, or that of the class that stands out."""
+        contrasts = map(findings.contrast, shown)
+        texts = [(own.write(k, cell), k) for k, cell in zip(contrasts, shown, strict=True)]
+        names = findings.classes if len(classes) > 2 else None
+        return [f"{names[k]}: {text}" if names and text != "n/a" else text for text, k in texts]
+
+    def tested(p_values: np.ndarray, passes: Any = ()) -> list[str]:
+        return [
+            f"{_p(p)} (passes)" if cell in passes and np.isfinite(p) else _p(p)
+            for cell, p in zip(shown, p_values[shown], strict=True)
         ]
-    return columns
+
+    is_study, named = record.kind == "study", findings.passed_in_study
+    columns["In the study"] = leading(findings.read_effects("study_effect"))
+    columns["To expect in new people" if is_study else "The study expected"] = leading(
+        findings.expected
+    )
+    people = findings.column("n_replication")[shown]
+    columns["People for a replication"] = ["n/a" if np.isnan(n) else f"{n:,.0f}" for n in people]
+    slope = f"Slope ({findings.unit} per unit of {record.target})"
+    columns[slope] = _texts(findings.column("slope")[shown], 2)
+    columns["Replication p"] = tested(np.where(named, findings.p_replication, np.nan), passing)
+    columns["Corrected p"] = tested(findings.p, passing[~named[passing]])
+    columns["False discovery rate"] = tested(findings.column("p_fdr"), findings.passing_fdr)
+    if record.model.edge_transform:
+        weaker = f"Weaker test on {transform_words(record)}: corrected p"
+        columns[weaker] = tested(findings.column("transformed_p_corrected"))
+    return {heading: texts for heading, texts in columns.items() if set(texts) - {"n/a"}}
 
 
 def _p(value: float) -> str:

@@ -9,6 +9,8 @@ from neuroscd.cohort import Atlas, Cohort
 from neuroscd.evaluation import CellTests
 from neuroscd.evaluation.effects import cell_table, describe_edges, subject_values
 from neuroscd.evaluation.run import Run
+from neuroscd.interpretation.cautions import family_ids
+from neuroscd.interpretation.participants import participants_by_class
 from neuroscd.record import StoredStudy
 from neuroscd.record.names import with_names
 from neuroscd.solvers.partitions import community_letters
@@ -61,6 +63,8 @@ def study_contents(
     arrays = subject_arrays(cohort, run, labels)
     arrays |= {"cell_coef": model.cell_coef_, "coef": model.coef_}
     arrays |= {"mean_connectome": mean, "edge_t": t} | found.linear_models
+    if len(families := family_ids(run)):
+        arrays["families"] = families
     letters = np.array(community_letters(model.n_communities_))
     by_node = {"stability": None, "consensus": None, "posterior": model.posterior_}
     if (stability := found.stability) is not None:
@@ -86,6 +90,7 @@ def study_contents(
         "communities": tables.node_table(labels, cohort.atlas, **by_node),
         "cells": tables.with_coefficients(cells, model, run.data),
         "held_out_predictions": found.evaluation.predictions,
+        "participants_by_class": participants_by_class(run, options["site"]),
         "tuning": tables.tuning_table(model),
     }
     if found.atlas_cells is not None:

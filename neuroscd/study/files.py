@@ -19,6 +19,7 @@ IMAGE_TABLE_FILE = "communities_dseg.tsv"
 SUPPLEMENT_FILE = "supplement_nodes.tsv"
 REPORT_FILE = "report.html"
 FIGURE_FOLDER = "figures"
+CAPTION_FILE = "summary_caption.txt"
 CHECKPOINT_FOLDER = "checkpoints"
 TEST_TABLES = ("cell_tests", "cell_test_communities", "cell_test_subjects")
 FIGURE_NAMES = (
@@ -30,13 +31,14 @@ FIGURE_NAMES = (
 )
 REPORT_FILES = (
     REPORT_FILE,
+    CAPTION_FILE,
     *(f"{FIGURE_FOLDER}/{name}.{ending}" for name in FIGURE_NAMES for ending in ("png", "pdf")),
 )
 
 # By the format that brought them. In the folder of an older study, a newer name is the user's.
 _TABLES = {
     1: ("communities", "cells", "held_out_predictions", "tuning", "excluded", *TEST_TABLES),
-    3: ("atlas_cells", "subject_cells"),
+    3: ("atlas_cells", "subject_cells", "participants_by_class"),
 }
 _OTHERS = {
     1: (RESULTS_FILE, ARCHIVE_FILE, MODEL_FILE, SUPPLEMENT_FILE, IMAGE_FILE, IMAGE_TABLE_FILE),

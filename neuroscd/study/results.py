@@ -16,10 +16,12 @@ from neuroscd.evaluation.cell_testing import N_PERMUTATIONS
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.trade_off import TradeOff
 from neuroscd.interpretation.cautions import find_limits
+from neuroscd.interpretation.exclusions import tally
 from neuroscd.interpretation.models import describe_moves
 from neuroscd.interpretation.verdict import verdict
 from neuroscd.options.study import ARGUMENTS
 from neuroscd.record import FORMAT_VERSION, read_record
+from neuroscd.record.fields import Exclusion
 from neuroscd.runtime.checkpoint import versions
 from neuroscd.runtime.storage import to_json
 from neuroscd.solvers.partitions import community_letters
@@ -41,6 +43,8 @@ def common_results(
     covariates = [] if outcome.covariates is None else list(outcome.covariates)
     sites = [] if outcome.sites is None else [options["site"]]
     regression, change = CellRegression.adjusted(outcome), options["change"]
+    excluded: Any = pd.concat([cohort.excluded, run.excluded]).to_dict("records")
+    analysed = set(np.asarray(cohort.groups)[run.raw.rows].astype(str))
     test = {
         "p_value": evaluation.p_value,
         "null_scores": evaluation.null_scores,
@@ -61,13 +65,14 @@ def common_results(
         "small_classes": [classes[code] for code in regression.small_classes] if classes else [],
         "change": change and dict(zip(("column", "first", "later"), change, strict=True)),
         "n_subjects": len(outcome.y),
+        "n_people": run.n_people,
         "n_groups": len(np.unique(outcome.groups)),
         "n_nodes": len(cohort.atlas),
         "n_folds": evaluation.predictions["fold"].max(),
         "description": outcome.describe(),
         "cautions": [text for _, text in cautions],
         "caution_topics": [topic for topic, _ in cautions],
-        "limits": find_limits(cohort, run),
+        "limits": find_limits(run),
         "metric": evaluation.metric,
         "chance": evaluation.chance,
         "scores": evaluation.scores,
@@ -79,7 +84,8 @@ def common_results(
         "permutation_test": None if evaluation.p_value is None else test,
         "site_confounded": "site" in dict(cautions) and not options["leave_site_out"],
         "reported_cell_tests": None if reported is None else reported.summary(),
-        "excluded": pd.concat([cohort.excluded, run.excluded]).to_dict("records"),
+        "excluded": excluded,
+        "left_out": [vars(row) for row in tally([Exclusion(**row) for row in excluded], analysed)],
         "data": {
             "notes": cohort.notes,
             "methods": cohort.methods(),

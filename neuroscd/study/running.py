@@ -10,7 +10,7 @@ import numpy as np
 from neuroscd.checks.arguments import draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.evaluation.run import Run
-from neuroscd.interpretation.cautions import find_cautions
+from neuroscd.interpretation.cautions import find_cautions, giant_community
 from neuroscd.options.study import (
     ARGUMENTS,
     BASELINES,
@@ -154,10 +154,14 @@ def _run(
         folder = prepare_folder(output, "study", source.origin.inputs if source.origin else ())
         run, cohort = replace(run, checkpoint=Checkpoints(folder / CHECKPOINT_FOLDER)), run.cohort
         with single_thread():
-            cautions = find_cautions(cohort, run, options)
+            cautions = find_cautions(run, options)
     for _, text in cautions:
         notes.add(text)
     found = analyse(run, scheme, options, notes)
+    if found.model.solver_ != "fixed":
+        for topic, text in giant_community(found.model.labels_):
+            cautions.append((topic, text))
+            notes.add(text)
     model, classes = found.model, run.data.classes
     model.atlas_, model.class_names_ = cohort.atlas, classes or ()
     with single_thread():

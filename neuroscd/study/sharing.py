@@ -16,6 +16,7 @@ from neuroscd.cohort import Atlas
 from neuroscd.errors import InputError
 from neuroscd.estimators.design import Curve, Design
 from neuroscd.evaluation.linear_models import as_arrays, stored_models
+from neuroscd.interpretation.cautions import without_people
 from neuroscd.options.study import SETTINGS
 from neuroscd.record import StoredStudy, StudyRecord
 from neuroscd.record.fields import DataSummary
@@ -34,7 +35,7 @@ _RESULTS = (
     *("differences", "added_value", "added_value_against", "site_scores", "n_coefficients"),
     *("permutation_test", "site_confounded", "reported_cell_tests", "held_out_effects"),
     *("atlas_cell_tests", "input_options", "seed", "versions", "fold_settings", "stability"),
-    *("trade_off", "cell_tests"),
+    *("trade_off", "cell_tests", "left_out", "n_people"),
 )
 _TABLES = (
     *("communities", "cells", "atlas_cells", "tuning", "cell_tests", "cell_test_communities"),
@@ -49,10 +50,6 @@ _RECIPE = (
     *("version", "kept_nodes", "node_labels", "reordered", "kind", "options", "fisher_z"),
     *("fisher_z_applied", "scale", "confounds", "motion_checked", "motion_measured"),
     *("run_weights", "entities", "numbered_rows", "correlations", "censored", "z_like_r"),
-)
-_CAUTIONS = (
-    *("motion", "scan_length", "site", "site_column", "site_codes", "permutations", "age", "sex"),
-    *("family", "family_split", "giant_community"),
 )
 _OWN_ATLAS = "the study's own"
 _CURVE_POINTS = 1001
@@ -148,14 +145,6 @@ def _record(stored: StoredStudy, atlas_name: str) -> StudyRecord:
         warnings=[],
         command=python_call({part.name: getattr(options, part.name) for part in fields(options)}),
     )
-
-
-def without_people(record: StudyRecord) -> list[str]:
-    """Return the cautions, with only the topic of any that may name somebody."""
-    return [
-        text if topic in _CAUTIONS else f"The study has a caution on single people ({topic})."
-        for topic, text in zip(record.caution_topics, record.cautions, strict=True)
-    ]
 
 
 def _without_file_name(atlas: Atlas) -> Atlas:

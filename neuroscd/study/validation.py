@@ -16,7 +16,8 @@ from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.validation import beside_study, score_new_people, start_validation
 from neuroscd.interpretation import printout
-from neuroscd.interpretation.cautions import find_cautions
+from neuroscd.interpretation.cautions import find_cautions, split_families
+from neuroscd.interpretation.participants import participants_by_class
 from neuroscd.record import StoredStudy
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.study import contents, results, tables
@@ -109,11 +110,13 @@ def validate(
         with notes.stage(optional="The cells were not tested"):
             tested = given_tests(run, labels)
         overlap, cautions = _overlap(study, run)
+        if "families" in study.arrays:
+            cautions += split_families(run, study.arrays["families"], overlap)
         table = cohort.participants.iloc[run.raw.rows]
         table = table.assign(**{earlier["target"]: table[options["target"]]})
         cautions += [("range", text) for text in out_of_range(ranges, cohort, table)]
         levels = {} if model.covariate_effects_ is None else model.covariate_effects_.design.levels
-        cautions += find_cautions(cohort, run, options, levels.get(options["site"]) or ())
+        cautions += find_cautions(run, options, levels.get(options["site"]) or ())
         for _, text in cautions:
             notes.add(text)
         cells = contents.cells_of(run, labels, tested).assign(interval_allows_for_selection=True)
@@ -132,6 +135,7 @@ def validate(
         "communities": tables.node_table(labels, cohort.atlas),
         "cells": beside_study(cells, study.tables["cells"], run.data.classes),
         "held_out_predictions": evaluation.predictions,
+        "participants_by_class": participants_by_class(run, options["site"]),
     }
     stored = contents.assemble(cohort, found, frames, arrays)
     if folder is not None:

@@ -17,7 +17,7 @@ SITES = np.digitize(RELATED, [2.5, 3.5, 4.5])
 def cautions(columns, covariates=None, site=None):
     cohort = replace(COHORT, participants=COHORT.participants.assign(**columns), quality={})
     options = {"site": site, "groups": None, "leave_site_out": False}
-    return dict(find_cautions(cohort, default_run(cohort, 0, covariates, site), options))
+    return dict(find_cautions(default_run(cohort, 0, covariates, site), options))
 
 
 @pytest.mark.parametrize(
@@ -83,9 +83,9 @@ def test_permutations_that_cannot_move_the_labels():
 
 def test_unknown_scan_lengths_are_a_limit_of_the_log_connectome():
     run = default_run(COHORT, 0)
-    assert "lengths are not known" in find_limits(COHORT, run)[0]
-    assert not find_limits(replace(COHORT, volumes=np.full(120, 200)), run)
-    assert not find_limits(COHORT, replace(run, data=replace(run.data, networks=run.raw)))
+    assert "lengths are not known" in find_limits(run)[0]
+    assert not find_limits(replace(run, cohort=replace(COHORT, volumes=np.full(120, 200))))
+    assert not find_limits(replace(run, data=replace(run.data, networks=run.raw)))
 
 
 @pytest.mark.parametrize("known", [True, False])

@@ -1,0 +1,89 @@
+"""Who and what was left out, each counted once, for reasons that name nobody."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
+
+from neuroscd.interpretation.formats import listed, plural, sentences
+from neuroscd.record import Record
+from neuroscd.record.fields import Exclusion, LeftOut
+
+# The first pattern that is found in an exclusion's own reason gives the general one, which
+# completes "left out for".
+_REASONS = {
+    r"^no value for (.+)": r"a missing value of \1",
+    r"^no scan at (.+)": r"lacking a scan at \1",
+    r"^not selected by (participant_id|subject)": "the selection",
+    r"^not selected by ([^=!<>]+?) *[=!<>]": r"the selection on \1",
+    r"^not selected|^left out as asked": "the selection",
+    r"\bdead\b": "a lack of signal in some regions",
+    r"max.mean.fd|too much motion": "too much head motion",
+    r"min.volumes": "too few usable volumes",
+    r"^no data for|names no file|^no file of|no such file": "lacking imaging data",
+    r"^no row in|^no ID|^no number of": "lacking a match between table and scans",
+    r"^not in the atlas": "lacking a place in the atlas",
+}
+_OTHER = "unusable data"
+_SESSION = re.compile(r" \(session .*\)$")
+
+
+def tally(excluded: Sequence[Exclusion], analysed: Collection[str]) -> list[LeftOut]:
+    """Count the exclusions of loading and of the study, given the IDs of those who remain.
+
+    A person counts once, for the first thing that went wrong, whatever else of theirs then went.
+    """
+    people: dict[str, str] = {}
+    others: list[tuple[str, str]] = []
+    scans = [row for row in excluded if row.kind not in ("subject", "row", "node")]
+    for row in (row for row in excluded if row.kind in ("subject", "row")):
+        who, reason = _SESSION.sub("", row.id), row.reason
+        if reason == "no usable scan":
+            own = [scan for scan in scans if _is_of(scan, row.id)]
+            scans = [scan for scan in scans if scan not in own]
+            reason = own[0].reason if own else reason
+        if who in analysed:
+            others.append(("session", _general(reason)))
+        else:
+            people.setdefault(who, _general(reason))
+    others += [("scan", _general(row.reason)) for row in scans]
+    for row in (row for row in excluded if row.kind == "node"):
+        others.append(("node", _general(row.reason).replace("some regions", "some people")))
+    counts = Counter([*(("person", reason) for reason in people.values()), *others])
+    return [LeftOut(kind=kind, reason=reason, count=n) for (kind, reason), n in counts.items()]
+
+
+def _is_of(scan: Exclusion, label: str) -> bool:
+    """Tell whether a scan's name has the ID, and any session, of this label."""
+    parts = label.removesuffix(")").split(" (session ") if _SESSION.search(label) else [label]
+    text = f"{scan.id} {scan.reason}" if "no such file" in scan.reason else scan.id
+    return all(re.search(rf"(?<![^\W_]){re.escape(part)}(?![^\W_])", text) for part in parts)
+
+
+def _general(reason: str) -> str:
+    for pattern, general in _REASONS.items():
+        if found := re.search(pattern, reason):
+            return found.expand(general)
+    return _OTHER
+
+
+def describe_exclusions(record: Record) -> str:
+    """Say how many people, sessions, scans and nodes were left out, and why."""
+    # An older study does not say who remained.
+    rows = tally(record.excluded, ()) if record.left_out is None else record.left_out
+
+    def of(kind: str, noun: str, nouns: str | None = None, whose: str = "") -> str:
+        own = [row for row in rows if row.kind == kind]
+        if not (total := sum(row.count for row in own)):
+            return ""
+        why = listed(f"{row.count:,} for {row.reason}" for row in own)
+        why = f" ({why})" if len(own) > 1 else f" for {own[0].reason}"
+        verb = "was" if total == 1 else "were"
+        return f"{plural(total, noun, nouns)}{whose} {verb} left out{why}"
+
+    people, nodes = of("person", "person", "people"), of("node", "node")
+    more = [of("session", "session", whose=" of those who remained"), of("scan", "further scan")]
+    return sentences(
+        f"In all, {people}." if people else "Nobody was left out.",
+        f"Also, {listed(filter(None, more))}." if any(more) else "",
+        f"From everyone's networks, {nodes}, and {record.n_nodes} remained." if nodes else "",
+    )
