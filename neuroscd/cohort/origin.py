@@ -87,7 +87,8 @@ def spare_inputs(outputs: Iterable[PathLike], inputs: Iterable[Path]) -> None:
     """
     if not (existing := [Path(path) for path in outputs if Path(path).is_file()]):
         return
-    named, inside = [], []
+    named: list[Path] = []
+    inside: list[Path] = []
     for path in inputs:
         with suppress(InputError):  # it has gone since, or loading will say what is wrong
             files, found = expand([path])

@@ -99,7 +99,7 @@ class NetworkModel(BaseEstimator, ABC):
     def _keep_coefficients(self, coef: np.ndarray, intercept: np.ndarray, n_nodes: int) -> None:
         """Store (classes, edges) coefficients, without the class axis if it has one entry."""
         matrices = to_matrices(coef, n_nodes)
-        vars(self).pop("change_", None)  # which only a study sets
+        self.__dict__.pop("change_", None)  # which only a study sets
         self.covariate_coef_: np.ndarray | None = None
         self.coef_ = matrices if len(coef) > 1 else matrices[0]
         self.intercept_ = intercept if len(coef) > 1 else float(intercept[0])

@@ -20,8 +20,8 @@ _TOKEN = re.compile(
 )
 
 
-def read_words(path: Path) -> list[str]:
-    """Return the arguments in a file."""
+def read_text(path: Path) -> str:
+    """Return a file's text, however an editor has stored it."""
     try:
         content = path.read_bytes()
     except OSError as error:
@@ -30,7 +30,14 @@ def read_words(path: Path) -> list[str]:
         text = content.decode("utf-16", "replace")
     else:
         text = content.decode("utf-8-sig", "surrogateescape")
-    text, words, position = re.sub(r"\r\n?", "\n", text), [], 0
+    # A name that is not UTF-8 was written with its odd bytes spelt out.
+    text = re.sub(r"\\u(dc[89a-f][0-9a-f])", lambda found: chr(int(found[1], 16)), text)
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def read_words(path: Path) -> list[str]:
+    """Return the arguments in a file."""
+    text, words, position = read_text(path), [], 0
     while position < len(text):
         if (token := _TOKEN.match(text, position)) is None:
             line = text.count("\n", 0, position) + 1

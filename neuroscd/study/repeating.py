@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from neuroscd._version import __version__
 from neuroscd.cohort import Cohort
+from neuroscd.errors import InputError
 from neuroscd.options import loading, study
-from neuroscd.options.argument_file import as_line
+from neuroscd.options.argument_file import as_line, read_text, read_words
 from neuroscd.runtime.storage import to_json
+from neuroscd.study.files import ARGUMENTS_FILE
 
 Lines = Iterator[list[str]]
 
@@ -40,6 +43,9 @@ def argument_file(cohort: Cohort, options: Mapping[str, Any], folder: Path) -> s
         lines, opening = [*_loading_lines(cohort), *lines], _OPENING
     except _NoFlagError:
         opening = _NO_SOURCE
+    with suppress(InputError):  # a file that was just run may have the user's own comments
+        if read_words(path := folder / ARGUMENTS_FILE) == [word for line in lines for word in line]:
+            return read_text(path)
     return opening + "".join(f"{as_line(words)}\n" for words in lines)
 
 
@@ -88,9 +94,10 @@ def _study_lines(options: Mapping[str, Any], systems: Any) -> Lines:
             raise _NoFlagError(name)
         else:
             try:
-                yield ["--set", f"{name}={json.dumps(json.loads(to_json(value)), separators=',:')}"]
+                plain = json.loads(to_json(value))
             except TypeError as error:
                 raise _NoFlagError(name) from error
+            yield ["--set", f"{name}={json.dumps(plain, separators=(',', ':'))}"]
 
 
 def _is_none(name: str, value: Any) -> bool:

@@ -20,7 +20,7 @@ SETTINGS = {"n_communities": 2, "solver": "spectral", "n_lassos": 2, "ridge": [1
 
 @pytest.fixture
 def cohort(tmp_path, monkeypatch):
-    (data := tmp_path / "my data").mkdir()
+    (data := tmp_path / "my data \udcdc").mkdir()
     monkeypatch.chdir(data)
     monkeypatch.setattr("neuroscd.write_report", lambda *_, **__: None)
     matrices, score, _ = planted(n_subjects=24, n_nodes=7)
@@ -50,6 +50,10 @@ def test_a_study_from_python_is_repeated_from_another_directory(cohort, monkeypa
     first = fit(cohort)
     monkeypatch.chdir("first")
     assert_repeated(first)
+    with Path("study.txt").open("a") as stream:
+        stream.write("# my own remark\n")
+    assert main(["fit", "@study.txt", "--jobs=1"]) == 0
+    assert "my own remark" in Path("study.txt").read_text()
 
 
 def test_a_changed_cohort_has_no_source_until_it_is_saved(cohort):
