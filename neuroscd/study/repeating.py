@@ -53,7 +53,7 @@ def _loading_lines(cohort: Cohort) -> Lines:
     if (origin := cohort.origin) is None or not origin.gives(cohort):
         raise _NoFlagError("source")
     yield from ([str(path)] for path in origin.source)
-    for name, value in origin.arguments.items():
+    for name, value in sorted(origin.arguments.items()):
         flag = loading.flag(name)
         if name == "select" and isinstance(value, Mapping):
             wanted = {column: loading.texts(values) for column, values in value.items()}
@@ -81,7 +81,7 @@ def _study_lines(options: Mapping[str, Any], systems: Any) -> Lines:
         elif value is not None:
             # Chance is always compared, so naming it alone asks for no other baseline.
             yield from _flagged(study.flag(name), "chance" if _is_none(name, value) else value)
-    for name, value in options["settings"].items():
+    for name, value in sorted(options["settings"].items()):
         if (
             name == "init"
             and np.array_equal(value, systems)
