@@ -117,8 +117,9 @@ def describe(results):
         return "not finished"
     test, cells = results["permutation_test"], results["reported_cell_tests"]
     count = len(test["null_scores"]) if test else 0
+    auc = results["scores"]["supervised"]["auc"]["mean"]
     return (
-        f"AUC {results['scores']['supervised']['auc']['mean']:.3f}; {results['options']['repeats']} "
+        f"AUC {auc:.3f}; {results['options']['repeats']} "
         f"x {results['n_folds']} folds; {count} permutations; "
         f"{cells['n_permutations'] if cells else 0} for the cells"
     )

@@ -76,14 +76,19 @@ def given_model(
     return ModelChoice(estimator, networks, "The model is the one that was given.", {})
 
 
+def solvers_of(settings: dict[str, Any]) -> list[str]:
+    """Return the solvers that these settings name or imply."""
+    unnamed = DEFAULT["solver"] if set(settings) <= _NEUTRAL else "auto"
+    return one_or_several("solver", settings.get("solver", unnamed))
+
+
 def choose_model(
     settings: dict[str, Any], networks: Networks, cohort: Any, n_jobs: int | None, classify: bool
 ) -> ModelChoice:
     """Return the CV estimator of these settings, in which whatever they leave open is decided."""
     kind: Any = CommunityClassifierCV if classify else CommunityRegressorCV
     _check_settings(settings, kind)
-    unnamed = DEFAULT["solver"] if set(settings) <= _NEUTRAL else "auto"
-    solver, *rivals = solvers = one_or_several("solver", settings.get("solver", unnamed))
+    solver, *rivals = solvers = solvers_of(settings)
     if "balance" in settings and not any(map(has_balance, solvers)):
         raise InputError(
             "balance belongs to the consensus and the balanced search, but the other settings name "

@@ -180,11 +180,12 @@ def start_run(
     seed = draw_seed(random_state)
     question = replace(question, problem=problem_of(estimator, question.problem))
     run, scans = read_run(cohort, question)
-    if estimator is None:
-        choice = choose_model(settings or {}, scans, cohort, n_jobs, run.data.classify)
-    else:
-        first = run.data.covariates is not None or run.visits is not None
-        choice = given_model(estimator, scans, cohort, n_jobs, first)
+    with progress.stage("Preparing the edges" if verbose else None):
+        if estimator is None:
+            choice = choose_model(settings or {}, scans, cohort, n_jobs, run.data.classify)
+        else:
+            first = run.data.covariates is not None or run.visits is not None
+            choice = given_model(estimator, scans, cohort, n_jobs, first)
     run = replace(
         run,
         estimator=prepare_estimator(choice.estimator, run.data, seed),

@@ -13,7 +13,7 @@ from neuroscd.evaluation.matching import balance_folds, matched_scores
 from neuroscd.evaluation.metrics import FoldLayout
 from neuroscd.runtime.streams import Stream
 
-_DEFAULT_FOLDS = 10
+DEFAULT_FOLDS = 10
 # The luck of the splits shrinks with the root of the number of held-out predictions.
 _PREDICTIONS, _MOST_REPEATS = 400, 5
 
@@ -42,12 +42,10 @@ class Scheme:
         asked_repeats = None if repeats is None else check_count("repeats", repeats)
         if not leave_site_out:
             asked = None if folds is None else check_count("folds", folds, 2)
-            n_folds = count_folds(
-                asked, _DEFAULT_FOLDS, data.y, data.groups, data.classify, "folds"
-            )
+            n_folds = count_folds(asked, DEFAULT_FOLDS, data.y, data.groups, data.classify, "folds")
             n_groups = len(np.unique(data.groups))
             # To leave out one at a time is the same in every repeat.
-            needed = min(-(-_PREDICTIONS // n_groups), _MOST_REPEATS) if n_folds < n_groups else 1
+            needed = usual_repeats(n_groups) if n_folds < n_groups else 1
             return cls(n_folds, asked_repeats or needed, seed)
         if data.sites is None or len(set(data.sites)) < 2:
             raise InputError("Leaving sites out needs a column of two or more, in site= (--site).")
@@ -81,6 +79,11 @@ class Scheme:
         for numbers in assigned:
             check_folds(folds_of(numbers), *strata)
         return FoldLayout(data.y, assigned, data.groups, "folds" if self.n_folds else "sites")
+
+
+def usual_repeats(n_groups: int) -> int:
+    """Return how often so many people or groups are cross-validated by default."""
+    return min(-(-_PREDICTIONS // n_groups), _MOST_REPEATS)
 
 
 def splits_of(layout: FoldLayout) -> list[Fold]:

@@ -24,6 +24,7 @@ from neuroscd.evaluation.scheme import Scheme
 from neuroscd.evaluation.trade_off import TradeOff, trade_off
 from neuroscd.options.study import N_DEFAULT_PERMUTATIONS, PRESETS
 from neuroscd.runtime.parallel import single_thread
+from neuroscd.study.duration import plan_progress
 from neuroscd.study.noting import Notes
 
 
@@ -61,6 +62,11 @@ def start_study(
     )
     question = Question(**{field.name: options[field.name] for field in fields(Question)})
     settings = PRESETS.get(preset, {}) | options["settings"]
+    for name, least in {"folds": 2, "repeats": 1, "permutations": 0}.items():
+        if options[name] is not None:
+            check_count(name, options[name], least)
+    if verbose and isinstance(cohort, Cohort):
+        plan_progress(cohort, settings, options, n_jobs)
     run = start_run(
         cohort, question, settings=settings, random_state=seed, n_jobs=n_jobs, verbose=verbose
     )
