@@ -15,6 +15,8 @@ from neuroscd.solvers.losses import Multinomial, Response, Squared
 # By how much, as a share of the lasso, a slope may break the optimality conditions.
 TOLERANCE = 1e-3
 _MAX_STEPS = 50
+# The share of the excess that a Newton step is to leave.
+_PROGRESS = 0.02
 _MAX_CYCLES = 2000
 _SWEEPS = 5
 _CYCLES_BETWEEN_CHECKS = 4
@@ -40,7 +42,6 @@ def solve_lasso(
     unit = float(np.sqrt(np.vdot(edges, edges) / edges.size)) or 1.0
     design = np.ones((len(edges) + 1, edges.shape[1]), dtype=np.float32)
     np.divide(edges, unit, out=design[:-1])
-    squares = np.square(design)
     penalties = np.append(np.full(len(edges), lasso / unit), 0)
     coef = np.column_stack([2 * unit * coef, intercept])
     loss, tolerance = response.loss, TOLERANCE * lasso / unit
@@ -60,9 +61,9 @@ def solve_lasso(
             break
         root = loss.root(mean)
         hessian = (np.einsum("cdm,edm->cem", root, root) * response.weights).astype(np.float32)
-        # While the quadratic model is far off, it is not worth solving well.
-        aim = 0.5 * tolerance if isinstance(loss, Squared) else max(0.5 * tolerance, 0.05 * excess)
-        curvature = np.einsum("ccm->cm", hessian) @ squares.T + 1e-30
+        # A sweep's own measure of the excess is too low where edges are correlated.
+        aim = _PROGRESS * (tolerance if isinstance(loss, Squared) else excess)
+        curvature = _curvatures(design, hessian)
         model, found = _Quadratic(design, hessian, curvature, penalties), coef.copy()
         _descend(model, found, residual.astype(np.float32), aim)
         step = found - coef
@@ -78,6 +79,18 @@ def solve_lasso(
 
 
 # The kernels keep to plain loops: array expressions and np.linalg take numba long to compile.
+
+
+@kernel(fastmath=True)
+def _curvatures(design: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    curvatures = np.empty((len(hessian), len(design)))
+    for c in range(len(hessian)):
+        for j in range(len(design)):
+            total = np.float32(1e-30)  # so that a constant edge divides nothing by zero
+            for i in range(design.shape[1]):
+                total += hessian[c, c, i] * design[j, i] * design[j, i]
+            curvatures[c, j] = total
+    return curvatures
 
 
 @kernel(fastmath=True)

@@ -37,10 +37,10 @@ def fit_cpm(training: TrainingSet) -> LinearFit:
     r = _correlations(
         np.concatenate(predictors, axis=-1), training.sample.response.subset(held_out)
     )
-    return fit_at(training, THRESHOLDS[r.argmax()])
+    return _fit_at(training, THRESHOLDS[r.argmax()])
 
 
-def fit_at(training: TrainingSet, threshold: float) -> LinearFit:
+def _fit_at(training: TrainingSet, threshold: float) -> LinearFit:
     """Fit with one threshold. If it selects no edge, only the intercept is left."""
     split = training.outer
     masks = _select(split, training.moments[-1], np.array([threshold]))[0]

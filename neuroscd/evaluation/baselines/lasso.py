@@ -34,7 +34,7 @@ class _Fit:
         self.kept = np.sort(np.argpartition(self.slope, -n_edges)[-n_edges:])
         start = np.zeros((len(coef), n_edges))
         start[:, np.searchsorted(self.kept, kept)] = coef
-        train, test = self.split.adjust(edges.take(self.kept))
+        train, test = self.split.take(edges, self.kept)
         self.coef, self.intercept, residual = solve_lasso(
             train, self.split.response, lasso, start, self.intercept
         )
@@ -44,7 +44,8 @@ class _Fit:
     def misses_an_edge(self, lasso: float) -> bool:
         """Tell whether an edge that was left out breaks the optimality conditions."""
         steep = self.slope > lasso * (1 + TOLERANCE)
-        return np.count_nonzero(steep) > np.count_nonzero(steep[self.kept])
+        steep[self.kept] = False
+        return bool(steep.any())
 
 
 def fit_lasso(training: TrainingSet) -> LinearFit:

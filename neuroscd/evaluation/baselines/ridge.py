@@ -16,7 +16,10 @@ def fit_ridge(training: TrainingSet, gram: np.ndarray | None) -> LinearFit:
     edges, ridges, predictors = training.edges, RIDGES * training.problem.ridge_unit, []
     for split in training.inner:
         loadings, intercepts = _path(edges, gram, split, ridges)
-        sums = edges.project(edges.combine(loadings)) if gram is None else _times(loadings, gram)
+        if gram is None:
+            sums = edges.project(edges.combine(loadings))
+        else:
+            sums = loadings.astype(gram.dtype) @ gram
         held_out = 2 * split.adjust(sums)[1].reshape(*intercepts.shape, -1)
         predictors.append(held_out + intercepts[..., None])
     best = training.scores(predictors).argmax()
@@ -29,20 +32,13 @@ def _path(
     edges: Edges, gram: np.ndarray | None, split: Split, ridges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the (ridges x classes, all subjects) loadings, and (ridges, classes) intercepts."""
-    inputs = _residual_edges(edges, split) if gram is None else _residual_gram(gram, split)
+    inputs: Edges | np.ndarray
+    if gram is None:
+        inputs = PackedEdges(split.take(edges, np.arange(edges.n_edges))[0], edges.n_nodes)
+    else:
+        inputs = _residual_gram(gram, split)
     loadings, intercepts = zip(*ridge_path(inputs, split.response, ridges), strict=True)
     return split.loadings(np.vstack(loadings)), np.array(intercepts)
-
-
-def _times(loadings: np.ndarray, gram: np.ndarray) -> np.ndarray:
-    return loadings.astype(gram.dtype) @ gram
-
-
-def _residual_edges(edges: Edges, split: Split) -> PackedEdges:
-    values = np.empty((edges.n_edges, len(split.train)), dtype=np.float32)
-    for part, block in edges.blocks():
-        values[part] = split.adjust(block)[0]
-    return PackedEdges(values, edges.n_nodes)
 
 
 def _residual_gram(gram: np.ndarray, split: Split) -> np.ndarray:

@@ -19,6 +19,7 @@ from neuroscd.solvers.losses import Response
 
 # Of an edge's mean square. A smaller variance is what rounding leaves of a constant.
 _ROUNDING = 1e-11
+_EDGES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,18 @@ class Split:
 
     def adjust(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the training and the test residuals of (features, all subjects) values."""
-        train, test = values[:, self.train], values[:, self.test]
+        train, test = values.take(self.train, axis=1), values.take(self.test, axis=1)
         slopes = train @ self.to_slopes
         return train - slopes @ self.basis[self.train].T, test - slopes @ self.basis[self.test].T
+
+    def take(self, edges: Edges, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the training and the test residuals of some edges, in float32."""
+        train = np.empty((len(chosen), len(self.train)), dtype=np.float32)
+        test = np.empty((len(chosen), len(self.test)), dtype=np.float32)
+        for start in range(0, len(chosen), _EDGES_AT_ONCE):
+            part = slice(start, start + _EDGES_AT_ONCE)
+            train[part], test[part] = self.adjust(edges.take(chosen[part]))
+        return train, test
 
     def loadings(self, of_residuals: np.ndarray) -> np.ndarray:
         """Turn (rows, training subjects) loadings of residuals into those of all raw values."""
