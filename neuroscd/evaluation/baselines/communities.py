@@ -15,6 +15,7 @@ from neuroscd.evaluation.baselines.splits import Split
 from neuroscd.evaluation.baselines.training import LinearFit, TrainingSet
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.runtime.streams import Stream
+from neuroscd.solvers.cell_sums import cell_sums_of_many
 from neuroscd.solvers.elastic_net import MAX_STEPS, ElasticNet
 from neuroscd.solvers.fixed import CellModel, Penalty
 from neuroscd.solvers.interface import Search
@@ -29,8 +30,8 @@ _SHARED = ("n_communities", "lasso", "ridge", "n_lassos", "cv", "scoring", "min_
 _TOLERANCE = 1e-4
 _SUBJECTS_AT_ONCE = 32
 
-# From a split's place in `TrainingSet.moments` and a search, labels and all subjects' cell sums.
-Partitioner = Callable[[int, Search], tuple[np.ndarray, np.ndarray]]
+# From a search, the labels and all subjects' cell sums of each inner split and the outer one.
+Partitioner = Callable[[Search], list[tuple[np.ndarray, np.ndarray]]]
 
 
 def unsupervised_twin(estimator: Any, data: AnalysisData) -> Any:
@@ -51,21 +52,25 @@ def unsupervised_twin(estimator: Any, data: AnalysisData) -> Any:
 
 def fit_atlas(training: TrainingSet, twin: Any, labels: np.ndarray, sums: np.ndarray) -> LinearFit:
     """Fit the systems of the atlas, from all subjects' cell sums."""
-    return _fit_cells(training, clone(twin).set_params(partition=labels), lambda *_: (labels, sums))
+    same = [(labels, sums)] * len(training.moments)
+    return _fit_cells(training, clone(twin).set_params(partition=labels), lambda _: same)
 
 
 def fit_unsupervised(training: TrainingSet, twin: Any, squares: np.ndarray, seed: int) -> LinearFit:
     """Cluster the nodes anew in every split, from its row of `squared_adjacencies`, and fit."""
     networks = training.data.networks
-
-    def partition(place: int, search: Search) -> tuple[np.ndarray, np.ndarray]:
+    if networks.level is None:
         # Fitted values and residuals are orthogonal, so the covariates' squares come off whole.
-        squared = squares[place]
-        if networks.level is None:
-            squared = squared - _square(training.moments[place].slopes[1:], networks.n_nodes).sum(0)
-        clustering = search.n_communities, search.min_size, Stream.SPECTRAL_START.generator(seed)
-        labels = cluster_squared(to_matrices(squared, networks.n_nodes), *clustering)
-        return labels, training.edges.cell_sums(labels)
+        slopes = (moments.slopes[1:] for moments in training.moments)
+        squares = squares - [_square(own, networks.n_nodes).sum(axis=0) for own in slopes]
+
+    def partition(search: Search) -> list[tuple[np.ndarray, np.ndarray]]:
+        sizes = search.n_communities, search.min_size
+        labels = [
+            cluster_squared(matrix, *sizes, Stream.SPECTRAL_START.generator(seed))
+            for matrix in to_matrices(squares, networks.n_nodes)
+        ]
+        return list(zip(labels, cell_sums_of_many(networks, np.array(labels)), strict=True))
 
     return _fit_cells(training, twin, partition)
 
@@ -98,15 +103,16 @@ def _fit_cells(training: TrainingSet, twin: Any, partition: Partitioner) -> Line
     searches = [make_search(family[0], training.edges.n_nodes) for family in families]
     check_size(searches[-1], len(training.outer.response.target))
     penalties = [Penalty(params["lasso"], params["ridge"]) for params in families[0]]
-    predictors = []
-    for place, split in enumerate(training.inner):
-        paths = [_held_out(split, *partition(place, search), penalties) for search in searches]
-        predictors.append(np.concatenate(paths))
+    found = [partition(search) for search in searches]
+    predictors = [
+        np.concatenate([_held_out(split, *own[place], penalties) for own in found])
+        for place, split in enumerate(training.inner)
+    ]
     judge = clone(twin)
     judge.classes_ = np.arange(training.data.n_classes)
     scores = score_folds(judge, twin.scoring, training.sample, training.inner_folds, predictors)
     family, member = divmod(best_candidate(scores, len(families)), len(penalties))
-    labels, sums = partition(len(training.inner), searches[family])
+    labels, sums = found[family][-1]
     model = CellModel(training.outer.adjust(sums)[0], labels, training.outer.response)
     fit = model.fit(penalties[member])
     coef = fit.coef[:, cell_of_edges(labels)]
