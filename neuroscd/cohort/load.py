@@ -72,6 +72,8 @@ def load_cohort(
     ----------------
     id_column : str
         The table's column of IDs, if it has no usual name.
+    session_column : str
+        The table's column that holds the scans' sessions, if several could.
     select : str, list of str or dict
         Conditions that rows must meet: `"site=NYU,UCLA"`, `"age>=18"`, `{"sex": "F"}`.
     missing_values : list
@@ -108,6 +110,8 @@ def load_cohort(
         Whose order vectors of edges follow.
     edge_diagonal : bool
         Whether those vectors include the diagonal.
+    match_nodes : {"name", "value", "position"}
+        What tells which node of the atlas a column is, where the labels allow two readings.
     radius : float
         Of the spheres, in mm; 5 by default.
     confounds : path or list of paths

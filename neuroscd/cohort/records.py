@@ -52,6 +52,9 @@ class Recipe:
     censored: list[str] = field(default_factory=list)
     # Whether the matrices came as Fisher z, of which some could pass for correlations.
     z_like_r: bool = False
+    # "coordinates", "name", "value" or "position"; and whether labels 1, 2, 3 proved to be values.
+    nodes_matched_by: str | None = None
+    labels_are_values: bool = False
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Recipe":

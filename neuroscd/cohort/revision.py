@@ -11,7 +11,8 @@ from neuroscd.cohort.arrays.fisher import fisher_transform
 from neuroscd.cohort.arrays.matrices import inspect_matrix
 from neuroscd.cohort.arrays.scales import InspectedMatrix, evidence_of_z
 from neuroscd.cohort.atlas import Atlas
-from neuroscd.cohort.atlas.matching import choose_atlas, locate, nodes_of_atlas, positions_to_drop
+from neuroscd.cohort.atlas.choosing import choose_atlas, nodes_of_atlas, positions_to_drop
+from neuroscd.cohort.atlas.matching import locate
 from neuroscd.cohort.checks import with_table
 from neuroscd.cohort.cohort import Cohort
 from neuroscd.cohort.dead_regions import with_needed_nodes
@@ -30,7 +31,15 @@ from neuroscd.files.messages import listing, option
 from neuroscd.options import loading
 from neuroscd.options.loading import Options
 
-_APPLICABLE = {*loading.TABLE, "select", "encoding", "decimal", "atlas_labels", "drop_nodes"}
+_APPLICABLE = {
+    *loading.TABLE,
+    "select",
+    "encoding",
+    "decimal",
+    "atlas_labels",
+    "drop_nodes",
+    "match_nodes",
+}
 # The centres of one parcel, as different tools find them, are closer than this.
 _OTHER_PLACE_MM = 6
 _SAME_NUMBERS = [name for name in loading.TREATMENT if name not in ("dead", "max_dead_share")]
@@ -59,7 +68,7 @@ def revise(cohort: Cohort, request: Request, journal: Journal) -> Cohort:
     if trained is None:
         atlas, columns, recipe = _choose_nodes(cohort.atlas, own, request, journal)
     else:
-        atlas, columns = _training_nodes(cohort.atlas, own, trained)
+        atlas, columns = _training_nodes(cohort.atlas, own, trained, options.match_nodes)
         compare_entities(own.entities, trained.entities, (), journal)
         if trained.treatment.dead != "keep":
             dead = np.array([~cohort.connectomes[row].any(axis=1)[columns] for row in rows])
@@ -183,7 +192,7 @@ def _choose_nodes(
                 "which some were left out. Give the whole atlas."
             )
         nodes = nodes_of_atlas(old, recipe.node_labels)
-        index = locate(nodes, *choose_atlas(nodes, request.atlas, journal))[0]
+        index = choose_atlas(nodes, request.atlas, request.options.match_nodes, journal)[1].places
         # The recipe keeps every node of the files, so that new files of that size still fit.
         place = np.full(len(old), -1)
         place[index[index >= 0]] = np.flatnonzero(index >= 0)
@@ -234,11 +243,13 @@ def _redescribed(old: Atlas, new: Atlas, place: np.ndarray, from_images: bool) -
     )
 
 
-def _training_nodes(atlas: Atlas, made: Recipe, recipe: Recipe) -> tuple[Atlas, list[int]]:
+def _training_nodes(
+    atlas: Atlas, made: Recipe, recipe: Recipe, stated: str | None
+) -> tuple[Atlas, list[int]]:
     trained, own = recipe.atlas, made.atlas
     nodes = nodes_of_atlas(own, made.node_labels)
     try:
-        index, evidence = locate(nodes, trained, recipe.node_labels)
+        index, evidence = locate(nodes, trained, recipe.node_labels, stated)
         _check_same_places(own, trained, index, evidence)
     except InputError as error:
         raise InputError(f"The cohort does not fit the training data: {error}") from None
@@ -266,7 +277,7 @@ def _training_nodes(atlas: Atlas, made: Recipe, recipe: Recipe) -> tuple[Atlas, 
 
 def _check_same_places(own: Atlas, trained: Atlas, index: np.ndarray, evidence: str) -> None:
     """Any two atlases of one size have the same numbers, which then prove nothing."""
-    if evidence not in ("numbers", "position") or own.coords is None or trained.coords is None:
+    if evidence not in ("value", "position") or own.coords is None or trained.coords is None:
         return
     found = index >= 0
     apart = np.median(np.linalg.norm(own.coords[index[found]] - trained.coords[found], axis=1))

@@ -65,7 +65,15 @@ def read_netcc(grid: Grid, path: Path, variable: str | None, decimal: str | None
     # Without a label table, the names are the numbers again, padded with zeros.
     names = labels[-1] if all(map(str.isdecimal, labels[0])) else labels[0]
     note = f"AFNI's matrix {title} was read."
-    return Contents(values, labels[-1], labels[-1], names, is_fisher_z=title == "FZ", notes=[note])
+    return Contents(
+        values,
+        labels[-1],
+        labels[-1],
+        names,
+        labels_are_values=True,
+        is_fisher_z=title == "FZ",
+        notes=[note],
+    )
 
 
 def read_netts(grid: Grid, path: Path, decimal: str | None) -> Contents:
@@ -79,7 +87,9 @@ def read_netts(grid: Grid, path: Path, decimal: str | None) -> Contents:
     numbered = numbered and not all(cell.isdecimal() for row in rows for cell in row[1:3])
     start = int(bool(named or numbered))
     values = _numbers(list(zip(lines, (row[start:] for row in rows), strict=True)), decimal, path)
-    return Contents(values, row_labels=first if start else None, time_axis=1)
+    return Contents(
+        values, row_labels=first if start else None, labels_are_values=True, time_axis=1
+    )
 
 
 def is_roi_stats(grid: Grid) -> bool:
@@ -135,6 +145,7 @@ def read_roi_stats(grid: Grid, path: Path, variable: str | None, decimal: str | 
     return Contents(
         _numbers(volumes, decimal, path),
         column_labels=[region for _, region in statistics[chosen]],
+        labels_are_values=True,
         time_axis=0,
         notes=[f"The {chosen} columns of 3dROIstats were read."],
     )

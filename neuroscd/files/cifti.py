@@ -1,9 +1,10 @@
-"""Parcellated CIFTI files: .ptseries.nii and .pconn.nii."""
+"""Parcellated CIFTI files: .ptseries.nii and .pconn.nii, and the labels of .dlabel.nii."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
@@ -36,3 +37,22 @@ def read_cifti(path: Path) -> Contents:
         if axes[series[0]].unit == "SECOND" and axes[series[0]].step > 0:
             contents.t_r = float(axes[series[0]].step)
     return contents
+
+
+def read_cifti_labels(path: Path) -> pd.DataFrame:
+    """Return the key and name of each parcel that a .dlabel.nii file gives a vertex or voxel."""
+    import nibabel
+    from nibabel.cifti2 import LabelAxis
+
+    with reading(path, "a CIFTI file"):
+        image: Any = nibabel.load(path, mmap=False)
+        axis = image.header.get_axis(0)
+        if not isinstance(axis, LabelAxis) or len(axis) != 1:
+            raise InputError(
+                f"{path} is CIFTI, but not one map of labels. Give a .dlabel.nii with one map "
+                "(wb_command -cifti-merge takes one out), or the table of its parcels."
+            )
+        check_array(image.shape, 8, path)
+        keys = [int(key) for key in np.unique(np.asarray(image.dataobj)) if key > 0]
+        names = [axis.label[0].get(key, [""])[0] for key in keys]
+    return pd.DataFrame({"index": [*map(str, keys)], "name": names})

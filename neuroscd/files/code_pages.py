@@ -53,7 +53,7 @@ def decode(content: bytes, encoding: str | None, path: Path) -> tuple[str, list[
                 f"or give {option('encoding')}."
             ) from error
     if b"\x00" in content.rstrip(b"\x00\x1a"):
-        raise InputError(f"{path} is binary, not text. Check the file and its ending.")
+        raise InputError(f"{path} is binary, not text. Save it as CSV.")
     return _decode_legacy(content, path)
 
 

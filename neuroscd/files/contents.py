@@ -17,6 +17,8 @@ class Contents:
     # Labels and positions that belong to the nodes, whichever axis those are on.
     node_labels: list[str] | None = None
     coords: np.ndarray | None = None
+    # The format says that the labels are the values of a label image.
+    labels_are_values: bool = False
     # The name of each array in a list.
     item_names: list[str] | None = None
     # Every column or one-dimensional variable beside the data; any of them may hold the IDs.

@@ -5,15 +5,15 @@ import gzip
 import io
 import re
 import unicodedata
-import zipfile
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from neuroscd.errors import InputError
 from neuroscd.files.code_pages import decode, readable
-from neuroscd.files.limits import MAX_TEXT_BYTES
+from neuroscd.files.limits import check_text
 from neuroscd.files.messages import listing, option, reading
+from neuroscd.files.workbooks import is_workbook, sheets_of
 
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060\u00ad\x1a]")
 _DELIMITERS = ("\t", ";", ",", "|")
@@ -38,29 +38,58 @@ def tidy_text(text: str) -> str:
 
 
 def read_grid(path: Path, encoding: str | None = None, sheet: str | None = None) -> Grid:
-    """Read a text table, gzipped or not, or a sheet of an .xlsx workbook."""
-    with reading(path, "a text table or an .xlsx workbook"):
-        content = read_bytes(path)
-        if content.startswith(b"PK\x03\x04"):
-            return _read_workbook(path, content, sheet)
-        if sheet is not None:
-            raise InputError(f"{path} is not a workbook. Leave out {option('sheet')}.")
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{path} is an old .xls workbook, or has a password. Save it as CSV.")
-        text, notes = decode(content, encoding, path)
-        text = text.rstrip("\x00\x1a")
-        if "\x00" in text:
-            raise InputError(f"{path} is binary, not text. Check the file and its ending.")
-        cells = _split(_INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n"), path)
-    if not cells.rows:
+    """Read a text table, gzipped or not, or a sheet of a workbook: by default its first table."""
+    with reading(path, "a text table or a workbook"):
+        if not is_workbook(content := read_bytes(path)):
+            if sheet is not None:
+                raise InputError(f"{path} is not a workbook. Leave out {option('sheet')}.")
+            text, notes = read_text(content, encoding, path)
+            if not (cells := split_text(text, path)).rows:
+                raise InputError(f"{path} is empty. Copy or write it again.")
+            cells.notes = notes
+            return cells
+    found = read_sheets(path)
+    if sheet is not None and sheet not in found:
+        raise InputError(f"{path} has no sheet {sheet!r}. Choose from: {listing(found)}.")
+    tables = [name for name, cells in found.items() if min(len(cells.rows), len(cells.rows[0])) > 1]
+    name = sheet or (tables or list(found))[0]
+    if len(tables) > 1 and sheet is None:
+        found[name].notes.append(
+            f"{path.name} has the sheets {listing(found)}; {name!r} was read. "
+            f"{option('sheet')} chooses another."
+        )
+    return found[name]
+
+
+def read_sheets(path: Path) -> dict[str, Grid]:
+    """Return the sheets of a workbook that are not empty."""
+    found = {}
+    with reading(path, "a workbook"):
+        for name, rows in sheets_of(read_bytes(path), path):
+            texts = [
+                ["" if value is None else tidy_text(str(value)) for value in row] for row in rows
+            ]
+            if lines := [line for line, row in enumerate(texts, start=1) if any(row)]:
+                width = max(len(texts[line - 1]) for line in lines)
+                found[name] = Grid(
+                    [(texts[line - 1] + [""] * width)[:width] for line in lines], lines
+                )
+    if not found:
         raise InputError(f"{path} is empty. Copy or write it again.")
-    cells.notes = notes
-    return cells
+    return found
+
+
+def read_text(content: bytes, encoding: str | None, path: Path) -> tuple[str, list[str]]:
+    """Return a file's text with plain ends of lines, and notes on how it was decoded."""
+    text, notes = decode(content, encoding, path)
+    if "\x00" in (text := text.rstrip("\x00\x1a")):
+        raise InputError(f"{path} is binary, not text. Save it as CSV.")
+    return _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n"), notes
 
 
 def read_bytes(path: Path) -> bytes:
     """Return the bytes of a text file, unpacked if it is gzipped, within the limit on text."""
-    _check_size(path.stat().st_size, path)
+    check_text(path.stat().st_size, path)
     content = path.read_bytes()
     if not content.startswith(b"\x1f\x8b"):
         return content
@@ -68,19 +97,12 @@ def read_bytes(path: Path) -> bytes:
     with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
         while piece := stream.read(2**22):
             size += len(piece)
-            _check_size(size, path)
+            check_text(size, path)
     return gzip.decompress(content)
 
 
-def _check_size(size: int, path: Path) -> None:
-    if size > MAX_TEXT_BYTES:
-        raise InputError(
-            f"{path} holds more than {MAX_TEXT_BYTES // 2**20:,} MiB of text, which is the limit. "
-            "Save large arrays as .npy."
-        )
-
-
-def _split(text: str, path: Path) -> Grid:
+def split_text(text: str, path: Path) -> Grid:
+    """Split text into cells by the delimiter that it shows."""
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"? *', lines[0]):
         lines[0], delimiter = "", declared[1]
@@ -131,42 +153,3 @@ def _find_delimiter(lines: list[str]) -> str:
     if 2 * score(best)[0] < len(sample) or (best == "," and decimal_commas):
         return " "
     return best
-
-
-def _read_workbook(path: Path, content: bytes, sheet: str | None) -> Grid:
-    import openpyxl
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), path)
-        if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
-            raise InputError(
-                f"{path} is a zip archive, but no .xlsx workbook. Unpack it, or save it as CSV."
-            )
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    names = [page.title for page in book.worksheets]
-    if sheet is not None and sheet not in names:
-        raise InputError(f"{path} has no sheet {sheet!r}. Choose from: {listing(names)}.")
-    found = {}
-    for name in names if sheet is None else [sheet]:
-        # Some writers state a wrong size, at which openpyxl would stop reading.
-        book[name].reset_dimensions()
-        cells = Grid([], [])
-        for line, values in enumerate(book[name].iter_rows(values_only=True), start=1):
-            row = ["" if value is None else tidy_text(str(value)) for value in values]
-            if any(row):
-                cells.rows.append(row)
-                cells.lines.append(line)
-        if cells.rows:
-            width = max(map(len, cells.rows))
-            cells.rows = [row + [""] * (width - len(row)) for row in cells.rows]
-            found[name] = cells
-    if not found:
-        raise InputError(f"{path} is empty. Copy or write it again.")
-    tables = [name for name, cells in found.items() if min(len(cells.rows), len(cells.rows[0])) > 1]
-    name = (tables or list(found))[0]
-    if len(tables) > 1:
-        found[name].notes.append(
-            f"{path.name} has the sheets {listing(found)}; {name!r} was read. "
-            f"{option('sheet')} chooses another."
-        )
-    return found[name]

@@ -41,7 +41,8 @@ def written_by_neuroscd(files: Sequence[Path]) -> set[Path]:
     for path in files:
         if _STUDY_FILES.fullmatch(path.name):
             archives = (path.with_name(name) for name in ("study.npz", "model.npz"))
-            if path.with_name("checkpoints").is_dir() or any(map(is_archive, archives)):
+            folders = (path.with_name(name) for name in ("checkpoints", ".neuroscd"))
+            if any(map(Path.is_dir, folders)) or any(map(is_archive, archives)):
                 ours.add(path)
         if path.suffix in (".tsv", ".csv", ".txt") and os.access(path, os.R_OK) and path.is_file():
             with path.open("rb") as stream:

@@ -14,7 +14,7 @@ from neuroscd.files.tables import column_key
 
 _COUNTERS = {
     *("time", "t", "tr", "volume", "vol", "frame", "index", "timepoint", "seconds", "sec"),
-    "unnamed0",
+    *("unnamed0", "run", "session", "times", "timesec", "onset", "scan"),
 }
 _PEOPLE = re.compile(r"(src)?(participant|subject|subj|sub|patient|person)s?(ids?|labels?)?|e?ids?")
 
@@ -49,8 +49,12 @@ class Frame:
 
     def is_row_names(self, index: int) -> bool:
         """Tell whether a column is only the row names that a library wrote out."""
-        heading = self.headings[index]
-        return not heading or bool(re.fullmatch(r"Unnamed: \d+|\.\.\.\d+", heading))
+        return names_rows(self.headings[index])
+
+
+def names_rows(heading: str) -> bool:
+    """Tell whether a heading is what pandas or R makes up for the rows' names."""
+    return bool(re.fullmatch(r"|Unnamed: [\d.]+|\.\.\.\d+", heading))
 
 
 def names_a_counter(heading: str) -> bool:

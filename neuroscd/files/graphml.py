@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from xml.parsers import expat
 
 import numpy as np
+import pandas as pd
 
 from neuroscd.errors import InputError
 from neuroscd.files.code_pages import decode
@@ -21,8 +22,8 @@ from neuroscd.runtime.catching import caught_warnings
 _NAME_KEYS = ("name", "label", "dn_name")
 
 
-def read_graphml(path: Path, variable: str | None) -> Contents:
-    """Read a graph's matrix. `variable` names the edges' attribute that is their weight."""
+def _graph(path: Path) -> tuple[Any, list[str]]:
+    """Return the graph, and its nodes in the order of their numbers if they have any."""
     import networkx
 
     with reading(path, "a GraphML file"):
@@ -36,6 +37,21 @@ def read_graphml(path: Path, variable: str | None) -> Contents:
                 f"{path} is XML, but not a graph that can be read ({error}). Save it as GraphML "
                 "without hyperedges, or as an edge list."
             ) from error
+    nodes = list(graph)
+    return graph, all_nodes([nodes]) if all(map(str.isdecimal, nodes)) else nodes
+
+
+def read_graphml_nodes(path: Path) -> pd.DataFrame:
+    """Return a graph's nodes, with their attributes as text."""
+    graph, nodes = _graph(path)
+    table = pd.DataFrame([graph.nodes[node] for node in nodes], dtype=object).fillna("").map(str)
+    numbered = {"node": nodes} if all(map(str.isdecimal, nodes)) else {}
+    return table.assign(**numbered, name=_names(graph, nodes))
+
+
+def read_graphml(path: Path, variable: str | None) -> Contents:
+    """Read a graph's matrix. `variable` names the edges' attribute that is their weight."""
+    graph, nodes = _graph(path)
     edges = list(graph.edges(data=True))
     attributes = [graph.graph["edge_default"] | own for *_, own in edges]
     keys = dict.fromkeys(key for own in attributes for key in own if key != "id")
@@ -49,8 +65,6 @@ def read_graphml(path: Path, variable: str | None) -> Contents:
     if None in weights:
         a, b, _ = edges[weights.index(None)]
         raise InputError(f"{path}: the edge {a} with {b} has no number for {chosen!r}. Give one.")
-    nodes = list(graph)
-    nodes = all_nodes([nodes]) if all(map(str.isdecimal, nodes)) else nodes
     ends = [(a, b) for a, b, _ in edges]
     matrix = adjacency(nodes, ends, np.array(weights, dtype=float), path, graph.is_directed())
     what = "ones" if chosen is None else f"weights from {chosen!r}"

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +11,15 @@ from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import listing, option
 
 
+def natural_order(label: str) -> tuple[list[Any], str]:
+    """Return a key by which 2 comes before 10."""
+    parts = re.split(r"(\d{1,18})", label)
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)], label
+
+
 def all_nodes(label_lists: Iterable[Iterable[str]]) -> list[str]:
-    """Return every node of several graphs, sorted so that 2 comes before 10."""
-
-    def key(label: str) -> tuple[list[object], str]:
-        parts = re.split(r"(\d{1,18})", label)
-        return [int(part) if k % 2 else part for k, part in enumerate(parts)], label
-
-    return sorted({label for labels in label_lists for label in labels}, key=key)
-
-
-def with_nodes(matrix: np.ndarray, own: Sequence[str], labels: Sequence[str]) -> np.ndarray:
-    """Return a graph over these nodes, which include its own; the others have no edges."""
-    place = {label: index for index, label in enumerate(labels)}
-    index = [place[label] for label in own]
-    values = np.zeros((len(labels), len(labels)))
-    values[np.ix_(index, index)] = matrix
-    return values
+    """Return every node of several graphs, in their natural order."""
+    return sorted({label for labels in label_lists for label in labels}, key=natural_order)
 
 
 def choose_weight(choices: Sequence[str], wanted: str | None, name: object) -> str | None:

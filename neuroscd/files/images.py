@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,16 @@ def open_image(path: Path) -> Any:
     if image.get_data_dtype().kind not in "iuf":
         raise InputError(f"{path} holds {image.get_data_dtype()} values. Give real numbers.")
     return image
+
+
+def is_one_volume(path: Path) -> bool:
+    """Tell whether an image can be read, and is 3-D."""
+    import nibabel
+
+    with suppress(InputError), reading(path, "a NIfTI image"):
+        image: Any = nibabel.load(path)
+        return math.prod(image.shape[3:]) == 1
+    return False
 
 
 def header_t_r(image: Any) -> float | None:

@@ -32,6 +32,15 @@ def check_subjects(count: int, name: object) -> None:
         )
 
 
+def check_text(size: int, name: object) -> None:
+    """Refuse more bytes of text than any table has."""
+    if size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{name} holds more than {MAX_TEXT_BYTES // 2**20:,} MiB of text, which is the limit. "
+            "Save large arrays as .npy."
+        )
+
+
 def check_array(shape: Sequence[int], itemsize: int, name: object) -> None:
     """Refuse an array that is over the limit, or larger than this computer's memory."""
     size = math.prod(int(length) for length in shape) * itemsize

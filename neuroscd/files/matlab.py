@@ -4,6 +4,7 @@ SciPy and h5py read the plain variables, in files of any writer. mat-io decodes 
 they cannot: strings, tables, categoricals and dates. Without it these are named as unreadable.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from importlib.util import find_spec
@@ -20,13 +21,16 @@ from neuroscd.files.messages import reading
 from neuroscd.files.variables import Unreadable, choose_variable, flatten, over_limit, table_of
 from neuroscd.runtime.catching import caught_warnings
 
+_CONN_SERIES = re.compile(r"ROI_Subject\d+_(Condition|Session)\d+")
+_NO_REGION = re.compile(r"Gr[ae]y Matter|White Matter|CSF|realignment|scrubbing|Effect of |QC_")
+
 
 class _Undecoded(Unreadable):
     """An object, for mat-io to try."""
 
 
-def read_mat(path: Path, variable: str | None) -> Contents:
-    """Read the data in a .mat file, with the axes that MATLAB shows."""
+def mat_variables(path: Path) -> dict[str, Any]:
+    """Return the variables of a .mat file, with the axes that MATLAB shows."""
     import h5py
 
     with reading(path, "a MATLAB .mat file"):
@@ -37,10 +41,17 @@ def read_mat(path: Path, variable: str | None) -> Contents:
         else:
             content = _from_classic(path)
         content |= _decode_objects(path, [name for name in content if _has_object(content[name])])
-    variables = flatten(content, path)
+    return flatten(content, path)
+
+
+def read_mat(path: Path, variable: str | None) -> Contents:
+    """Read the data in a .mat file."""
+    variables = mat_variables(path)
     is_conn = all(isinstance(variables.get(key), np.ndarray) for key in ("Z", "names", "names2"))
     if variable in (None, "Z") and is_conn:
         contents = _from_conn(variables, path)
+    elif variable in (None, "data") and _CONN_SERIES.match(path.name) and "names" in variables:
+        contents = _from_conn_series(variables, path)
     else:
         contents = choose_variable(variables, variable, path)
     contents.subjects_last = True
@@ -236,3 +247,24 @@ def _from_conn(variables: dict[str, Any], path: Path) -> Contents:
             contents.coords = np.array(centres, dtype=float)
     contents.notes.append("CONN's Z was read, for the regions that are both sources and targets.")
     return contents
+
+
+def _from_conn_series(variables: dict[str, Any], path: Path) -> Contents:
+    """`data` has a cell for each region, tissue and covariate. Condition 0 is every volume."""
+    names, data = [str(name) for name in variables["names"].flat], variables.get("data")
+    if "_Condition000" not in path.name or not isinstance(data, list) or len(data) != len(names):
+        raise InputError(
+            f"{path} is not CONN's denoised series of all volumes. Give its ROI_Subject*_"
+            "Condition000.mat files, or the resultsROI files of a first-level analysis."
+        )
+    regions = [
+        k for k, name in enumerate(names) if data[k].ndim == 1 and not _NO_REGION.match(name)
+    ]
+    if not regions:
+        raise InputError(f"{path} holds no region's series. Give CONN's resultsROI files.")
+    return Contents(
+        np.column_stack([data[k] for k in regions]),
+        column_labels=[names[k] for k in regions],
+        time_axis=0,
+        notes=["CONN's denoised series were read, without its tissues and covariates."],
+    )

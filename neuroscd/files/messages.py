@@ -21,7 +21,7 @@ _SIGNATURES = {
     (b"\x93NUMPY",): (".npy", "a NumPy array. Give it the ending .npy"),
     (b"MATLAB ",): (".mat", "a MATLAB file. Give it the ending .mat"),
     (b"\x89HDF",): (".mat", "an HDF5 file. Give it the ending .mat"),
-    (b"PK\x03\x04",): (".npz .xlsx", "a zip archive. Unpack it, or give it the ending .npz"),
+    (b"PK\x03\x04",): (".npz .xlsx .ods", "a zip archive. Unpack it, or give it the ending .npz"),
     (b"\x28\xb5\x2f\xfd",): ("", "compressed with zstd. Save it with gzip, or uncompressed"),
 }
 

@@ -10,12 +10,13 @@ from typing import Any
 from neuroscd.files.messages import option, reading
 
 _TEXT = (".tsv", ".csv", ".txt", ".1d", ".dat", ".netts", ".tab")
+WORKBOOKS = (".xlsx", ".xls", ".ods")
 _PARCELS = (".ptseries.nii", ".pconn.nii")
 _DENSE = (".dtseries.nii", ".dconn.nii", ".dscalar.nii", ".pscalar.nii", ".dlabel.nii")
 ENDINGS = {
     **dict.fromkeys(_PARCELS + _DENSE, "cifti"),
     **dict.fromkeys((".nii.gz", ".nii"), "image"),
-    **dict.fromkeys((*(f"{ending}.gz" for ending in _TEXT), *_TEXT, ".xlsx"), "text"),
+    **dict.fromkeys((*(f"{ending}.gz" for ending in _TEXT), *_TEXT, *WORKBOOKS), "text"),
     **dict.fromkeys((".rda", ".rdata", ".rds"), "r"),
     ".npy": "npy",
     ".npz": "npz",
@@ -56,11 +57,6 @@ def stem_of(path: Path) -> str:
 def is_image(path: Path) -> bool:
     """Tell whether a file is a volume image, by its ending."""
     return ENDINGS.get(split_ending(path.name)[1]) == "image"
-
-
-def is_r_file(path: Path) -> bool:
-    """Tell whether a file is one of R's, by its ending."""
-    return ENDINGS.get(split_ending(path.name)[1]) == "r"
 
 
 def is_dense(path: Path) -> bool:

@@ -16,7 +16,6 @@ import pandas as pd
 from neuroscd.errors import InputError
 from neuroscd.files.code_pages import decode
 from neuroscd.files.contents import Contents
-from neuroscd.files.delimited import tidy_text
 from neuroscd.files.frames import Frame, plain_vector
 from neuroscd.files.limits import check_array
 from neuroscd.files.messages import count, reading
@@ -36,7 +35,7 @@ def read_r(path: Path, variable: str | None, encoding: str | None = None) -> Con
 
 
 def read_r_table(path: Path, encoding: str | None = None) -> tuple[pd.DataFrame, list[str]]:
-    """Return an R file's only data frame as text, as `read_table` does, and notes."""
+    """Return an R file's only data frame, and notes."""
     objects, notes = _read_objects(path, encoding)
     frames = [value for value in objects.values() if isinstance(value, Frame)]
     if len(frames) != 1:
@@ -45,11 +44,7 @@ def read_r_table(path: Path, encoding: str | None = None) -> tuple[pd.DataFrame,
         )
     table = pd.DataFrame({name: frames[0].column(k) for k, name in enumerate(frames[0].headings)})
     table.index += 1
-    return table.map(_cell).astype(object), notes
-
-
-def _cell(value: Any) -> str:
-    return "" if pd.isna(value) else tidy_text(value) if isinstance(value, str) else f"{value:.15g}"
+    return table, notes
 
 
 def _read_objects(path: Path, encoding: str | None) -> tuple[dict[str, Any], list[str]]:

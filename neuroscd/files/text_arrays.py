@@ -10,7 +10,7 @@ import numpy as np
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents, is_symmetric
 from neuroscd.files.delimited import Grid, read_grid
-from neuroscd.files.frames import Frame, names_a_counter
+from neuroscd.files.frames import Frame, names_a_counter, names_rows
 from neuroscd.files.messages import count, option
 from neuroscd.files.numerals import decimal_marks, is_comment, is_missing, parse_number
 from neuroscd.files.wide_tables import as_tall_table, as_wide_table
@@ -45,7 +45,12 @@ def array_of(cells: Grid, path: Path, decimal: str | None) -> Contents:
     if header and (wide := as_wide_table(_frame(header, rows, values, words), path)):
         return wide
     row_labels, heading = None, ""
-    if values.shape[1] > 1 and _leads(values, words, header):
+    # C-PAC heads each column with a hash and the region's value in the label image.
+    hashed = header is not None and all(re.fullmatch(r"#\d+", cell) for cell in header)
+    # A table that was saved, read and saved again has the rows' names more than once.
+    while values.shape[1] > 1 and (
+        _leads(values, words, header) if row_labels is None else header and names_rows(header[0])
+    ):
         row_labels, heading = [row[0] for row in rows], header[0].lstrip("# ") if header else ""
         header, rows = header and header[1:], [row[1:] for row in rows]
         values, words = values[:, 1:], words[:, 1:]
@@ -71,9 +76,10 @@ def array_of(cells: Grid, path: Path, decimal: str | None) -> Contents:
         values,
         row_labels=row_labels,
         column_labels=header and [label.lstrip("# ") for label in header],
+        labels_are_values=hashed,
         time_custom="strong" if stated else "weak",
     )
-    if heading and not names_a_counter(heading):
+    if not (names_rows(heading) or names_a_counter(heading)):
         contents.vectors[heading] = np.array(row_labels)
     return as_tall_table(contents, path) or contents
 

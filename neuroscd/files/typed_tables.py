@@ -14,7 +14,13 @@ def contents_of_frame(frame: Frame, name: object) -> Contents | None:
         return None
     if contents := as_edge_list(frame, name) or as_wide_table(frame, name):
         return contents
-    if not frame.is_text.any():
+    if (
+        len(frame.headings) == len(frame.numbers) + 1
+        and frame.is_row_names(0)
+        and not frame.is_text.any()
+    ):
+        contents = Contents(frame.numbers[:, 1:], column_labels=frame.headings[1:])
+    elif not frame.is_text.any():
         contents = Contents(frame.numbers, frame.row_names, frame.headings)
     elif np.flatnonzero(frame.is_text).tolist() == [0] and len(frame.headings) > 1:
         first = frame.column(0)

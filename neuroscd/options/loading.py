@@ -47,6 +47,9 @@ class Options:
     id_column: str | None = _option(
         None, "table", "text", "the column of IDs, if it has no usual name", "COLUMN"
     )
+    session_column: str | None = _option(
+        None, "table", "text", "the column of visits, if several fit the scans' sessions", "COLUMN"
+    )
     select: Any = _option(
         None,
         "table",
@@ -135,6 +138,13 @@ class Options:
     )
     edge_diagonal: bool | None = _option(
         None, "arrays", "switch", "whether those vectors include the diagonal"
+    )
+    match_nodes: str | None = _option(
+        None,
+        "arrays",
+        "text",
+        "what tells which node of the atlas a column is",
+        choices=("name", "value", "position"),
     )
 
     confounds: tuple[str, ...] = _option(
@@ -267,15 +277,15 @@ ARGUMENTS = {
     "participants": Spec(
         "table",
         "text",
-        "TSV, CSV or xlsx with a row for each participant (default: participants.tsv in the "
-        "source folder)",
+        "a row for each participant, in text, Excel, SPSS, Stata, R or MATLAB (default: "
+        "participants.tsv in the source folder)",
         "TABLE",
     ),
     "atlas": Spec(
         "nodes",
         "text",
-        "power264, power263, seitzman300, dosenbach160, a table of nodes or a label image "
-        "(default for images and 264 nodes: power264)",
+        "a name (power264, schaefer400, schaefer400x17, aal116, harvardoxford96, ...), a table of "
+        "nodes or a label image (default for images and 264 nodes: power264)",
     ),
     "fisher_z": Spec(
         "signals", "switch", "Fisher-transform the values (default: if they are valid correlations)"

@@ -76,7 +76,7 @@ def test_a_label_image_with_its_table_or_from_nilearn(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["aal"], "power264"),
+        (["glasser"], "power264"),
         ([pd.DataFrame({"size": [1, 2]})], "x, y and z"),
         ([pd.DataFrame({"x": [1, None], "y": 0, "z": 0})], "node 2"),
         ([nibabel.Nifti1Image(np.ones((3, 3, 3, 2)), AFFINE)], "probabilistic"),

@@ -38,7 +38,7 @@ def write_zip(stream):
         ("a.rda", written(lambda stream: savemat(stream, {"a": 1})), "ending .mat"),
         ("a.mat", b"# Created by Octave 8.4.0\n# name: a\n", "Octave"),
         ("a.mat", b"   1.0000000e+00   2.0000000e-01\n", "is text"),
-        ("a.xlsx", written(write_zip), "no .xlsx workbook"),
+        ("a.xlsx", written(write_zip), "damaged workbook"),
         ("a.npz", written(write_zip), "without NumPy arrays"),
         ("a.csv", b'a,b\n1,"2\n3,4\n', "line 2.*quotation mark"),
     ],

@@ -13,7 +13,7 @@ import pytest
 from neuroscd.errors import InputError
 from neuroscd.files.arrays import read_array
 from neuroscd.files.matlab import _mat_io
-from neuroscd.files.r_files import read_r_table
+from neuroscd.files.table_files import read_any_table
 from tests.cohort.synthetic import NAMES, correlations
 
 STACK = np.moveaxis(correlations(4), 0, 2)
@@ -150,7 +150,7 @@ def test_a_data_frame_may_have_matrices_in_a_column(tmp_path):
 
 def test_a_data_frame_as_a_table_of_text(tmp_path):
     read_rds(tmp_path, r_frame(name=r_text(IDS), x=r_array([1, -2.5, np.nan, 50003])))
-    table, _ = read_r_table(tmp_path / "a.rds")
+    table, _ = read_any_table(tmp_path / "a.rds")
     assert table.to_dict("list") == {"name": IDS, "x": ["1", "-2.5", "", "50003"]}
 
 

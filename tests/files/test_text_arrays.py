@@ -103,7 +103,7 @@ def test_bad_text_is_refused_with_its_cause(tmp_path, text, cause):
 
 
 def test_the_size_limit_counts_unpacked_text(tmp_path, monkeypatch):
-    monkeypatch.setattr("neuroscd.files.delimited.MAX_TEXT_BYTES", 10_000)
+    monkeypatch.setattr("neuroscd.files.limits.MAX_TEXT_BYTES", 10_000)
     (tmp_path / "data.csv.gz").write_bytes(gzip.compress(b"0,0,0\n" * 10_000))
     with pytest.raises(InputError, match="limit"):
         read_text_array(tmp_path / "data.csv.gz")

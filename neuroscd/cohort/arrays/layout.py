@@ -34,8 +34,8 @@ def form_of(block: Contents, name: str, kind: str | None = None) -> str:
     values = block.values
     if isinstance(values, list) or np.squeeze(values).ndim > 2:
         raise InputError(
-            f"{name} holds several matrices or series. Give one such file as the whole source "
-            f"(in a folder, {option('pattern')} picks it), or choose one with {option('variable')}."
+            f"{name} holds several matrices or series where one is expected. Save one array for "
+            "each subject, or for each run."
         )
     if values.dtype.kind not in "biuf":
         raise InputError(f"{name} holds {values.dtype} values. Give real numbers.")

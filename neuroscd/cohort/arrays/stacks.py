@@ -8,8 +8,10 @@ import numpy as np
 from neuroscd.checks.triangles import triangle_side
 from neuroscd.cohort.arrays.edges import is_flattened, valid_orders
 from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.participants.runs import MOST_RUNS
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents, is_symmetric
+from neuroscd.files.frames import names_people
 from neuroscd.files.limits import check_nodes, check_subjects
 from neuroscd.files.messages import count, option, shape_text
 from neuroscd.options.loading import Options
@@ -147,3 +149,20 @@ def _edge_rows(values: np.ndarray, counts: set[int], options: Options, name: str
             f"it is one subject's time series, give {option('kind', 'timeseries')}."
         )
     return None
+
+
+def runs_of(block: Contents, name: str, options: Options) -> list[Contents]:
+    """Return the arrays in one person's file, of which several are runs."""
+    values = block.values
+    if not isinstance(values, list) and np.squeeze(values).ndim != 3:
+        return [block]
+    fewest = None if isinstance(values, list) else min(np.squeeze(values).shape)
+    stack = as_stack(block, name, fewest, options, Journal())
+    assert stack is not None
+    people = [set(ids.tolist()) for key, ids in block.vectors.items() if names_people(key)]
+    if len(stack) > MOST_RUNS or any(len(ids) > 1 for ids in people):
+        raise InputError(
+            f"{name} holds {len(stack)} matrices or series, which are not one person's runs. Give "
+            "it alone as the source if they are people, or save their mean if they are windows."
+        )
+    return [replace(stack[k], notes=block.notes) for k in range(len(stack))]

@@ -4,7 +4,7 @@ import base64
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,8 @@ class Atlas:
         The label image, if the nodes are parcels. Otherwise they are spheres around `coords`.
     full_size : int or None
         For a subset of an atlas numbered 1 to n, that n.
+    numbering : {"values", "from zero", "rows"}
+        Whether `numbers` are the values that the atlas states, those plus one, or only its rows.
 
     Examples
     --------
@@ -62,6 +64,7 @@ class Atlas:
     label_volume: np.ndarray | None = None
     label_affine: np.ndarray | None = None
     full_size: int | None = None
+    numbering: Literal["values", "from zero", "rows"] = "values"
 
     def __post_init__(self) -> None:
         self.name = readable(self.name)
@@ -88,7 +91,10 @@ class Atlas:
         return len(self.names)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Atlas) and self.to_dict() == other.to_dict()
+        return (
+            isinstance(other, Atlas)
+            and self.to_dict() == replace(other, numbering=self.numbering).to_dict()
+        )
 
     def __repr__(self) -> str:
         parts = [f"{len(self)} nodes"]
@@ -165,6 +171,7 @@ class Atlas:
             "citation": self.citation,
             "label_image": image,
             "full_size": self.full_size,
+            **({} if self.numbering == "values" else {"numbering": self.numbering}),
         }
 
     @classmethod

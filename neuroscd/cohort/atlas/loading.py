@@ -11,23 +11,12 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort.atlas.atlas import Atlas
-from neuroscd.cohort.atlas.tables import atlas_of_table, is_numbered, read_node_table
+from neuroscd.cohort.atlas.named import POWER, NamedAtlas, fetch, is_of_maps, lobe_of, named_atlas
+from neuroscd.cohort.atlas.tables import atlas_of_table, read_nodes
 from neuroscd.errors import InputError
 from neuroscd.files.limits import MAX_VOXELS, check_nodes
 from neuroscd.files.messages import listing, reading, shape_text
-from neuroscd.files.tables import column_key
-
-POWER = "Power-264"
-
-_CITATIONS = {
-    POWER: "Power JD et al. (2011). Functional network organization of the human brain. "
-    "Neuron 72(4), 665-678.",
-    "Seitzman-300": "Seitzman BA et al. (2020). A set of functionally-defined brain regions with "
-    "improved representation of the subcortex and cerebellum. NeuroImage 206, 116290.",
-    "Dosenbach-160": "Dosenbach NUF et al. (2010). Prediction of individual brain maturity using "
-    "fMRI. Science 329(5997), 1358-1361.",
-}
-_NAMES = ("power264", "power263", "seitzman300", "dosenbach160")
+from neuroscd.files.names import is_dense, is_image
 
 
 def load_atlas(name_or_path: Any, labels: Any = None, *, encoding: str | None = None) -> Atlas:
@@ -36,10 +25,10 @@ def load_atlas(name_or_path: Any, labels: Any = None, *, encoding: str | None = 
     Parameters
     ----------
     name_or_path : str, path, DataFrame, array, image or Atlas
-        `"power264"`, `"power263"` (without region 75, as in Arroyo and Levina), `"seitzman300"`
-        or `"dosenbach160"`; a table with a row for each node and any of the columns `node`,
-        `name`, `x`, `y`, `z`, `system` and `color`; an (n, 3) array of coordinates; a label image
-        or its path; what a nilearn atlas fetcher returns; or an `Atlas`.
+        A name such as `"power264"`, `"schaefer400"`, `"aal116"` or `"harvardoxford96"`; a table
+        with a row for each node and any of the columns `node`, `name`, `x`, `y`, `z`, `system` and
+        `color`; a lookup table or list of names; an (n, 3) array of coordinates; a label image or
+        its path; what a nilearn atlas fetcher returns; or an `Atlas`.
     labels : path or DataFrame, optional
         For a label image, a table of its values (`index`) and their `name` or `system`.
         By default the .tsv or .csv of the same name, if there is one.
@@ -64,8 +53,10 @@ def load_atlas(name_or_path: Any, labels: Any = None, *, encoding: str | None = 
     """
     source = name_or_path
     is_path = isinstance(source, str | os.PathLike)
-    if hasattr(source, "affine") or (is_path and str(source).lower().endswith((".nii", ".nii.gz"))):
+    if hasattr(source, "affine") or (is_path and is_image(Path(source))):
         return _from_image(source, labels, encoding)
+    if labels is not None and is_path and is_dense(Path(source)):
+        return _with_labels(load_atlas(source), labels, encoding)
     if labels is not None:
         raise InputError("labels= goes with a label image. For other atlases, leave it out.")
     if isinstance(source, Atlas):
@@ -83,40 +74,42 @@ def load_atlas(name_or_path: Any, labels: Any = None, *, encoding: str | None = 
             )
         return atlas_of_table(pd.DataFrame(coords, columns=list("xyz")), "coordinates")
     if Path(source).expanduser().is_file():
-        return atlas_of_table(
-            read_node_table(Path(source).expanduser(), encoding), Path(source).name
-        )
-    key = column_key(source)
-    for name in _NAMES:
-        if key in (name, name.rstrip("0123456789")):
-            return _by_name(name)
-    raise InputError(
-        f"The atlas {str(source)!r} is neither a file nor a known name. "
-        f"Give a table, a label image, or one of: {listing(_NAMES)}."
-    )
+        return atlas_of_table(read_nodes(Path(source).expanduser(), encoding), Path(source).name)
+    return _by_name(named_atlas(str(source)))
 
 
-def _by_name(name: str) -> Atlas:
-    if name == "power263":
-        power = _by_name("power264")
-        return power.subset(power.numbers != 75)
-    if name == "power264":
+def _by_name(named: NamedAtlas) -> Atlas:
+    if named.title == POWER:
         tables = []
         for table in ("power264.tsv", "power264_systems.tsv"):
             with files("neuroscd.atlases").joinpath(table).open(encoding="utf-8") as stream:
                 tables.append(pd.read_csv(stream, sep="\t"))
         colors = dict(zip(tables[1]["system"], tables[1]["color"], strict=True))
         atlas = replace(atlas_of_table(tables[0], POWER), system_colors=colors)
+        # Arroyo and Levina left out region 75.
+        atlas = atlas if named.n_nodes == 264 else atlas.subset(atlas.numbers != 75)
+    elif is_of_maps(named.title):
+        atlas = _from_maps(fetch(named), named.title)
     else:
-        from nilearn import datasets
+        atlas = _from_nilearn(fetch(named))
+    if named.family in ("AAL", "AAL3", "Harvard"):
+        atlas = replace(atlas, systems=np.array([*map(lobe_of, atlas.names)]))
+    if named.title == "AAL-90":
+        atlas = atlas.subset(atlas.systems != "Cerebellum")
+    return replace(atlas, name=named.title, citation=named.citation)
 
-        # The published order; by default these fetchers sort the regions by network.
-        if name == "seitzman300":
-            fetched, title = datasets.fetch_coords_seitzman_2018(False), "Seitzman-300"
-        else:
-            fetched, title = datasets.fetch_coords_dosenbach_2010(False), "Dosenbach-160"
-        atlas = replace(_from_nilearn(fetched), name=title)
-    return replace(atlas, citation=_CITATIONS[atlas.name])
+
+def _from_maps(fetched: Mapping[str, Any], name: str) -> Atlas:
+    """Describe the nodes of MSDL, or else of DiFuMo, for signals that are already extracted."""
+    if "region_coords" in fetched:
+        names, systems, coords = (fetched[key] for key in ("labels", "networks", "region_coords"))
+    else:
+        from nilearn.plotting import find_probabilistic_atlas_cut_coords
+
+        names, systems = (fetched["labels"][key] for key in ("difumo_names", "yeo_networks7"))
+        coords = find_probabilistic_atlas_cut_coords(fetched["maps"])
+    table = pd.DataFrame(coords, columns=list("xyz")).assign(name=[*names], system=[*systems])
+    return atlas_of_table(table, name)
 
 
 def _from_nilearn(fetched: Mapping[str, Any]) -> Atlas:
@@ -126,7 +119,7 @@ def _from_nilearn(fetched: Mapping[str, Any]) -> Atlas:
             if key in fetched:
                 table[column] = list(fetched[key])
         atlas = atlas_of_table(table, "nilearn atlas")
-        power = _by_name("power264")
+        power = _by_name(named_atlas("power264"))
         same = np.array_equal(np.asarray(atlas.coords), np.asarray(power.coords))
         return power if same else atlas
     if "maps" not in fetched:
@@ -148,7 +141,6 @@ def _from_nilearn(fetched: Mapping[str, Any]) -> Atlas:
 def _from_image(source: Any, labels: Any, encoding: str | None = None) -> Atlas:
     import nibabel
     from nilearn.image import reorder_img
-    from nilearn.plotting import find_parcellation_cut_coords
 
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -163,18 +155,33 @@ def _from_image(source: Any, labels: Any, encoding: str | None = None) -> Atlas:
         volume, affine = _label_volume(source, name)
     values = np.unique(volume[volume > 0])
     check_nodes(len(values), f"The atlas {name}")
-    # nilearn finds positions only on a grid that is parallel to the axes.
     upright = reorder_img(nibabel.Nifti1Image(volume, affine), resample="nearest")
-    coords, found = find_parcellation_cut_coords(upright, return_label_names=True)
-    if not np.array_equal(found, values):
+    grid = np.asarray(upright.dataobj, dtype=np.int32)
+    if not np.array_equal(np.unique(grid), [0, *values]):
         raise InputError(
             f"The atlas {name} has no background, or loses regions on an upright grid. "
             "Give an image in MNI space with 0 outside the regions."
         )
+    coords = _centres(np.searchsorted([0, *values], grid), upright.affine)
     atlas = Atlas(name, list(values), values, coords, label_volume=volume, label_affine=affine)
-    if labels is not None and not isinstance(labels, pd.DataFrame):
-        labels = read_node_table(Path(labels).expanduser(), encoding)
-    return atlas if labels is None else _with_labels(atlas, labels)
+    return atlas if labels is None else _with_labels(atlas, labels, encoding)
+
+
+def _centres(parcels: np.ndarray, affine: np.ndarray) -> np.ndarray:
+    """Place parcels 1, 2, ... as nilearn's find_parcellation_cut_coords does, in their boxes only.
+
+    That is the centre of the largest piece, on the left if the parcel has voxels there.
+    """
+    from scipy import ndimage
+
+    centres, middle = [], int(np.linalg.inv(affine)[0, 3])
+    for number, box in enumerate(ndimage.find_objects(parcels), start=1):
+        inside = parcels[box] == number
+        left = inside & (np.arange(box[0].start, box[0].stop) < middle)[:, None, None]
+        pieces = ndimage.label(left if left.any() else inside)[0]
+        largest = pieces == np.bincount(pieces.ravel())[1:].argmax() + 1
+        centres.append(np.argwhere(largest).mean(axis=0) + np.array([side.start for side in box]))
+    return np.array(centres) @ affine[:3, :3].T + affine[:3, 3]
 
 
 def _label_volume(image: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -195,10 +202,16 @@ def _label_volume(image: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
     return whole.astype(np.int32), np.array(image.affine)
 
 
-def _with_labels(atlas: Atlas, table: pd.DataFrame) -> Atlas:
-    described = atlas_of_table(table, f"labels of {atlas.name}", of_image=True)
-    numbered = is_numbered(table)
+def _with_labels(atlas: Atlas, labels: Any, encoding: str | None) -> Atlas:
+    if not isinstance(labels, pd.DataFrame):
+        labels = read_nodes(Path(labels).expanduser(), encoding)
+    described = atlas_of_table(labels, f"labels of {atlas.name}", atlas.numbers.tolist())
+    # A table that counts from 0 without a background only counts the image's regions.
+    numbered = described.numbering == "values" or (
+        described.numbering == "from zero" and len(described) != len(atlas)
+    )
     if not numbered and len(described) == len(atlas):
+        described = described.subset(np.argsort(described.numbers))
         described = replace(described, numbers=atlas.numbers)
     position = {number: index for index, number in enumerate(described.numbers)}
     absent = [number for number in atlas.numbers if number not in position]
@@ -212,6 +225,7 @@ def _with_labels(atlas: Atlas, table: pd.DataFrame) -> Atlas:
     return replace(
         atlas,
         names=described.names,
+        coords=described.coords if atlas.coords is None else atlas.coords,
         systems=described.systems,
         system_colors=described.system_colors,
     )

@@ -1,192 +1,90 @@
-"""Find an atlas's nodes among a file's, by coordinates, names, numbers or position."""
+"""The one rule that says which node of the atlas each column of a file is.
+
+`locate` tries coordinates, names, label values and position, in that order. Each needs the
+evidence that its function states. Where the evidence allows two readings, the user is asked.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from neuroscd.cohort.atlas.atlas import Atlas, numbered_atlas
-from neuroscd.cohort.atlas.loading import load_atlas
-from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.atlas.atlas import Atlas
+from neuroscd.cohort.atlas.labels import MOSTLY, Nodes, is_count, label_numbers, name_keys
+from neuroscd.cohort.atlas.tables import schaefer_network
 from neuroscd.errors import InputError
-from neuroscd.files.contents import Contents
-from neuroscd.files.limits import check_nodes
 from neuroscd.files.messages import listing, option
-from neuroscd.files.numerals import parse_number
-from neuroscd.files.tables import column_key
+
+Evidence = Literal["coordinates", "name", "value", "position"]
 
 # Power's regions are at least 10 mm apart; published copies differ by rounding.
 _SAME_PLACE_MM = 2.0
-# The share of labels that two lists must have in common to be of one parcellation.
-_MOSTLY = 0.75
+_SIDE = re.compile(r"(?<![a-z0-9])(?:(l)(?:h|eft)?|(r)(?:h|ight)?)(?![a-z0-9])", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Nodes:
-    """What a file says of its nodes."""
+class Match(NamedTuple):
+    """The place in the file of each node of the atlas (-1 if absent), and what shows it."""
 
-    n: int
-    labels: tuple[str, ...] | None = None
-    coords: tuple[tuple[float, ...], ...] | None = None
-    # An edge list names only the nodes that have an edge.
-    omits_isolated: bool = False
+    places: np.ndarray
+    evidence: Evidence
 
 
-def nodes_of(block: Contents, n: int, labels: Sequence[str] | None, name: str) -> Nodes:
-    """Collect the labels and coordinates that fit `n` nodes."""
-    check_nodes(n, name)
-    if n < 3:
-        raise InputError(f"{name} has {n} regions, and a network needs at least 3. Check the file.")
-    for found in (block.node_labels, labels):
-        if found and len(found) == n and len(set(found)) == n:
-            labels = found
-            break
-    else:
-        labels = None
-    if labels and list(labels) in ([f"{stem}{k + 1}" for k in range(n)] for stem in ("V", "Var")):
-        labels = None
-    placed = block.coords is not None and len(block.coords) == n and np.isfinite(block.coords).all()
-    coords = tuple(map(tuple, np.asarray(block.coords).tolist())) if placed else None
-    return Nodes(n, tuple(labels) if labels else None, coords, block.omits_isolated)
+def locate(
+    nodes: Nodes,
+    atlas: Atlas,
+    aliases: Sequence[str] | None = None,
+    stated: str | None = None,
+    may_rename: bool = False,
+) -> Match:
+    """Find the atlas's nodes in a file.
 
-
-def rows_as_columns(
-    block: Contents, values: np.ndarray, name: str
-) -> tuple[np.ndarray, list[str] | None]:
-    """Put the rows in the order of the columns, if both are labelled."""
-    rows, columns = block.row_labels, block.column_labels
-    if not rows or not columns:
-        return values, columns or rows
-    numbers = label_numbers(rows), label_numbers(columns)
-    row_keys: list[object] = list(numbers[0] or map(column_key, rows))
-    column_keys: list[object] = list(numbers[1] or map(column_key, columns))
-    if row_keys != column_keys and set(row_keys) == set(column_keys):
-        if len(set(row_keys)) == len(rows):
-            values = values[[row_keys.index(key) for key in column_keys]]
-    elif not any(numbers) and any(
-        row != column and row in column_keys
-        for row, column in zip(row_keys, column_keys, strict=True)
-    ):
-        raise InputError(
-            f"{name} has other regions in its rows than in its columns. Give the same."
-        )
-    return values, rows if numbers[1] and not numbers[0] else columns
-
-
-def nodes_of_atlas(atlas: Atlas, labels: Sequence[str] | None) -> Nodes:
-    """Describe a cohort's nodes as a file would."""
-    names = labels or atlas.names
-    coords = None if atlas.coords is None else tuple(map(tuple, atlas.coords.tolist()))
-    return Nodes(len(atlas), tuple(names) if len(set(names)) == len(names) else None, coords)
-
-
-def label_numbers(labels: Sequence[str] | None) -> list[int] | None:
-    """Return the numbers in labels such as 7, 7.0, X7 or ROI_007, if all have one form."""
-    if not labels:
-        return None
-    parts = [re.fullmatch(r"(\D*)(\d+(\.\d+)?([eE]\+\d+)?)", label) for label in labels]
-    found = [(part[1], parse_number(part[2])) for part in parts if part]
-    numbers = [int(value) for _, value in found if value is not None and value % 1 == 0]
-    one_form = len({stem for stem, _ in found}) == 1 and len(set(numbers)) == len(labels)
-    return numbers if one_form else None
-
-
-def _is_count(numbers: Sequence[int] | None) -> bool:
-    """Labels 0 to n - 1, or 1 to n, may only count the columns and name no region."""
-    return bool(numbers and min(numbers) <= 1 and max(numbers) - min(numbers) == len(numbers) - 1)
-
-
-def _keys(labels: Sequence[str]) -> list[str]:
-    keys = [column_key(label) for label in labels]
-    return keys if len(set(keys)) == len(set(labels)) else list(labels)
-
-
-def _index(own: Sequence[object], wanted: Sequence[object], partly: bool) -> np.ndarray | None:
-    """Return where each wanted item is in `own` (-1 if absent), if the two are mostly the same."""
-    mine, theirs = set(own), set(wanted)
-    nested = mine < theirs or mine > theirs
-    if len(theirs) < len(wanted) or not (
-        mine == theirs or (partly and (nested or _overlap(own, wanted)))
-    ):
-        return None
-    position = {item: index for index, item in enumerate(own)}
-    return np.array([position.get(item, -1) for item in wanted])
-
-
-def _overlap(own: Sequence[object], wanted: Sequence[object]) -> bool:
-    """Tell whether each list has a few items that the other lacks, and is no respelling of it."""
-    shared = set(own) & set(wanted)
-    if len(shared) < _MOSTLY * max(len(own), len(wanted)):
-        return False
-    if len(own) != len(wanted):
-        return True
-    pairs = list(zip(own, wanted, strict=True))
-    if shifts := {a - b for a, b in pairs if isinstance(a, int) and isinstance(b, int)}:
-        return len(shifts) > 1
-    return any(a != b for a, b in pairs if a in shared)
-
-
-def locate(nodes: Nodes, atlas: Atlas, aliases: Sequence[str] | None) -> tuple[np.ndarray, str]:
-    """Return the place in the file of each node of the atlas (-1 if absent), and the evidence.
-
-    `aliases` are the labels by which the cohort's other files call the atlas's nodes.
+    `aliases` are what the cohort's other files call them, and `stated` is the user's answer to
+    which evidence holds. Only with `may_rename` can unknown labels be other names for the nodes.
     """
-    if (index := _by_coordinates(nodes, atlas)) is not None:
-        return index, "coordinates"
-    numbers = label_numbers(nodes.labels)
-    counting = _is_count(numbers)
-    references = [names for names in (aliases, atlas.names) if names]
-    if nodes.labels:
-        for names in references:
-            # Numbers are compared as text only if one list holds the other.
-            own_keys, keys = _keys(nodes.labels), _keys(names)
-            nested = set(own_keys) <= set(keys) or set(own_keys) >= set(keys)
-            partly = not counting and (nested or not numbers)
-            if (index := _index(own_keys, keys, partly)) is not None:
-                return index, "numbers" if numbers else "names"
+    if stated == "position":
+        return Match(_by_position(nodes, atlas), "position")
+    if stated is None and (places := by_coordinates(nodes, atlas)) is not None:
+        return Match(places, "coordinates")
+    labels, numbers = nodes.labels or (), label_numbers(nodes.labels)
+    references = [names for names in (aliases, atlas.names) if names and labels]
+    for names in references:
+        # Names that are only the nodes' numbers are compared as values, which may start from 0.
+        plain = names is atlas.names and names == [str(number) for number in atlas.numbers]
+        if not plain and (places := _by_name(nodes, names)) is not None:
+            return Match(places, "value" if numbers else "name")
     if numbers:
-        # An edge list from 0 may lack the last nodes; one from 1 could lack the first as well.
-        partly = not counting or (nodes.omits_isolated and 0 in numbers)
-        from_one = [number + (0 in numbers) for number in numbers]
-        for own, wanted in ((numbers, label_numbers(aliases)), (from_one, atlas.numbers.tolist())):
-            if wanted and (index := _index(own, wanted, partly)) is not None:
-                return index, "numbers"
+        known = label_numbers(aliases)
+        if known and not is_count(known) and stated is None and not is_count(numbers):
+            places = _places(numbers, known) if _mostly_shared(numbers, known) else None
+        else:
+            places = _by_value(numbers, nodes, atlas, stated == "value")
+        if places is not None:
+            return Match(places, "value")
+    for names in references if not numbers else ():
+        if (places := _by_some_names(labels, names, stated == "name")) is not None:
+            return Match(places, "name")
+    if stated:
+        raise InputError(
+            f"it has no {stated}s of the atlas's nodes ({listing(atlas.names, 3)}). "
+            f"Leave out {option('match_nodes')}."
+        )
     if nodes.coords and atlas.coords is not None and atlas.label_volume is None:
         raise InputError(
             f"its regions' coordinates are not those of the atlas ({atlas.name}). "
             f"Give the matching {option('atlas')}."
         )
-    if nodes.labels and not counting:
-        for names in references:
-            if _comparable(nodes.labels, names):
-                unknown = [
-                    a for a in nodes.labels if column_key(a) not in set(map(column_key, names))
-                ]
-                raise InputError(
-                    f"it has other nodes than the atlas ({atlas.name}): {listing(unknown, 3)}"
-                    f" where {listing(names, 3)} are expected. Use one parcellation throughout."
-                )
-    order = np.argsort(numbers) if numbers and counting else np.arange(nodes.n)
-    if nodes.n == len(atlas):
-        return order, "position"
-    if nodes.n == (atlas.full_size or atlas.numbers.max()) and atlas.numbers.min() >= 1:
-        return order[atlas.numbers - 1], "position"
-    labelled = f" ({listing(nodes.labels, 3)})" if nodes.labels and not counting else ""
-    raise InputError(
-        f"it has {nodes.n} nodes{labelled} where {len(atlas)} are expected (atlas: {atlas.name}). "
-        "All data must have the same size, and the atlas's."
-    )
+    for names in references if not is_count(numbers) else ():
+        theirs = label_numbers(names)
+        comparable = (numbers is None) == (theirs is None) and not is_count(theirs)
+        if comparable and not (may_rename and _can_be_renamed(labels, names)):
+            raise _other_nodes(labels, names, atlas)
+    return Match(_by_position(nodes, atlas), "position")
 
 
-def _comparable(labels: Sequence[str], names: Sequence[str]) -> bool:
-    """Tell whether two lists are of one sort, so that their difference means other nodes."""
-    own, theirs = label_numbers(labels), label_numbers(names)
-    return (own is None) == (theirs is None) and not _is_count(theirs)
-
-
-def _by_coordinates(nodes: Nodes, atlas: Atlas) -> np.ndarray | None:
+def by_coordinates(nodes: Nodes, atlas: Atlas) -> np.ndarray | None:
+    """Every node of the shorter list must lie at one of the other's, and at no shared one."""
     if nodes.coords is None or atlas.coords is None:
         return None
     if np.array_equal(nodes.coords, atlas.coords) and nodes.labels is None:
@@ -194,82 +92,148 @@ def _by_coordinates(nodes: Nodes, atlas: Atlas) -> np.ndarray | None:
     from scipy.spatial import KDTree
 
     distance, nearest = KDTree(np.array(nodes.coords)).query(atlas.coords)
-    index = np.where(distance <= _SAME_PLACE_MM, nearest, -1)
-    found = index[index >= 0]
-    return index if len(set(found)) == len(found) == min(nodes.n, len(atlas)) else None
+    places = np.where(distance <= _SAME_PLACE_MM, nearest, -1)
+    found = places[places >= 0]
+    return places if len(set(found)) == len(found) == min(nodes.n, len(atlas)) else None
 
 
-def usual_nodes(everyone: Sequence[Nodes]) -> Nodes:
-    """Return the commonest description, or a fuller one of which it only lacks some labels."""
-    sizes = Counter(nodes.n for nodes in everyone)
-    tally = Counter(everyone)
-    usual = max(tally, key=lambda nodes: (sizes[nodes.n], tally[nodes]))
-    for nodes in tally:
-        if usual.labels and nodes.labels and not _is_count(label_numbers(usual.labels)):
-            usual = nodes if set(nodes.labels) > set(usual.labels) else usual
-    return usual
+def _by_name(nodes: Nodes, names: Sequence[str]) -> np.ndarray | None:
+    """One list of labels must hold the other. Labels that may only count must all be the same."""
+    own, theirs = name_keys(nodes.labels or ()), name_keys(names)
+    nested = set(own) < set(theirs) or set(own) > set(theirs)
+    if set(own) == set(theirs) or (nested and not nodes.may_only_count):
+        return _places(own, theirs)
+    return None
 
 
-def choose_atlas(
-    usual: Nodes, atlas: Atlas | None, journal: Journal
-) -> tuple[Atlas, list[str] | None]:
-    """Return the atlas of data with these nodes, and the files' labels for its nodes."""
-    numbers = label_numbers(usual.labels)
-    if atlas is None and usual.n == 264:
-        power = load_atlas("power264")
-        if usual.coords is None or _by_coordinates(usual, power) is not None:
-            journal.note(f"With 264 nodes and no {option('atlas')}, Power-264 was assumed.")
-            atlas = power
-    if atlas is None:
-        order = np.argsort(numbers) if numbers and _is_count(numbers) else np.arange(usual.n)
-        labels = usual.labels and [usual.labels[index] for index in order]
-        atlas = numbered_atlas(usual.n)
-        if labels and not (_is_count(numbers) and labels[0][0].isdigit()):
-            atlas.names = list(labels)
-        if usual.coords:
-            atlas.coords = np.array(usual.coords)[order]
-        elif not usual.labels:
-            journal.note(f"There is no atlas; {option('atlas')} adds positions and systems.")
-        return atlas, list(labels) if labels else None
-    try:
-        index, how = locate(usual, atlas, None)
-    except InputError as error:
-        if not _renames(usual, atlas):
-            raise InputError(f"The data do not fit the atlas: {error}") from None
-        index, how = np.arange(usual.n), "position"
-    if how == "position" and usual.labels and not _is_count(numbers):
-        tell = journal.note if _is_count(label_numbers(atlas.names)) else journal.warn
-        tell(
-            f"The files' labels ({listing(usual.labels, 3)}) are not the atlas's "
-            f"({listing(atlas.names, 3)}). The nodes were taken to be in the atlas's order."
-        )
-    elif how == "position" and usual.n == len(atlas) and (np.diff(atlas.numbers) < 0).any():
-        journal.warn(
-            f"The rows of the atlas ({atlas.name}) are not in the order of its node numbers. "
-            "The data were taken to follow its rows."
-        )
-    complete = usual.labels is not None and (index >= 0).all()
-    return atlas, [usual.labels[place] for place in index] if usual.labels and complete else None
+def _by_some_names(labels: Sequence[str], names: Sequence[str], sure: bool) -> np.ndarray | None:
+    """Most names must agree, and those that do not must be nowhere near each other.
 
-
-def _renames(usual: Nodes, atlas: Atlas) -> bool:
-    """Tell whether the labels can be other names for the atlas's nodes, in the same order."""
-    if usual.labels is None or usual.n != len(atlas) or (usual.coords and atlas.coords is not None):
-        return False
-    own, theirs = _keys(usual.labels), _keys(atlas.names)
+    An edition of an atlas may rename a parcel, and give its old name to the next.
+    """
+    own, theirs = name_keys(labels), name_keys(names)
     shared = set(own) & set(theirs)
-    return all(a == b for a, b in zip(own, theirs, strict=True) if a in shared)
+    if sure or not shared:
+        return _places(own, theirs) if shared else None
+    if not _mostly_shared(own, theirs) or _can_be_renamed(labels, names):
+        return None
+
+    def near_unshared(keys: list[str]) -> set[str]:
+        spots = [k for k, key in enumerate(keys) if key not in shared]
+        return {key.rstrip("0123456789") for k in spots for key in keys[max(k - 1, 0) : k + 2]}
+
+    in_place = len(own) == len(theirs) and 2 * sum(map(str.__eq__, own, theirs)) > len(own)
+    if not in_place and not near_unshared(own) & near_unshared(theirs):
+        return _places(own, theirs)
+    raise _ask(
+        f"it has {_unshared(labels, names)} where {_unshared(names, labels)} are expected, as "
+        "after an edition of an atlas renamed parcels, so that a name may now be a neighbour's",
+        "name",
+        len(own) == len(theirs),
+    )
 
 
-def positions_to_drop(atlas: Atlas, wanted: Sequence[str]) -> np.ndarray:
-    """Return a mask of the nodes with these numbers or names."""
-    mask = np.zeros(len(atlas), dtype=bool)
-    for item in wanted:
-        hits = atlas.numbers == int(item) if item.isdecimal() else np.array(atlas.names) == item
-        if not hits.any():
-            raise InputError(
-                f"{option('drop_nodes')} names {item!r}, which is not a node. Give numbers "
-                f"from {atlas.numbers.min()} to {atlas.numbers.max()}, or names."
+def _by_value(numbers: list[int], nodes: Nodes, atlas: Atlas, sure: bool) -> np.ndarray | None:
+    """The numbers must be the atlas's, or mostly so, and must not be a count of the columns."""
+    values = (atlas.numbers - (atlas.numbering == "from zero")).tolist()
+    counting, same_size = is_count(numbers), nodes.n == len(atlas)
+    if 0 in numbers and 0 not in values and not sure:
+        # Zero is the background of a label image, or else the first of a count.
+        shifted = [number + 1 for number in numbers]
+        fits_better = len({*shifted} & {*values}) > len({*numbers} & {*values})
+        if fits_better and (not nodes.are_values or (counting and same_size)):
+            if counting and same_size and values != sorted(values):
+                raise _ask("its labels count from 0, and the atlas's rows are not in order", None)
+            numbers, counting = shifted, counting and not nodes.omits_isolated
+    own, theirs = set(numbers), set(values)
+    if own == theirs or (sure and own & theirs):
+        return _places(numbers, values)
+    if same_size and (
+        counting or atlas.numbering == "rows" or len({*np.subtract(numbers, values)}) == 1
+    ):
+        return None
+    nested = own < theirs or own > theirs
+    if counting and not nodes.are_values:
+        if nested and nodes.n != (atlas.full_size or max(values)):
+            raise _ask(
+                f"it has {nodes.n} nodes where {len(atlas)} are expected (atlas: {atlas.name}), "
+                f"and its labels, {min(own)} to {max(own)}, may only count the columns",
+                "value",
+                False,
             )
-        mask |= hits
-    return mask
+        return None
+    if not nested and not _mostly_shared(numbers, values):
+        return None
+    if not nested and (atlas.numbering == "rows" or (same_size and is_count(values))):
+        raise _ask(
+            f"it has the labels {listing(sorted(own - theirs), 3)} but not "
+            f"{listing(sorted(theirs - own), 3)}, and the atlas's numbers may only count its rows",
+            "value",
+            same_size,
+        )
+    return _places(numbers, values)
+
+
+def _by_position(nodes: Nodes, atlas: Atlas) -> np.ndarray:
+    """The file must have the size of the atlas, or of the whole atlas that this is part of."""
+    numbers = label_numbers(nodes.labels)
+    order = np.argsort(numbers) if numbers and is_count(numbers) else np.arange(nodes.n)
+    if nodes.n == len(atlas):
+        return order
+    if nodes.n == (atlas.full_size or atlas.numbers.max()) and atlas.numbers.min() >= 1:
+        return order[atlas.numbers - 1]
+    labelled = f" ({listing(nodes.labels, 3)})" if nodes.labels and not is_count(numbers) else ""
+    raise InputError(
+        f"it has {nodes.n} nodes{labelled} where {len(atlas)} are expected (atlas: {atlas.name}). "
+        "All data must have the same size, and the atlas's."
+    )
+
+
+def _can_be_renamed(labels: Sequence[str], names: Sequence[str]) -> bool:
+    """Shared names must be in the same places, and hemispheres and networks must agree."""
+    if len(labels) != len(names):
+        return False
+    own, theirs = name_keys(labels), name_keys(names)
+    shared = set(own) & set(theirs)
+    if any(a != b for a, b in zip(own, theirs, strict=True) if a in shared):
+        return False
+    for trait in (lambda name: (side := _SIDE.search(name)) and side.lastindex, schaefer_network):
+        pairs = zip(map(trait, labels), map(trait, names), strict=True)
+        agree = Counter(a == b for a, b in pairs if a and b)
+        if agree[False] > agree[True] / 10:
+            return False
+    return True
+
+
+def _places(own: Sequence[Hashable], wanted: Sequence[Hashable]) -> np.ndarray:
+    position = {item: place for place, item in enumerate(own)}
+    return np.array([position.get(item, -1) for item in wanted])
+
+
+def _mostly_shared(own: Sequence[Hashable], wanted: Sequence[Hashable]) -> bool:
+    return len(set(own) & set(wanted)) >= MOSTLY * max(len(own), len(wanted))
+
+
+def _unshared(labels: Sequence[str], others: Sequence[str]) -> str:
+    known = set(name_keys(others))
+    pairs = zip(labels, name_keys(labels), strict=True)
+    return listing([label for label, key in pairs if key not in known] or labels, 3)
+
+
+def _other_nodes(labels: Sequence[str], names: Sequence[str], atlas: Atlas) -> InputError:
+    renamed = f" or, if these are its nodes in its order, {option('match_nodes', 'position')}"
+    return InputError(
+        f"it has other nodes than the atlas ({atlas.name}): {_unshared(labels, names)} where "
+        f"{_unshared(names, labels)} are expected. Use one parcellation throughout"
+        f"{renamed if len(labels) == len(names) else ''}."
+    )
+
+
+def _ask(doubt: str, labels_are: str | None, same_size: bool = True) -> InputError:
+    ways = [f"{option('match_nodes', 'position')} if the columns follow the atlas's rows"]
+    ways = ways if same_size else []
+    if labels_are:
+        ways.append(
+            f"{option('match_nodes', labels_are)} if a {labels_are} means one region in both"
+        )
+    return InputError(f"{doubt}. Give {', or '.join(ways)}; or else the files' own atlas.")

@@ -1,13 +1,14 @@
 """Files that a tool has numbered in the order in which it was given the subjects."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.entries import Entry
-from neuroscd.cohort.participants.file_names import Identity
+from neuroscd.cohort.participants.file_names import Identity, identify
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.cohort.participants.pairing import match_in_order
 from neuroscd.cohort.participants.table import Participants
@@ -16,6 +17,25 @@ from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 
 _AS_IDS = r"[Ss]ubject([0-9]+)"
+
+
+def in_one_project(counts: dict[int, Count], paths: Sequence[Path]) -> dict[int, Count]:
+    """Return the numbers, or none if each person was a project, in a folder of their own."""
+    folders = defaultdict(set)
+    for (item, one), who in zip(
+        counts.items(), identify([paths[k] for k in counts], None) if counts else (), strict=True
+    ):
+        folders[one, who.session, who.run].add(paths[item].parent)
+    if not (shared := [(one, sorted(own)) for (one, *_), own in folders.items() if len(own) > 1]):
+        return counts
+    if len({one.position for one in counts.values()}) == 1:
+        return {}
+    one, (first, second, *_) = shared[0]
+    raise InputError(
+        f"Several files share {one.tool}'s number {one.label}, in {first} and {second}. If those "
+        f"are analyses of the same people, choose one with {option('pattern')}; if they are of "
+        f"different people, name each row's file in {option('file_column')}."
+    )
 
 
 def are_an_order(counts: Sequence[Count], table: Participants | None) -> bool:

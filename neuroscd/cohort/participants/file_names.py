@@ -5,10 +5,11 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from neuroscd.cohort import pipelines
-from neuroscd.cohort.participants.ids import id_key
+from neuroscd.cohort.participants.ids import id_key, visit_key
 from neuroscd.errors import InputError
 from neuroscd.files.delimited import tidy_text
 from neuroscd.files.messages import option
@@ -16,6 +17,12 @@ from neuroscd.files.names import entities_of, stem_of
 
 _SESSION = re.compile(r"(?<![a-z])(?:ses-([a-z0-9]+)|(?:session|sess|ses)[-_ ]?(\d+))", re.I)
 _RUN = re.compile(r"(?<![a-z])(?:run-([a-z0-9]+)|run[-_ ]?(\d+))", re.I)
+# A number after one of these words counts runs, and so does a direction of phase encoding.
+NUMBERED_RUN = re.compile(
+    r"(?<![a-z])(?:(rest|resting|scan|bold|func|fmri|rsfmri|epi|repeat|rep)[-_ ]?(\d{1,2})(?![\d])"
+    r"|(lr|rl|ap|pa)(?![a-z0-9]))",
+    re.IGNORECASE,
+)
 _TOKEN = re.compile(r"[^\W_]+")
 
 
@@ -27,6 +34,13 @@ class Identity:
     spelled: str
     session: str | None = None
     run: str | None = None
+    # Its folders and its stem.
+    name: tuple[str, ...] = ()
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        """The stretches of its name that could be a visit."""
+        return _words(self.name, self.key)
 
 
 def identify(
@@ -55,9 +69,32 @@ def identify(
             stray = known is None and 2 * len(rest) < len(paths)
             keys[index], spelled[index] = None if stray else key, own
     return [
-        Identity(key if known is None or key in known else None, text, *mark)
-        for key, text, mark in zip(keys, spelled, marks, strict=True)
+        Identity(key if known is None or key in known else None, text, *mark, tuple(name))
+        for key, text, mark, name in zip(keys, spelled, marks, names, strict=True)
     ]
+
+
+def identity_of_label(label: str, key: str | None, session: str | None) -> Identity:
+    """Describe a matrix of a stack, whose label may hold a visit beside the ID."""
+    if found := session is None and _SESSION.search(label):
+        session = found[1] or found[2]
+    return Identity(key, label, session, name=(label,))
+
+
+def _words(name: Sequence[str], person: str | None) -> frozenset[str]:
+    """Leave out the ID, bare numbers, BIDS entities and what tells runs apart."""
+    words = set()
+    for part in name:
+        bare = re.sub(
+            r"(?<![^_])(task|acq|dir|desc|space|atlas|seg)-[^_]+", "", without_marks(part)
+        )
+        tokens = _TOKEN.findall(NUMBERED_RUN.sub("", bare))
+        for start in range(len(tokens)):
+            for stop in range(start + 1, min(start + 7, len(tokens)) + 1):
+                text = "_".join(tokens[start:stop])
+                if not text.isdecimal() and id_key(text) != person:
+                    words.add(visit_key(text))
+    return frozenset(words)
 
 
 def _search(pattern: str, path: Path, root: Path) -> re.Match[str] | None:

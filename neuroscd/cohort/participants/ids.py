@@ -35,3 +35,8 @@ def id_key(value: object, prefixes: Collection[str] = _PREFIXES) -> str:
 def session_key(value: object) -> str:
     """Return what all spellings of a session share."""
     return id_key(value, {"ses", "sess", "session"})
+
+
+def visit_key(value: object) -> str:
+    """Return the same without a word before a number, so that ses-1 is V1, wave 1 and 1."""
+    return re.sub(r"^(visit|v|wave|w|timepoint|time|tp|t)(?=<\d+>$)", "", session_key(value))

@@ -1,14 +1,16 @@
 """Bring files, or the matrices of a stack, together with the rows of the participants table."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.entries import Entry, differing, entries_of, sessions_of
-from neuroscd.cohort.participants.file_names import Identity, match_names
-from neuroscd.cohort.participants.ids import id_key, session_key
+from neuroscd.cohort.participants.file_names import Identity, identity_of_label, match_names
+from neuroscd.cohort.participants.ids import id_key, session_key, visit_key
 from neuroscd.cohort.participants.table import Participants
+from neuroscd.cohort.participants.visits import pair_visits
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.options.loading import Options
@@ -27,11 +29,21 @@ def match_labelled(
     if not known.intersection(keys):
         keys = match_names([[label] for label in labels], known)[0]
     identities = [
-        Identity(key if key in known else None, label, session)
+        identity_of_label(label, key if key in known else None, session)
         for key, label, session in zip(keys, labels, sessions, strict=True)
     ]
+    identities, table = pair_visits(identities, table, options, journal)
     entries = match_identities(identities, labels, table, options, journal, "subject")
+    ids = table.frame["participant_id"]
+    passed_over = {
+        id_key(who) for who, condition in zip(ids, table.failed, strict=True) if condition
+    }
     for entry in entries:
+        if len(entry.items) > 1 and table.visits is None and id_key(entry.id) in passed_over:
+            raise InputError(
+                f"{entry.id} has several matrices and several rows in {table.name}, and nothing "
+                "shows which is which. Give the rows in the order of the matrices, one for each."
+            )
         if len(spellings := {id_key(labels[item]): labels[item] for item in entry.items}) > 1:
             raise InputError(
                 f"{listing(spellings.values())} all match participant {entry.id}. "
@@ -65,10 +77,13 @@ def match_in_order(n_items: int, name: str, table: Participants, journal: Journa
 def known_keys(table: Participants) -> set[str]:
     """Return what the spellings of each of the table's IDs share."""
     if not table.has_ids:
+        frame = table.frame.iloc[:, 1:]
+        distinct = [name for name in frame if 3 * frame[name].nunique() > max(len(frame), 6)]
+        choose = f" Or choose {option('id_column')} from: {listing(distinct, 20)}."
         raise InputError(
             f"Data are matched to participants by ID, but {table.name} has no column that is known "
-            f"to hold IDs. Choose {option('id_column')} from: "
-            f"{listing(table.frame.columns[1:], 20)}."
+            f"to hold IDs. Add a column participant_id, or one of file names for "
+            f"{option('file_column')}.{choose if distinct else ''}"
         )
     return {id_key(who) for who in table.frame["participant_id"] if who}
 
@@ -117,20 +132,18 @@ def match_identities(
 def _find_rows(
     entries: dict[tuple[str, str | None], Entry], table: Participants, journal: Journal
 ) -> tuple[list[Entry], list[Entry]]:
-    frame, sessions = table.frame, sessions_of(table.frame)
-    ids = frame["participant_id"].tolist()
-    in_table = {session_key(session) for session in sessions if session}
-    by_session = bool(in_table & {session for _, session in entries})
+    ids = table.frame["participant_id"].tolist()
     rows: dict[tuple[str, str | None], list[int]] = defaultdict(list)
-    for row, (who, session) in enumerate(zip(ids, sessions, strict=True)):
+    for row, (who, visit) in enumerate(zip(ids, table.visits or [None] * len(ids), strict=True)):
         if who:
-            rows[id_key(who), session_key(session) if by_session and session else None].append(row)
+            rows[id_key(who), visit].append(row)
         else:
             journal.exclude("row", f"row {row + 1}", "no ID")
     chosen = {key: _rows_of_one(found, table) for key, found in rows.items()}
     matched, lost, used = [], [], set()
-    for (person, session), entry in entries.items():
-        own, *more = chosen.get((person, session), chosen.get((person, None))) or [-1]
+    for (person, _), entry in entries.items():
+        visit = entry.session and visit_key(entry.session)
+        own, *more = chosen.get((person, visit), chosen.get((person, None))) or [-1]
         if own < 0:
             lost.append(entry)
             continue
@@ -140,9 +153,12 @@ def _find_rows(
             journal.deselect(entry.label, condition)
         else:
             matched.append(entry)
-    for (_, session), (row, *_) in chosen.items():
+    sessions = sessions_of(table.frame)
+    for (_, visit), (row, *_) in chosen.items():
         if row not in used and not table.failed[row]:
-            label = Entry(ids[row], sessions[row] if session else None, row).label
+            label = Entry(
+                ids[row], visit and (sessions[row] or re.sub("[<>]", "", visit)), row
+            ).label
             journal.exclude("row", label, "no data for this row of the table")
     journal.note(
         f"Data were matched to participants by ID, and rows follow the order of {table.name}."

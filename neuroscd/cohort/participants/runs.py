@@ -9,19 +9,13 @@ from pathlib import Path
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants.entries import Entry
-from neuroscd.cohort.participants.file_names import Identity, without_marks
+from neuroscd.cohort.participants.file_names import NUMBERED_RUN, Identity, without_marks
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.errors import InputError
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import entities_of, entity_option, stem_of
 from neuroscd.options.loading import Options
 
-# A number after one of these words counts runs, and so does a direction of phase encoding.
-_WORDED = re.compile(
-    r"(?<![a-z])(?:(rest|resting|scan|bold|func|fmri|rsfmri|epi|repeat|rep)[-_ ]?(\d{1,2})(?![\d])"
-    r"|(lr|rl|ap|pa)(?![a-z0-9]))",
-    re.IGNORECASE,
-)
 _LAST_NUMBER = re.compile(r"(.*[^\W_])[-_ .]r?(\d{1,3})(\D*)")
 # A last number after one of these words counts something else.
 _NOT_RUNS = re.compile(
@@ -30,7 +24,7 @@ _NOT_RUNS = re.compile(
     r"|month|year|sub|subj|subject|id)$",
     re.IGNORECASE,
 )
-_MOST_RUNS = 20
+MOST_RUNS = 20
 _CODE = re.compile(r"(?<![^\W_])(?:[A-Za-z]+\d{2,}|\d{4,})(?![^\W_])")
 # One person's runs may differ in these BIDS entities.
 _ACQUISITION = re.compile(r"(?<![a-z])(acq|ce|dir|task)-[^_]+")
@@ -60,19 +54,19 @@ def distinct_runs(
 
 def _kind_of(path: Path) -> tuple[str, ...]:
     """Return the words of a name that do not tell runs apart."""
-    bare = _WORDED.sub(r"\1", without_marks(_ACQUISITION.sub("", stem_of(path))))
+    bare = NUMBERED_RUN.sub(r"\1", without_marks(_ACQUISITION.sub("", stem_of(path))))
     return tuple(re.findall(r"[^\W\d_]+", bare.casefold()))
 
 
 def _are_numbered(paths: list[Path], journal: Journal) -> bool:
     """Tell whether files differ in nothing but the numbers of runs."""
-    if len({_WORDED.sub(r"\1", path.as_posix()) for path in paths}) == 1:
+    if len({NUMBERED_RUN.sub(r"\1", path.as_posix()) for path in paths}) == 1:
         return True
     parts = [found for path in paths if (found := _LAST_NUMBER.fullmatch(stem_of(path)))]
     numbers = {int(found[2]) for found in parts}
     if (
         len(numbers) < len(paths)
-        or max(numbers) > _MOST_RUNS
+        or max(numbers) > MOST_RUNS
         or len({(path.parent, path.suffix) for path in paths}) > 1
         or len({(found[1], found[3]) for found in parts}) > 1
         or _NOT_RUNS.search(parts[0][1])
@@ -122,7 +116,7 @@ def check_different_people(ids: Sequence[str], journal: Journal) -> None:
         ends = listing(map(repr, shared), 4)
         fact = f"Several files begin with {who!r} or the like, and end in {ends}"
         remedy = f"give the IDs with {option('participants')} or {option('id_pattern')}"
-        if not any(re.search(r"\d", ending) or _WORDED.search(ending) for ending in shared):
+        if not any(re.search(r"\d", ending) or NUMBERED_RUN.search(ending) for ending in shared):
             raise InputError(
                 f"{fact}. If those are kinds of data, choose one with {option('pattern')}; "
                 f"otherwise {remedy}."

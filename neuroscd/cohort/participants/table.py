@@ -16,10 +16,9 @@ from neuroscd.errors import InputError
 from neuroscd.files.delimited import tidy_text
 from neuroscd.files.limits import check_subjects
 from neuroscd.files.messages import count, listing, option
-from neuroscd.files.names import is_r_file
 from neuroscd.files.numerals import is_missing, parse_number
-from neuroscd.files.r_files import read_r_table
-from neuroscd.files.tables import column_key, find_column, read_table
+from neuroscd.files.table_files import read_any_table
+from neuroscd.files.tables import column_key, find_column
 from neuroscd.options.loading import Options
 
 ID_COLUMNS = (
@@ -44,6 +43,8 @@ class Participants:
     # The column that names each row's file, and the folder that the table lies in.
     file_column: str | None = None
     folder: Path | None = None
+    # Each row's visit, as `visit_key` gives it, once a column is known to hold the scans'.
+    visits: list[str | None] | None = None
 
 
 def motion_column(columns: Iterable[str]) -> str | None:
@@ -64,10 +65,7 @@ def load_participants(
             raise InputError(f"{path} only describes a table. Give the .tsv beside it.")
         known = [options.id_column] if options.id_column else [*ID_COLUMNS]
         known += [options.file_column] if options.file_column else []
-        if is_r_file(path) and options.sheet is None:
-            raw, notes = read_r_table(path, options.encoding)
-        else:
-            raw, notes = read_table(path, known, options.encoding, options.sheet)
+        raw, notes = read_any_table(path, known, options.encoding, options.sheet)
         name, folder = path.name, path.parent
         journal.note(*notes)
     else:

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from neuroscd.cohort.pipelines.base import Count, DataFile, FileChoice, Motion, Pipeline
 from neuroscd.files import names
-from neuroscd.files.arrays import read_array
+from neuroscd.files.arrays import read_array, read_sheet_arrays
 from neuroscd.files.contents import Contents
 from neuroscd.options.loading import Options
 
@@ -68,8 +68,15 @@ def without_repeats(files: list[Path]) -> FileChoice:
     return _first(tool.without_repeats(files) for tool in _pipelines()) or FileChoice(files)
 
 
-def read_contents(path: Path, options: Options) -> Contents:
-    """Read a file of arrays, with all that is known of it."""
+def read_contents(path: Path, options: Options, every_sheet: bool = False) -> Contents:
+    """Read a file of arrays, with all that is known of it. A workbook may hold `every_sheet`."""
+    many = (
+        every_sheet
+        and path.suffix.lower() in names.WORKBOOKS
+        and "sub" not in names.entities_of(path)
+    )
+    if many and options.variable is None and (sheets := read_sheet_arrays(path, options.decimal)):
+        return sheets
     contents = read_array(path, options.variable, options.encoding, options.decimal)
     for tool in _pipelines():
         contents = tool.amend(contents, path)

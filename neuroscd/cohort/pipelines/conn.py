@@ -26,7 +26,10 @@ class Conn(Pipeline):
     def choose(self, files: list[Path], options: Options) -> FileChoice | None:
         results = [path for path in files if path.name.startswith("resultsROI_")]
         single = [path for path in results if "_Subject" in path.name]
-        return only(single or results, files, "CONN's ROI-to-ROI results")
+        series = [path for path in files if re.match(r"ROI_Subject\d+_Condition000", path.name)]
+        return only(single or results, files, "CONN's ROI-to-ROI results") or only(
+            series, files, "CONN's denoised series"
+        )
 
     def count(self, stem: str) -> Count | None:
         found = _COUNTED.match(stem)

@@ -3,7 +3,7 @@
 import os
 import re
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import ClassVar
 
 from neuroscd.cohort.pipelines.base import DataFile, FileChoice, Motion, Pipeline, mean_of, only
@@ -44,11 +44,11 @@ class DPABI(Pipeline):
             return contents
         # A region outside a subject's mask gets no column, which only this key shows.
         key = path.with_name(f"ROI_OrderKey_{found[2]}.tsv")
-        rows = read_grid(key).rows if os.path.lexists(key) else [[]]
-        labels = [row[1] for row in rows[1:] if row[1:]] if "Label in Mask" in rows[0] else []
+        labels = _labels(read_grid(key).rows, found[2]) if os.path.lexists(key) else []
         return replace(
             contents,
-            node_labels=labels if labels and all(labels) else contents.node_labels,
+            node_labels=labels or contents.node_labels,
+            labels_are_values=bool(labels),
             is_fisher_z=found[1].endswith("FisherZ"),
             time_custom="strong",
         )
@@ -67,6 +67,19 @@ class DPABI(Pipeline):
         if not os.path.lexists(path):
             return None
         return Motion(mean_of(read_confounds(path).iloc[:, 0].to_numpy()))
+
+
+def _labels(key: list[list[str]], subject: str) -> list[str]:
+    """The values start again in each mask, whose name in native space holds the subject's."""
+    if "Label in Mask" not in key[0]:
+        return []
+    values = [row[1] if row[1:] else "" for row in key[1:]]
+    masks = [
+        PureWindowsPath(" ".join(row[2:])).name.replace(subject, "").strip("_") for row in key[1:]
+    ]
+    if len(set(masks)) == 1:
+        return values if all(values) else []
+    return [f"{mask} {value}".strip() for mask, value in zip(masks, values, strict=True)]
 
 
 def _session_folder(folder: Path) -> re.Match[str] | None:

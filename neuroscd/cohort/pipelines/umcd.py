@@ -37,8 +37,7 @@ class UMCD(Pipeline):
             return replace(contents, coords=coords)
         names = _beside(path, "region_names_full")
         labels = [" ".join(row) for row in read_grid(names).rows] if names else []
-        distinct = labels and len(set(labels)) == len(labels)
-        return replace(contents, node_labels=labels) if distinct else contents
+        return replace(contents, node_labels=labels) if labels else contents
 
 
 def _beside(matrix: Path, what: str) -> Path | None:

@@ -1,6 +1,8 @@
 """Find the data in a source: its files or its stack, its table and its atlas."""
 
 import os
+import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,11 +11,14 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import pipelines
+from neuroscd.cohort.arrays.joining import has_ids, join_stacks
 from neuroscd.cohort.arrays.stacks import Stack, as_stack
 from neuroscd.cohort.atlas import load_atlas
 from neuroscd.cohort.discovery import Files, compare_entities, find_files, shared_entities
 from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.participants.file_names import identify
 from neuroscd.cohort.participants.named_files import files_of_rows
+from neuroscd.cohort.participants.pairing import known_keys
 from neuroscd.cohort.participants.table import Participants, load_participants
 from neuroscd.cohort.pipelines import fmriprep
 from neuroscd.cohort.stages.values import (
@@ -22,10 +27,12 @@ from neuroscd.cohort.stages.values import (
 )
 from neuroscd.errors import InputError
 from neuroscd.files.contents import Contents
+from neuroscd.files.images import is_one_volume
 from neuroscd.files.memory import memory_contents
 from neuroscd.files.messages import listing, option
-from neuroscd.files.names import is_image
+from neuroscd.files.names import entities_of, is_image
 from neuroscd.options import loading
+from neuroscd.options.loading import Options
 
 _STACK_NAMES = ("matrices.npy", "connectomes.npy")
 
@@ -62,8 +69,9 @@ def find(source: Any, request: Request, journal: Journal) -> Source:
         table = _table(request, folder, journal)
         return Source(_named_files(paths, table, request, journal), table, atlas)
     files = _files(paths, request, journal)
+    _check_not_volumes(files.paths)
     lone = files.paths[0] if len(files.paths) == 1 and not is_image(files.paths[0]) else None
-    contents = pipelines.read_contents(lone, options) if lone else None
+    contents = pipelines.read_contents(lone, options, every_sheet=True) if lone else None
     # New scans are not dropped for lacking a row in a table that nobody asked for.
     table = _table(request, folder if request.recipe is None or lone else None, journal)
     if (
@@ -74,16 +82,67 @@ def find(source: Any, request: Request, journal: Journal) -> Source:
         options.refuse(set(loading.FILES) - {"pattern"}, "a stack of all subjects")
         journal.note(*contents.notes)
         return Source(stack, table, atlas)
+    if not lone and (stacks := _stacks(files.paths, table, options)):
+        return Source(join_stacks(stacks, table, files.in_given_order, journal), table, atlas)
     return Source(files, table, atlas)
+
+
+def _stacks(paths: list[Path], table: Participants | None, options: Options) -> dict[Path, Stack]:
+    """Return the files' stacks, unless each file is one person's scan or runs."""
+    known = known_keys(table) if table and table.has_ids else None
+    if any(map(is_image, paths)) or any("sub" in entities_of(path) for path in paths):
+        return {}
+    if table and 2 * len(paths) > len(table.frame):
+        return {}
+    stacks = {}
+    for path in paths:
+        try:
+            contents = pipelines.read_contents(path, options, every_sheet=True)
+            stack = as_stack(contents, path.name, None, options, Journal())
+        except InputError:
+            return {}  # It is told of when the file is read as a scan.
+        if stack is None or (table is None and len(stack) < len(paths) and not has_ids(stack)):
+            return {}
+        stacks[path] = stack
+    if (
+        table
+        and sum(map(len, stacks.values())) != len(table.frame)
+        and not any(map(has_ids, stacks.values()))
+    ):
+        named = known and all(who.key for who in identify(paths, known, options.id_pattern))
+        return {} if named else stacks
+    return stacks
+
+
+def _check_not_volumes(paths: list[Path]) -> None:
+    """SPM and GRETNA write a scan as a file for each volume."""
+    alike = Counter(
+        (path.parent, re.sub(r"\d+", "#", path.name)) for path in paths if is_image(path)
+    )
+    for (folder, name), n_files in alike.most_common(1):
+        first = next(p for p in paths if (p.parent, re.sub(r"\d+", "#", p.name)) == (folder, name))
+        if n_files >= 10 and is_one_volume(first):
+            raise InputError(
+                f"{folder} holds {n_files} images such as {first.name}, which is 3-D. Merge each "
+                "scan's volumes into one 4-D file, with fslmerge -t or nilearn.image.concat_imgs, "
+                "and give only those."
+            )
 
 
 def _named_files(
     paths: list[Path], table: Participants | None, request: Request, journal: Journal
-) -> Files:
+) -> Files | Stack:
     if table is None:
         raise InputError(f"{option('file_column')} needs a table. Give {option('participants')}.")
     choosers = set(loading.FILES) - {"file_column", "combine_sessions"}
     request.options.refuse(choosers, "files that the table names")
+    if table.frame[table.file_column].dropna().duplicated().any():
+        # Only a stack can be the file of several rows.
+        each = table.frame.drop_duplicates(table.file_column)
+        once = replace(table, frame=each, failed=[None] * len(each))
+        shared = list(files_of_rows(paths, once, Journal())[0].values())
+        if stacks := _stacks(shared, table, request.options):
+            return join_stacks(stacks, table, False, journal)
     files, others = files_of_rows(paths, table, journal)
     entities = shared_entities(list(files.values()), journal)
     found = Files(list(files.values()), others, [], entities, False, list(files))
@@ -122,7 +181,10 @@ def _files(paths: list[Path], request: Request, journal: Journal) -> Files:
 def _table(request: Request, folder: Path | None, journal: Journal) -> Participants | None:
     source = request.participants
     if source is None and folder is not None:
-        names = (f"participants.{ending}" for ending in ("tsv", "csv", "xlsx"))
+        names = (
+            f"participants.{ending}"
+            for ending in ("tsv", "csv", "xlsx", "xls", "ods", "sav", "dta")
+        )
         source = next(filter(Path.is_file, (folder / name for name in names)), None)
     return None if source is None else load_participants(source, request.options, journal)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from neuroscd.cohort import describe
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas import Atlas
-from neuroscd.cohort.atlas.loading import POWER
+from neuroscd.cohort.atlas.named import POWER
 from neuroscd.cohort.checks import check_power_order, duplicate_groups, with_table
 from neuroscd.cohort.cohort import Cohort
 from neuroscd.cohort.journal import Journal, exclusion_table
@@ -78,6 +78,8 @@ def finish(
         numbered_rows=roster.numbered_rows,
         correlations=combined.correlations,
         z_like_r=combined.z_like_r,
+        nodes_matched_by=None if plan.kind == "images" else alignment.evidence,
+        labels_are_values=alignment.labels_are_values,
         censored=list(dict.fromkeys(what for scan in scans for what in scan.censored)),
     )
     _tell_treatment(recipe, scans, journal)

@@ -11,7 +11,12 @@ from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.discovery import Files
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.participants import file_names, stack_ids
-from neuroscd.cohort.participants.counted import are_an_order, check_not_counted, match_counted
+from neuroscd.cohort.participants.counted import (
+    are_an_order,
+    check_not_counted,
+    in_one_project,
+    match_counted,
+)
 from neuroscd.cohort.participants.entries import Entry
 from neuroscd.cohort.participants.ids import id_key
 from neuroscd.cohort.participants.named_files import entries_of_rows
@@ -23,6 +28,7 @@ from neuroscd.cohort.participants.pairing import (
 )
 from neuroscd.cohort.participants.runs import check_different_people, distinct_runs
 from neuroscd.cohort.participants.table import SESSION_COLUMNS, Participants, load_participants
+from neuroscd.cohort.participants.visits import names_visits, pair_visits
 from neuroscd.cohort.stages.values import Roster, Source
 from neuroscd.files.messages import listing, option
 from neuroscd.files.names import stem_of
@@ -71,13 +77,15 @@ def _of_files(
 
     names = [path.name for path in paths]
     counts = {at: one for at, path in enumerate(paths) if (one := pipelines.count(stem_of(path)))}
-    if counts and not options.id_pattern and are_an_order([*counts.values()], table):
+    counts = {} if options.id_pattern else in_one_project(counts, paths)
+    if counts and are_an_order([*counts.values()], table):
         identities = [
             replace(who, key=id_key(one.label), spelled=one.label)
             if (one := counts.get(at))
             else replace(who, key=None)
             for at, who in enumerate(file_names.identify(paths, None))
         ]
+        visited = identities
         if table is None:
             entries = match_identities(identities, names, None, options, journal)
         else:
@@ -90,11 +98,14 @@ def _of_files(
         identities = file_names.identify(paths, known, options.id_pattern)
         if table and not options.id_pattern:
             check_not_counted(identities, table)
-        entries = match_identities(identities, names, table, options, journal)
+        visited = identities
+        if table:
+            visited, table = pair_visits(identities, table, options, journal)
+        entries = match_identities(visited, names, table, options, journal)
     if table is None and not options.id_pattern:
         check_different_people(list(dict.fromkeys(entry.id for entry in entries)), journal)
-    entries = [distinct_runs(entry, paths, identities, options, journal) for entry in entries]
-    _tell_sessions(identities, options, journal)
+    entries = [distinct_runs(entry, paths, visited, options, journal) for entry in entries]
+    _tell_sessions(visited, options, journal)
     return Roster(entries, table, identities)
 
 
@@ -164,9 +175,22 @@ def _of_stack(
         tell = journal.warn if unused else journal.note
         tell(f"The subjects were taken to be in the order of the rows of {table.name}{lacking}.")
         return match_in_order(len(stack), name, table, journal), table
-    labels, column = own[variable], find_column(own, SESSION_COLUMNS)
+    labels = own[variable]
+    keys = list(map(id_key, labels))
+    # What tells a person's matrices apart, and is named as visits or as a column of the table.
+    marks = [
+        key
+        for key in own
+        if key
+        and key != variable
+        and (names_visits(key) or key in table.frame)
+        and len({*zip(keys, own[key], strict=True)}) > len({*keys})
+    ]
+    column = find_column(own, [*SESSION_COLUMNS, *filter(names_visits, marks), *marks])
     sessions = [text or None for text in own[column]] if column else [None] * len(labels)
-    in_order = list(map(id_key, labels)) == list(map(id_key, table.frame["participant_id"]))
-    if in_order and not (column and "session" in table.frame):
-        return match_in_order(len(stack), name, table, journal), table
+    if keys == list(map(id_key, table.frame["participant_id"])):
+        identities = [file_names.Identity(*one) for one in zip(keys, labels, sessions, strict=True)]
+        unselected = replace(table, failed=[None] * len(keys))
+        if not column or pair_visits(identities, unselected, options, Journal())[1].visits is None:
+            return match_in_order(len(stack), name, table, journal), table
     return match_labelled(labels, sessions, table, options, journal), table

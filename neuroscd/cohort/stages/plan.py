@@ -8,8 +8,9 @@ import numpy as np
 
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.layout import ArrayLayout, decide_layout, form_of
-from neuroscd.cohort.arrays.stacks import Stack
+from neuroscd.cohort.arrays.stacks import Stack, runs_of
 from neuroscd.cohort.atlas import Atlas, load_atlas
+from neuroscd.cohort.atlas.named import is_of_maps
 from neuroscd.cohort.discovery import is_adult_mni
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.records import Kind
@@ -88,7 +89,7 @@ def _layout_of(
     sample, errors = [], []
     for path in spread(files):
         try:
-            contents = pipelines.read_contents(path, options)
+            contents = runs_of(pipelines.read_contents(path, options), str(path), options)[0]
             form_of(contents, str(path), options.kind)
             sample.append((str(path), contents))
         except InputError as error:
@@ -145,7 +146,7 @@ def _check_space(
         )
     # Only the atlases that come by name have a citation, and all of them are of adults.
     if atlas is None or atlas.citation:
-        journal.warn(f"{fact}, so the atlas's spheres may miss their regions.")
+        journal.warn(f"{fact}, so the atlas may miss its regions.")
     elif options.space is None:
         journal.warn(f"{fact}. If the atlas is in that space too, say so with {option('space')}.")
 
@@ -155,6 +156,11 @@ def _regions(atlas: Atlas, options: Options, journal: Journal) -> Regions:
         options.refuse(["radius"], "an atlas of parcels")
         journal.note("Signals are the means of the atlas's parcels.")
         return Regions(None, 0, atlas.numbers, atlas.label_volume, atlas.label_affine)
+    if is_of_maps(atlas.name):
+        raise InputError(
+            f"The atlas {atlas.name} is of overlapping maps. Extract the time series with "
+            "nilearn's NiftiMapsMasker, and give those with this atlas."
+        )
     if atlas.coords is None:
         raise InputError(
             f"The atlas {atlas.name} has no coordinates, which images need. "

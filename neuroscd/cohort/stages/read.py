@@ -45,13 +45,21 @@ def read(
     for entry in roster.entries:
         scans = []
         for item in entry.items:
-            result, name = results[item], files[item].name if unique else str(files[item])
-            if isinstance(result, Failure):
-                journal.drop_scan(name, result.reason.replace(str(files[item].absolute()), name))
-                journal.offer(result.remedy)
-            else:
-                scans.append(replace(result, name=name))
+            path, runs = files[item], results[item]
+            for number, result in enumerate(runs, start=1):
+                name = path.name if unique else str(path)
+                name += f" (run {number})" if len(runs) > 1 else ""
+                if isinstance(result, Failure):
+                    journal.drop_scan(name, result.reason.replace(str(path.absolute()), name))
+                    journal.offer(result.remedy)
+                else:
+                    scans.append(replace(result, name=name))
         rows.append(Row(entry, scans))
+    if several := [files[item].name for item in items if len(results[item]) > 1]:
+        journal.warn(
+            f"The arrays within {listing(several, 2)} were taken as one person's runs, and "
+            "averaged. If they are visits or conditions, save each in a file of its own."
+        )
     words = plan.layout.words if plan.layout else "4-D images"
     journal.note(f"Found {count(len(items), 'file')} of {words}.")
     return rows
@@ -59,16 +67,16 @@ def read(
 
 def _read_files(
     files: list[Path], items: list[int], plan: Plan, request: Request
-) -> dict[int, Scan | Failure]:
-    results: dict[int, Scan | Failure] = {}
+) -> dict[int, list[Scan | Failure]]:
+    results: dict[int, list[Scan | Failure]] = {}
     tasks: dict[int, tuple[Path, Path | None]] = {}
     for item in items:
         tables = plan.confounds[item]
         if len(tables) > 1:
             names = listing(path.name for path in tables)
-            results[item] = Failure(f"it has several confound files: {names}")
+            results[item] = [Failure(f"it has several confound files: {names}")]
         elif not tables and plan.kind != "matrices" and needs_confounds(plan.options):
-            results[item] = Failure("its confound file is missing")
+            results[item] = [Failure("its confound file is missing")]
         else:
             tasks[item] = files[item].absolute(), tables[0].absolute() if tables else None
     progress = "Reading scans" if request.verbose and len(tasks) > 1 else None

@@ -1,7 +1,10 @@
 """The work on one scan: read it, check it, clean it, and say why if it cannot be used."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +12,8 @@ import numpy as np
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.layout import ArrayLayout, form_of
 from neuroscd.cohort.arrays.matrices import MatrixProperties, inspect_matrix
-from neuroscd.cohort.atlas.matching import Nodes, nodes_of, rows_as_columns
+from neuroscd.cohort.arrays.stacks import runs_of
+from neuroscd.cohort.atlas.labels import Nodes, are_regions, nodes_of, rows_as_columns
 from neuroscd.cohort.journal import KEEP_MOVERS, OverLimitError
 from neuroscd.cohort.pipelines.base import DataFile, Motion
 from neuroscd.cohort.signals.cleaning import (
@@ -27,18 +31,28 @@ from neuroscd.files.cache import cached_signals
 from neuroscd.files.contents import Contents
 from neuroscd.files.images import header_t_r, open_image, outside_mask
 from neuroscd.files.limits import MAX_VOLUMES
-from neuroscd.files.messages import option, shape_text
+from neuroscd.files.messages import listing, option, shape_text
 from neuroscd.options.loading import Options
 
 
-def read_scan(plan: Plan, task: tuple[Path, Path | None]) -> Scan | Failure:
-    """Return the scan of a file and its confounds, or the reason why there is none."""
+def read_scan(plan: Plan, task: tuple[Path, Path | None]) -> list[Scan | Failure]:
+    """Return each run in a file, with its confounds, or the reason why it cannot be used."""
     path, confounds = task
+    file, name = DataFile(path), str(path)
+    if plan.layout is None:
+        return [_attempt(partial(_of_image, file, confounds, plan))]
     try:
-        if plan.layout is None:
-            return _of_image(DataFile(path), confounds, plan)
-        contents = pipelines.read_contents(path, plan.options)
-        return scan_of_contents(contents, str(path), plan, DataFile(path), confounds)
+        runs = runs_of(pipelines.read_contents(path, plan.options), name, plan.options)
+    except InputError as error:
+        return [Failure(str(error))]
+    if len(runs) > 1 and confounds:
+        return [Failure("it holds several runs, but has one confound file. Save each run alone.")]
+    return [_attempt(partial(scan_of_contents, run, name, plan, file, confounds)) for run in runs]
+
+
+def _attempt(read: Callable[[], Scan]) -> Scan | Failure:
+    try:
+        return read()
     except OverLimitError as error:
         return Failure(str(error), error.remedy)
     except InputError as error:
@@ -103,6 +117,15 @@ def _of_series(
     values = np.squeeze(contents.values)
     signals = np.asarray(values.T if axis else values, dtype=float)
     labels = contents.row_labels if axis else contents.column_labels
+    notes = []
+    if not (kept := are_regions(signals, labels or contents.node_labels)).all():
+        called = labels or contents.node_labels or [f"column {k + 1}" for k in range(len(kept))]
+        notes.append(
+            f"Left out as a counter, clock or background: {listing(compress(called, ~kept))}."
+        )
+        signals, labels = signals[:, kept], labels and [*compress(labels, kept)]
+        if contents.node_labels and len(contents.node_labels) == len(kept):
+            contents = replace(contents, node_labels=[*compress(contents.node_labels, kept)])
     nodes = nodes_of(contents, signals.shape[1], labels, name)
     if len(signals) > MAX_VOLUMES:
         raise InputError(f"{name} has {len(signals):,} volumes; the limit is {MAX_VOLUMES:,}.")
@@ -110,7 +133,9 @@ def _of_series(
     _check_motion(motion.mean_fd if nuisance.mean_fd is None else nuisance.mean_fd, options)
     t_r = _repetition_time(file, contents.t_r, options)
     was_array = contents.time_axis is None
-    return _of_signals(signals, nodes, name, nuisance, motion, t_r, options, was_array)
+    return _noting(
+        _of_signals(signals, nodes, name, nuisance, motion, t_r, options, was_array), notes
+    )
 
 
 def _of_matrix(

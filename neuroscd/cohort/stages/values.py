@@ -13,9 +13,7 @@ from neuroscd.cohort.arrays.matrices import MatrixProperties
 from neuroscd.cohort.arrays.scales import InspectedMatrix
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.atlas import Atlas
-from neuroscd.cohort.atlas.matching import (
-    Nodes,
-)
+from neuroscd.cohort.atlas.labels import Nodes
 from neuroscd.cohort.discovery import Files
 from neuroscd.cohort.participants.entries import Entry
 from neuroscd.cohort.participants.file_names import Identity
@@ -167,6 +165,7 @@ class Alignment:
     wanted: np.ndarray
     evidence: str = "position"
     reordered: bool = False
+    labels_are_values: bool = False
 
 
 @dataclass(frozen=True)
