@@ -134,7 +134,7 @@ def is_semidefinite(matrix: np.ndarray) -> bool:
     """Tell whether a matrix with ones on its diagonal is a correlation matrix, up to rounding."""
     from scipy.linalg import get_lapack_funcs
 
-    values = np.array(matrix, dtype=working_dtype(matrix))
+    values: Any = np.array(matrix, dtype=working_dtype(matrix))
     np.fill_diagonal(values, 0)
     if max(values.max(), -values.min()) > 1 + _ROUNDING:
         return False
