@@ -76,8 +76,10 @@ def fixed(value: float, decimals: int = 3, sign: str = "") -> str:
     if 0 < 1 - value < 0.5 * 10**-decimals and decimals < 3:
         decimals = 3
     if 1e-12 < abs(value) < 10**-decimals:
-        text = number(value, 1 if decimals < 3 else 2)
-        return sign + text if value > 0 else text
+        digits = 1 if decimals < 3 else 2
+        if abs(value) < 1e-4:
+            return (sign if value > 0 else "") + number(value, digits)
+        decimals = digits - 1 - math.floor(math.log10(abs(value)))
     return f"{value:{sign}z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")
 
 

@@ -27,7 +27,7 @@ SUBJECT_CELLS_WARNING = (
     "link on these values gives p-values that are far too small, and so does a test of anything "
     "that goes with the target."
 )
-_ECHO = "something differs there, or in a cell that it echoes"
+_ECHO = "something differs, there or elsewhere, since on that scale one cell can echo another"
 
 
 @dataclass(frozen=True)
@@ -195,7 +195,7 @@ def describe_transformed(findings: Findings) -> str:
     cells = plural(count, "further cell" if len(findings.passing) else "cell")
     text = (
         f"On {transform_words(findings.record)}, {cells} {'pass' if count > 1 else 'passes'}. "
-        f"That is a weaker statement, and no finding: for each, {_ECHO}."
+        f"That is a weaker statement, and no finding: {_ECHO}."
     )
     if findings.were_tested:
         return text

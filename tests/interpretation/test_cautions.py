@@ -5,7 +5,18 @@ import pytest
 
 from benchmarks.null_cohorts import null_cohort
 from benchmarks.validity import by_length, default_run
-from neuroscd.interpretation.cautions import find_cautions, find_limits
+from neuroscd.evaluation.data import Question
+from neuroscd.evaluation.run import read_run
+from neuroscd.interpretation.cautions import (
+    family_ids,
+    find_cautions,
+    find_limits,
+    giant_community,
+    split_families,
+    statements,
+    without_people,
+)
+from tests.interpretation.records import record_of
 
 COHORT = null_cohort("plain", 0, n_people=120, correlations=True)[0]
 Y = COHORT.participants["y"].to_numpy()
@@ -14,10 +25,18 @@ RELATED, UNRELATED = RNG.normal(3 + Y), RNG.normal(3, size=120)
 SITES = np.digitize(RELATED, [2.5, 3.5, 4.5])
 
 
-def cautions(columns, covariates=None, site=None):
+TWINS = np.arange(120) // 2
+SEX = (RELATED > 3.5) * 1
+
+
+def run_with(columns, covariates=None, site=None, groups=None, target="y"):
     cohort = replace(COHORT, participants=COHORT.participants.assign(**columns), quality={})
-    options = {"site": site, "groups": None, "leave_site_out": False}
-    return dict(find_cautions(default_run(cohort, 0, covariates, site), options))
+    return read_run(cohort, Question(target, covariates, groups, site))[0]
+
+
+def cautions(columns, covariates=None, site=None, groups=None, target="y", known=None, out=False):
+    options = {"site": site, "groups": groups, "leave_site_out": out}
+    return dict(find_cautions(run_with(columns, covariates, site, groups, target), options, known))
 
 
 @pytest.mark.parametrize(
@@ -33,6 +52,10 @@ def cautions(columns, covariates=None, site=None):
                 "Movement_RelativeRMS_mean",
                 "FDJenkinson",
             )
+        ),
+        *(
+            ("age", name)
+            for name in ("age", "AGE_AT_SCAN", "ageYears", "interview_age", "Age_in_Yrs", "yob")
         ),
         *(
             ("scan_length", name)
@@ -60,8 +83,133 @@ def test_sites(name):
 
 def test_other_columns_are_not_taken_for_sites():
     assert not cautions(
-        {"composite": SITES, "emotion": RELATED, "age_centered": RELATED, "brain_volumes": RELATED}
+        {"composite": SITES, "emotion": RELATED, "iq_centered": RELATED, "brain_volumes": RELATED}
     )
+
+
+def test_a_site_that_the_model_has_not_seen_is_not_removed():
+    names = SITES.astype(str)
+    assert not cautions({"site": names}, ["site"], "site", known=set(names))
+    assert "recognising" in cautions({"site": names}, ["site"], "site", known={"0"})["site"]
+    assert not cautions({"site": names}, site="site", out=True)
+    assert "level" in cautions({"site": names, "y": RELATED}, ["site"], "site", out=True)["site"]
+
+
+def test_motion_counts_people_and_not_their_scans():
+    people, rng = np.arange(120) // 6, np.random.default_rng(1)
+    runs = [{"y": people % 2, "mean_fd": rng.random(20)[people], "g": people} for _ in range(20)]
+    assert sum("motion" in cautions(columns, groups="g") for columns in runs) <= 3
+
+
+@pytest.mark.parametrize(
+    ("topic", "name", "values"),
+    [
+        ("sex", "sex", np.array(["F", "M"])[SEX]),
+        ("sex", "Gender", SEX + 1),
+        ("sex", "is_male", SEX > 0),
+        ("sex", "M/F", np.where(np.arange(120) < 9, None, np.array(["female", "Male"])[SEX])),
+        ("sex", "PTGENDER", SEX),
+        ("age", "Age", np.array(["22-25", "26-30", "31-35", "36+"])[SITES]),
+        ("age", "age_group", np.array(["young", "old"])[SEX]),
+        ("age", "age", [f"{10 * value:03.0f}Y" for value in RELATED + 1]),
+    ],
+)
+def test_age_and_sex_in_any_coding(topic, name, values):
+    assert name in cautions({name: values})[topic]
+    assert not cautions({name: np.random.default_rng(1).permutation(values)})
+
+
+def test_age_and_sex_share_one_level(monkeypatch):
+    def found(p, **columns):
+        monkeypatch.setattr("neuroscd.evaluation.confounds._p_of_person", lambda *_: p)
+        return list(cautions(columns))
+
+    assert (found(0.05, age=Y), found(0.051, age=Y)) == (["age"], [])
+    assert (found(0.025, age=Y, sex=Y), found(0.026, age=Y, sex=Y)) == (["age", "sex"], [])
+
+
+def test_a_target_that_is_made_of_age_or_sex_gets_no_advice_to_adjust_for_it():
+    old = np.where(RELATED > 3.5, "adult", "child")
+    assert not cautions({"age": RELATED, "age_group": SEX}, target="age_group")
+    assert not cautions({"age": RELATED, "age_group": SEX}, target="age")
+    assert not cautions({"age": RELATED, "y": old})
+    assert not cautions({"sex": Y, "gender": Y}, target="sex")
+    assert "do not overlap in age" in cautions({"age": RELATED, "y": SEX})["age"]
+    assert "study needs age" in cautions({"age": RELATED}, known=())["age"]
+
+
+def test_other_columns_are_not_taken_for_age_sex_or_families():
+    names = "age_of_onset", "brain_age", "stage", "dosage", "average", "sex_hormone", "Essex"
+    assert not cautions(dict.fromkeys(names, RELATED))
+    counts = dict.fromkeys(("siblings", "household", "family_history"), np.arange(120) % 9)
+    assert not cautions(counts | {"family_income": TWINS, "twin": "no", "pair": np.arange(120)})
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("Family_ID", "family", "FID", "famid", "rel_family_id", "twin_pair", "TwinPairID"),
+        *("sibship", "household_no", "Mother_ID", "litter"),
+    ],
+)
+def test_relatives_are_named_until_they_are_kept_together(name):
+    assert "120 people are relatives, in 60 families" in cautions({name: TWINS})["family"]
+    assert f"--groups {name}." in cautions({name: [f"f{k}" for k in TWINS]})["family"]
+    assert not cautions({name: TWINS}, groups=name)
+    assert not cautions({name: TWINS, "block": TWINS // 2}, groups="block")
+    assert "family" in cautions({name: TWINS, "block": np.arange(120) % 60}, groups="block")
+    assert not cautions({name: np.arange(120)})
+
+
+@pytest.mark.parametrize("blank", [np.nan, 0, "none"])
+def test_people_without_a_family_are_not_one_family(blank):
+    def column(n_twins):
+        return {"family_id": [*TWINS[:n_twins] + 1, *[blank] * (120 - n_twins)]}
+
+    assert "6 people are relatives" in cautions(column(6))["family"]
+    assert "a value of their own" in cautions(column(6))["family"]
+    assert not cautions(column(5))
+
+
+def test_pairs_are_relatives_only_if_they_are_alike_and_twins_need_a_family():
+    assert not cautions({"pair_id": TWINS, "y": np.arange(120) % 2})
+    assert "family" in cautions({"pair_id": TWINS, "y": TWINS % 2})
+    assert "there are twins" in cautions({"zygosity": "MZ"})["family"]
+    assert not cautions({"zygosity": "MZ", "family": TWINS}, groups="family")
+
+
+def test_relatives_in_a_study_and_its_validation():
+    def found(columns, overlap=()):
+        return dict(split_families(run_with(columns), earlier, overlap))
+
+    earlier = family_ids(run_with({"Family_ID": TWINS, "Mother_ID": TWINS + 500}))
+    assert "4 of these people" in found({"family": TWINS + 58.0})["family_split"]
+    assert not found({"family": TWINS + 58}, ["p0", "p1", "p2", "p3"])
+    assert not found({"family": TWINS + 60, "father_id": TWINS + 500})
+    assert not found({})
+
+
+@pytest.mark.parametrize(
+    ("sizes", "giant"),
+    [([232, *[2] * 13], True), ([13, 4, 3], False), ([14, 3, 3], True), ([14, 6], False)],
+)
+def test_a_giant_community(sizes, giant):
+    assert bool(list(giant_community(np.repeat(range(len(sizes)), sizes)))) == giant
+
+
+def test_a_small_class_is_named():
+    def found(count):
+        return cautions({"y": np.where(np.arange(120) < count, "rare", Y.astype(str))})
+
+    assert "rare has only 9 people" in found(9)["small_class"] and not found(10)
+
+
+def test_a_caution_can_be_given_without_its_person():
+    found = cautions({"y": [40, *RELATED[1:]], "family": TWINS}) | {"unheard_of": "p0 again"}
+    record = record_of(cautions=list(found.values()), caution_topics=list(found))
+    assert without_people(record)[0] == found["family"] and len(without_people(record)) == 3
+    assert "p0" in found["outlier"]
+    assert "p0" not in " ".join([*without_people(record), *statements(record)])
 
 
 @pytest.mark.parametrize("values", [[40], [-30], [999, 999, 999]])

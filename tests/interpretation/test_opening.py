@@ -67,7 +67,7 @@ def test_with_covariates_the_headline_is_the_added_value(finished):
 def test_a_shuffled_target_claims_nothing(finished):
     said = opening_of(finished("null").study)
     assert said.headline == "These data give no evidence that the networks predict y."
-    assert said.cells.startswith("No finding is claimed.")
+    assert "none is a finding" in said.cells and "do not read these" in said.cells
     assert not said.leading and not DIRECTION.search(repr(said))
 
 
