@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ SUBJECTS_PER_TERM = 10
 # The outer knots' quantile. Beyond them a spline is straight, so extreme values cannot swing it.
 _OUTER_KNOT = 0.025
 
+Levels = dict[str, list[str] | None]
+
 
 def is_numeric(column: pd.Series) -> bool:
     """Tell whether a column holds quantities, as opposed to levels."""
@@ -25,6 +27,50 @@ def level_names(column: Iterable[Any]) -> list[str]:
     """Return values as text, in which 1 and a spreadsheet's 1.0 are the same."""
     values = column.tolist() if isinstance(column, pd.Series) else column
     return [str(int(v) if isinstance(v, float) and v.is_integer() else v) for v in values]
+
+
+@dataclass(frozen=True)
+class CovariateValues:
+    """A table's checked columns as arrays, which many folds can then use without pandas' overhead.
+
+    The values of a column that has `levels` are places in that list.
+    """
+
+    values: dict[str, np.ndarray]
+    levels: dict[str, list[str]]
+
+    @classmethod
+    def of(
+        cls, table: "pd.DataFrame | CovariateValues", known: Levels | None = None
+    ) -> "CovariateValues":
+        """Read all columns, or those that a design knows, in the way that it knows them."""
+        if isinstance(table, CovariateValues):
+            return table
+        values, levels = {}, {}
+        for name in table.columns if known is None else known:
+            column = _column(table, name)
+            numeric = is_numeric(column) if known is None else known[name] is None
+            if not numeric:
+                values[name], distinct = pd.factorize(np.asarray(column.array, dtype=object))
+                levels[name] = level_names(distinct.tolist())
+            elif is_numeric(column):
+                values[name] = column.to_numpy(dtype=float)
+            else:
+                raise InputError(
+                    f"Covariate {name!r} was taken as numeric and is not now. Give numbers."
+                )
+        return cls(values, levels)
+
+    def subset(self, rows: np.ndarray) -> "CovariateValues":
+        """Return some subjects."""
+        return replace(self, values={name: own[rows] for name, own in self.values.items()})
+
+    def present(self, name: str) -> list[str] | None:
+        """Return the levels that these subjects have in a column, sorted; None if it is numeric."""
+        if name not in self.levels:
+            return None
+        used = np.flatnonzero(np.bincount(self.values[name]))
+        return sorted({self.levels[name][place] for place in used})
 
 
 @dataclass(frozen=True)
@@ -42,15 +88,20 @@ class Curve:
         if n_terms < 1:
             return None
         quantiles = np.linspace(_OUTER_KNOT, 1 - _OUTER_KNOT, n_terms + 2)
-        knots = np.quantile(values, quantiles)
+        knots = _quantiles(np.sort(values), quantiles)
         if np.diff(knots).min() <= 0:  # many subjects share one value
-            knots = np.quantile(distinct, quantiles)
+            knots = _quantiles(distinct, quantiles)
         triangle = np.linalg.qr(_spline_basis(values, knots), mode="r")
         return cls(knots, np.linalg.pinv(triangle, rtol=1e-10)[:, 2:])
 
     def columns(self, values: np.ndarray) -> np.ndarray:
         """Return (subjects, terms)."""
         return _spline_basis(values, self.knots) @ self.mix
+
+
+def _quantiles(ordered: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return `numpy.quantile` of sorted values, in a tenth of its time."""
+    return np.interp(shares * (len(ordered) - 1), np.arange(len(ordered)), ordered)
 
 
 def _spline_basis(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
@@ -65,41 +116,48 @@ def _spline_basis(values: np.ndarray, knots: np.ndarray) -> np.ndarray:
 class Design:
     """The coding of covariates as standardised columns: `levels` is None for a numeric one."""
 
-    levels: dict[str, list[str] | None]
+    levels: Levels
     centre: np.ndarray
     scale: np.ndarray
     curves: dict[str, Curve] = field(default_factory=dict)
 
     @classmethod
     def learn(
-        cls, table: pd.DataFrame, weights: np.ndarray | None = None, curved: Sequence[str] = ()
+        cls,
+        table: pd.DataFrame | CovariateValues,
+        weights: np.ndarray | None = None,
+        curved: Sequence[str] = (),
     ) -> "Design":
         """Return the coding of these subjects, with splines for the `curved` columns."""
         return cls.learn_and_encode(table, weights, curved)[0]
 
     @classmethod
     def learn_and_encode(
-        cls, table: pd.DataFrame, weights: np.ndarray | None = None, curved: Sequence[str] = ()
+        cls,
+        table: pd.DataFrame | CovariateValues,
+        weights: np.ndarray | None = None,
+        curved: Sequence[str] = (),
     ) -> tuple["Design", np.ndarray]:
         """Return the coding of these subjects, and their (subjects, columns)."""
-        levels = {
-            name: None if is_numeric(column) else sorted(set(level_names(column)))
-            for name, column in table.items()
-        }
-        afforded = len(table) // (SUBJECTS_PER_TERM * max(len(curved), 1))
+        given = CovariateValues.of(table)
+        levels = {name: given.present(name) for name in given.values}
+        if bent := set(curved) & set(given.levels):
+            raise InputError(f"Covariate {min(bent)!r} is not numeric, so it cannot be curved.")
+        n_subjects = len(next(iter(given.values.values())))
+        afforded = n_subjects // (SUBJECTS_PER_TERM * max(len(curved), 1))
         most = min(max(afforded, _FEWEST_CURVE_TERMS), _MOST_CURVE_TERMS)
-        learned = {name: Curve.learn(_numbers(table, name), most) for name in curved}
+        learned = {name: Curve.learn(given.values[name], most) for name in curved}
         curves = {name: curve for name, curve in learned.items() if curve is not None}
-        raw = _raw_columns(table, levels, curves)
+        raw = _raw_columns(given, levels, curves)
         centre = np.average(raw, axis=0, weights=weights)
         # A constant column is scaled to nothing: its rounding errors are no covariate.
         scale = np.where(np.ptp(raw, axis=0) > 0, raw.std(axis=0), np.inf)
         return cls(levels, centre, scale, curves), (raw - centre) / scale
 
-    def encode(self, table: pd.DataFrame) -> np.ndarray:
+    def encode(self, table: pd.DataFrame | CovariateValues) -> np.ndarray:
         """Return (subjects, columns). A level not seen before counts as the training average."""
-        raw = _raw_columns(table, self.levels, self.curves)
-        return np.nan_to_num((raw - self.centre) / self.scale)
+        raw = _raw_columns(CovariateValues.of(table, self.levels), self.levels, self.curves)
+        return np.where(np.isnan(raw), 0.0, (raw - self.centre) / self.scale)
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
@@ -119,41 +177,41 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
     return column
 
 
-def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:
-    if not is_numeric(column := _column(table, name)):
-        raise InputError(f"Covariate {name!r} was taken as numeric and is not now. Give numbers.")
-    return column.to_numpy(dtype=float)
-
-
-def _raw_columns(
-    table: pd.DataFrame, levels: dict[str, list[str] | None], curves: dict[str, Curve]
-) -> np.ndarray:
+def _raw_columns(given: CovariateValues, levels: Levels, curves: dict[str, Curve]) -> np.ndarray:
     """Return numbers as they are and levels as indicators, which are NaN for an unknown level."""
     columns = []
     for name, known in levels.items():
+        values = given.values[name]
         if known is None:
-            values = _numbers(table, name)
             columns.append(values[:, None])
             if name in curves:
                 columns.append(curves[name].columns(values))
             continue
-        given = np.array(level_names(_column(table, name)))
-        hits = given[:, None] == np.array(known)
-        if not (seen := hits.any(axis=1, keepdims=True)).all():
-            # Another table may write a level in another case.
-            alike = np.char.lower(given)[:, None] == np.char.lower(np.array(known))
-            hits = np.where(seen, hits, alike & (alike.sum(axis=1, keepdims=True) == 1))
-            seen = hits.any(axis=1, keepdims=True)
-        if new := sorted(set(given[~seen[:, 0]].tolist())):
+        matches = np.array([_match(level, known) for level in given.levels[name]], dtype=int)[
+            values
+        ]
+        if matches.min(initial=0) < 0:
+            new = sorted({given.levels[name][place] for place in values[matches < 0]})
             warnings.warn(
                 f"Covariate {name!r} has levels that the training subjects lack "
-                f"({', '.join(new[:5])}{', ...' * (len(new) > 5)}). Nothing is known of their "
-                "effect, so those subjects are not adjusted for it.",
+                f"({', '.join(new[:5])}{', ...' if len(new) > 5 else ''}). Nothing is known of "
+                "their effect, so those subjects are not adjusted for it.",
                 NeuroscdWarning,
                 stacklevel=3,
             )
-        columns.append(np.where(seen, hits, np.nan))
+        indicators = np.eye(len(known) + 1, len(known))
+        indicators[-1] = np.nan
+        columns.append(indicators[matches])
     return np.hstack(columns)
+
+
+def _match(level: str, known: list[str]) -> int:
+    """Return a level's place among the known ones, or -1."""
+    if level in known:
+        return known.index(level)
+    # Another table may write a level in another case.
+    alike = [place for place, other in enumerate(known) if other.lower() == level.lower()]
+    return alike[0] if len(alike) == 1 else -1
 
 
 def least_squares(columns: np.ndarray, weights: np.ndarray) -> np.ndarray:

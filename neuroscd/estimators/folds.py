@@ -3,9 +3,10 @@
 import warnings
 
 import numpy as np
-from sklearn.model_selection import StratifiedGroupKFold
 
 from neuroscd.errors import InputError, NeuroscdWarning
+from neuroscd.runtime.compiled import kernel
+from neuroscd.solvers.partitions import overlaps
 
 Fold = tuple[np.ndarray, np.ndarray]
 
@@ -42,8 +43,11 @@ def make_folds(
     """Return (training rows, test rows), balanced in the classes or in the quantiles of y."""
     _, groups = np.unique(groups, return_inverse=True)
     shuffled = rng.permutation(groups.max() + 1)[groups]
-    if classify and len(np.unique(np.column_stack([groups, y]), axis=0)) > groups.max() + 1:
-        return list(StratifiedGroupKFold(n_folds).split(y, y, shuffled))
+    if classify and groups.max() + 1 < len(y):
+        counts = overlaps(shuffled, np.unique(y, return_inverse=True)[1])
+        if np.count_nonzero(counts) > len(counts):
+            order = np.argsort(-counts.std(axis=1), kind="stable")
+            return folds_of(_place_mixed_groups(counts, order, n_folds)[shuffled])
     # Groups are dealt out in the order of their target, as cards are.
     means = np.bincount(shuffled, y) / np.bincount(shuffled)
     order = np.argsort(means.round(12) if classify else means, kind="stable")
@@ -51,6 +55,42 @@ def make_folds(
     fold_of = np.empty(len(order), dtype=int)
     fold_of[order] = (rounds if classify else rng.permuted(rounds, axis=1)).ravel()[: len(order)]
     return folds_of(fold_of[shuffled])
+
+
+@kernel()
+def _place_mixed_groups(counts: np.ndarray, order: np.ndarray, n_folds: int) -> np.ndarray:
+    """Return the fold of each group with these (groups, classes) counts.
+
+    In turn, each goes where the classes end most evenly spread, or else to the smaller fold. These
+    are the folds of scikit-learn's `StratifiedGroupKFold`, which takes longer than a whole search.
+    """
+    n_groups, n_classes = counts.shape
+    totals, held = np.zeros(n_classes), np.zeros((n_folds, n_classes))
+    for group in range(n_groups):
+        for k in range(n_classes):
+            totals[k] += counts[group, k]
+    sizes, shares, fold_of = np.zeros(n_folds), np.zeros(n_folds), np.zeros(n_groups, np.int64)
+    for group in order:
+        best, lowest = 0, np.inf
+        for tried in range(n_folds):
+            unevenness = 0.0
+            for k in range(n_classes):
+                mean = squares = 0.0
+                for fold in range(n_folds):
+                    shares[fold] = (held[fold, k] + (fold == tried) * counts[group, k]) / totals[k]
+                    mean += shares[fold]
+                for fold in range(n_folds):
+                    squares += (shares[fold] - mean / n_folds) ** 2
+                unevenness += np.sqrt(squares / n_folds)
+            unevenness /= n_classes
+            tied = abs(unevenness - lowest) <= 1e-8 + 1e-5 * lowest
+            if unevenness < lowest or (tied and sizes[tried] < sizes[best]):
+                best, lowest = tried, unevenness
+        fold_of[group] = best
+        for k in range(n_classes):
+            held[best, k] += counts[group, k]
+            sizes[best] += counts[group, k]
+    return fold_of
 
 
 def folds_of(assigned: np.ndarray) -> list[Fold]:

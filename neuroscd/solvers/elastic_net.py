@@ -4,6 +4,7 @@ It minimises  mean loss + sum_j lasso_j |coef_j| + sum_j ridge_j / 2 * coef_j **
 """
 
 from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 from scipy.linalg.lapack import dposv
@@ -41,11 +42,12 @@ class ElasticNet:
     def __init__(self, features: np.ndarray, response: Response) -> None:
         self.response = response
         self.centre = features @ response.weights
-        centred = features - self.centre[:, None]
+        self.design = np.empty((len(features) + 1, features.shape[1]))
+        centred = np.subtract(features, self.centre[:, None], out=self.design[:-1])
         # The intercept is a last feature, given the others' scale to keep the Hessian balanced.
-        self.unit = float(np.sqrt(np.mean(centred**2))) or 1.0
-        self.design = np.vstack([centred, np.full(features.shape[1], self.unit)])
-        self.null_loss = response.mean_loss(response.null_intercept()[:, None])
+        self.design[-1] = self.unit = sqrt(np.vdot(centred, centred) / (centred.size or 1)) or 1.0
+        self._null_intercept = response.null_intercept()
+        self.null_loss = response.mean_loss(self._null_intercept[:, None])
         # Probabilities carry absolute rounding errors, however small one class's weight is.
         self._scale = (
             self.null_loss if isinstance(response.loss, Squared) else max(self.null_loss, 1e-2)
@@ -65,12 +67,14 @@ class ElasticNet:
         shape = len(response.target), len(self.design)
         l1, l2 = np.zeros(shape), np.zeros(shape)
         l1[:, :-1], l2[:, :-1] = lasso, ridge
+        sparse = l1.any()
 
         def penalty(coef: np.ndarray) -> float:
-            return float(np.vdot(l1, np.abs(coef)) + 0.5 * np.vdot(l2, coef * coef))
+            smooth = 0.5 * float(np.vdot(l2 * coef, coef))
+            return smooth + float(np.vdot(l1, np.abs(coef))) if sparse else smooth
 
         coef = np.zeros(shape)
-        coef[:, -1] = response.null_intercept() / self.unit
+        coef[:, -1] = self._null_intercept / self.unit
         objective = self.null_loss
         if start is not None:
             intercept = (start.intercept + start.coef @ self.centre) / self.unit
@@ -84,14 +88,21 @@ class ElasticNet:
             mean = response.loss.mean(eta)
             gradient = ((mean - response.target) * response.weights) @ self.design.T + l2 * coef
             hessian = self._hessian(mean, l2.ravel())
-            step = _newton_step(hessian, gradient.ravel(), l1.ravel(), coef.ravel()).reshape(shape)
-            promised = -np.vdot(gradient, step) - np.vdot(l1, np.abs(coef + step) - np.abs(coef))
+            if sparse:
+                step = _lasso_step(hessian, gradient.ravel(), l1.ravel(), coef.ravel()).reshape(
+                    shape
+                )
+                growth = np.vdot(l1, np.abs(coef + step) - np.abs(coef))
+            else:
+                step, growth = -solve_definite(hessian, gradient.ravel()).reshape(shape), 0.0
+            promised = -np.vdot(gradient, step) - growth
             converged = bool(promised <= tolerance * self._scale)
             change = step @ self.design
             for length in _LENGTHS[:1] if converged else _LENGTHS:
-                value = response.mean_loss(eta + length * change) + penalty(coef + length * step)
+                tried = coef + length * step, eta + length * change
+                value = penalty(tried[0]) + response.mean_loss(tried[1])
                 if value <= objective - 1e-4 * length * promised + 1e-14 * self._scale:
-                    coef, eta, objective = coef + length * step, eta + length * change, value
+                    (coef, eta), objective = tried, value
                     break
             else:
                 break
@@ -103,9 +114,7 @@ class ElasticNet:
     def _hessian(self, mean: np.ndarray, ridge: np.ndarray) -> np.ndarray:
         hessian = self._constant_hessian
         if hessian is None:
-            root = self.response.loss.root(mean) * np.sqrt(self.response.weights)
-            factor = (root[:, None] * self.design[None, :, None]).reshape(len(ridge), -1)
-            hessian = factor @ factor.T
+            hessian = self.response.loss.hessian(self.design, mean, self.response.weights)
         if isinstance(self.response.loss, Squared):
             self._constant_hessian, hessian = hessian, hessian.copy()
         diagonal = hessian.reshape(-1)[:: len(hessian) + 1]
@@ -113,7 +122,7 @@ class ElasticNet:
         return hessian
 
 
-def _newton_step(
+def _lasso_step(
     hessian: np.ndarray, gradient: np.ndarray, lasso: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
     """Minimise the quadratic model about `start` plus the lasso.
@@ -121,8 +130,6 @@ def _newton_step(
     Coordinate descent finds which coefficients are zero, and a linear solve finishes the others:
     descent alone crawls when features are as correlated as cell sums are.
     """
-    if not lasso.any():
-        return -solve_definite(hessian, gradient)
     coef, slope = start.copy(), gradient.copy()
     for _ in range(_MAX_ROUNDS):
         _descend(hessian, slope, lasso, coef, _SWEEPS)

@@ -1,9 +1,11 @@
 """The fit for a fixed partition: an elastic net on the cell sums."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import dtrsm
 
 from neuroscd.solvers.elastic_net import MAX_STEPS, ElasticNet, Solution
 from neuroscd.solvers.losses import Multinomial, Response, Squared
@@ -12,6 +14,9 @@ from neuroscd.solvers.partitions import cell_pairs
 # The ratio of noise to signal that the automatic ridge assumes: as a Bayesian prior, that the
 # cells explain a quarter of the target. Weak and strong signals lose little by it.
 _NOISE_TO_SIGNAL = 3
+# Both of the cells' summed variance. What is added to make the subjects' Gram matrix definite must
+# vanish beside the ridge.
+_JITTER, _LEAST_RIDGE = 1e-13, 1e-4
 
 
 class Penalty(NamedTuple):
@@ -61,8 +66,29 @@ class CellModel:
             shares = response.target @ weights
             directions = len(shares) - isinstance(response.loss, Multinomial)
             curvature = shares @ (1 - shares) / directions
-        variance = (self._net.design[:-1] ** 2 @ weights).sum()
+        centred = self._net.design[:-1]
+        variance = np.einsum("fs,fs->s", centred, centred) @ weights
         return float(_NOISE_TO_SIGNAL * curvature * variance * (weights @ weights)) or 1.0
+
+    def _in_subjects(self, penalty: Penalty) -> bool:
+        """Tell whether to solve in the span of the subjects, to which a ridge keeps the fit.
+
+        The squared loss takes too few steps to repay the change of axes.
+        """
+        n_features, n_subjects = self._features.shape
+        if penalty.lasso or n_subjects >= n_features or isinstance(self._response.loss, Squared):
+            return False
+        return penalty.ridge > _LEAST_RIDGE * n_features * self._net.unit**2
+
+    @cached_property
+    def _span(self) -> tuple[np.ndarray, np.ndarray, ElasticNet]:
+        """The (axes, features) that the subjects span, the subjects along them, and their net."""
+        centred = self._net.design[:-1]
+        gram = centred.T @ centred
+        gram.flat[:: len(gram) + 1] += _JITTER * centred.size * self._net.unit**2
+        axes = dtrsm(1.0, np.linalg.cholesky(gram).T, centred.T, trans_a=True)
+        features = axes @ self._features
+        return axes, features, ElasticNet(features, self._response)
 
     def fit(
         self,
@@ -73,10 +99,15 @@ class CellModel:
     ) -> BlockFit:
         """Return the best coefficients, starting from `start` if it beats the null model."""
         warm = start and replace(start, coef=self._of_features(start.coef))
+        if self._in_subjects(penalty):
+            axes, _, net = self._span
+            warm = warm and replace(warm, coef=warm.coef @ axes.T)
+            found = net.solve(0.0, penalty.ridge, warm, tolerance, max_steps)
+            return self._block_fit(found, found.coef @ axes)
         found = self._net.solve(
             penalty.lasso * self._root, penalty.ridge, warm, tolerance, max_steps
         )
-        return self._block_fit(found)
+        return self._block_fit(found, found.coef)
 
     def fit_beside(
         self, covariates: np.ndarray, penalty: Penalty, max_steps: int = MAX_STEPS
@@ -85,20 +116,20 @@ class CellModel:
 
         Return the cells' fit, and the covariates' (classes, columns) coefficients.
         """
+        axes, features = self._span[:2] if self._in_subjects(penalty) else (None, self._features)
         # On the cells' scale the covariates keep the Hessian balanced.
-        unit, n_cells = self._net.unit, len(self._root)
-        lasso = np.append(penalty.lasso * self._root, np.zeros(len(covariates)))
+        unit, n_own = self._net.unit, len(features)
+        lasso = np.zeros(n_own + len(covariates))
         ridge = np.full(len(lasso), _covariate_ridge(self._response) * unit**2)
-        ridge[:n_cells] = penalty.ridge
-        net = ElasticNet(np.vstack([self._features, unit * covariates]), self._response)
+        lasso[:n_own], ridge[:n_own] = penalty.lasso * self._root[:n_own], penalty.ridge
+        net = ElasticNet(np.vstack([features, unit * covariates]), self._response)
         found = net.solve(lasso, ridge, max_steps=max_steps)
-        return self._block_fit(found), unit * found.coef[:, n_cells:]
+        coef = found.coef[:, :n_own] if axes is None else found.coef[:, :n_own] @ axes
+        return self._block_fit(found, coef), unit * found.coef[:, n_own:]
 
-    def _block_fit(self, found: Solution) -> BlockFit:
-        coef = self._of_cells(found.coef[:, : len(self._root)])
-        return BlockFit(
-            coef, found.intercept, found.objective, found.converged, found.n_steps, self.labels
-        )
+    def _block_fit(self, found: Solution, coef: np.ndarray) -> BlockFit:
+        outcome = found.intercept, found.objective, found.converged, found.n_steps
+        return BlockFit(self._of_cells(coef), *outcome, self.labels)
 
 
 def fit_covariates(covariates: np.ndarray, response: Response) -> Solution:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.special import expit
@@ -34,6 +35,11 @@ class Loss(ABC):
     @abstractmethod
     def advance(self, eta: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Step so that the mean moves in a straight line, as far as its range allows."""
+
+    def hessian(self, design: np.ndarray, mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the mean loss's Hessian in the flattened (classes, features) coefficients."""
+        factor = design * (self.root(mean)[0, 0] * np.sqrt(weights))
+        return factor @ factor.T
 
 
 class Squared(Loss):
@@ -98,6 +104,18 @@ class Multinomial(Loss):
         growth = _log_growth(step - (mean * step).sum(axis=0))
         # The softmax ignores what the classes share, so that part takes the plain step.
         return eta + growth + (step - growth).mean(axis=0)
+
+    def hessian(self, design: np.ndarray, mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        # Each row of blocks sums to zero, so one product for each pair of classes gives them all.
+        blocks = np.zeros((len(mean), len(design)) * 2)
+        for first, second in combinations(range(len(mean)), 2):
+            variance = np.maximum(mean[first] * mean[second], _MIN_VARIANCE)
+            factor = design * np.sqrt(variance * weights)
+            product = factor @ factor.T
+            blocks[first, :, second] = blocks[second, :, first] = -product
+            blocks[first, :, first] += product
+            blocks[second, :, second] += product
+        return blocks.reshape(len(mean) * len(design), -1)
 
 
 def probabilities(eta: np.ndarray) -> np.ndarray:

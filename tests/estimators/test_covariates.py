@@ -13,6 +13,7 @@ from neuroscd import (
     NeuroscdWarning,
     WithCovariates,
 )
+from neuroscd.estimators.design import CovariateValues, Design
 from tests.factories import edges_of, planted
 
 
@@ -79,3 +80,20 @@ def test_covariates_that_cannot_be_used(data):
         model.fit(WithCovariates(X.connectomes, {"id": [f"s{i}" for i in range(90)]}), y)
     with pytest.warns(NeuroscdWarning, match="determine the target"):
         model.fit(X, X.covariates["age"])
+
+
+def test_a_table_that_is_read_once_gives_each_fold_its_own_coding():
+    rng, rows = np.random.default_rng(0), np.arange(3, 40)
+    sites = ["new", "A", "A"] + ["a", "b"] * 18 + ["b"]
+    table = pd.DataFrame({"age": rng.integers(20, 70, 40), "site": sites})
+    values = CovariateValues.of(table)
+    design = Design.learn(values.subset(rows), None, ["age"])
+    assert design.levels == {"age": None, "site": ["a", "b"]}
+    expected = np.quantile(table["age"][rows], np.linspace(0.025, 0.975, 5))
+    np.testing.assert_allclose(design.curves["age"].knots, expected)
+    with pytest.warns(NeuroscdWarning, match=r"lack \(new\)") as caught:
+        columns = design.encode(values), Design.learn(table[3:], None, ["age"]).encode(table)
+    assert len(caught) == 2
+    np.testing.assert_array_equal(*columns)
+    assert not columns[0][0, -2:].any()
+    np.testing.assert_array_equal(columns[0][1, -2:], columns[0][3, -2:])

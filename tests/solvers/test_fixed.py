@@ -70,3 +70,23 @@ def test_ridge_for_classes_equals_scikit_learn(loss):
     found = ElasticNet(features.T, response_for(loss, score)).solve(0.0, 0.02)
     np.testing.assert_allclose(found.coef, expected.coef_, atol=1e-5)
     np.testing.assert_allclose(found.intercept, expected.intercept_, atol=1e-5)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "multinomial"])
+def test_few_subjects_are_solved_in_their_own_span_with_the_same_result(loss, monkeypatch):
+    matrices, score, _ = planted(n_subjects=15, n_nodes=20)
+    matrices[1], labels = matrices[0], np.minimum(np.arange(20) // 2, 8) + (np.arange(20) == 19)
+    rng, sums = np.random.default_rng(0), Networks.of_matrices(matrices + 9).cell_sums(labels)
+    model = CellModel(sums, labels, response_for(loss, score, rng.uniform(0.2, 3, 15)))
+    penalty, covariates = Penalty(0.0, model.automatic_ridge()), rng.standard_normal((2, 15))
+
+    def results():
+        cold, (beside, slopes) = model.fit(penalty), model.fit_beside(covariates, penalty)
+        warm = model.fit(Penalty(0.0, penalty.ridge / 100), cold)
+        return [slopes, *(np.c_[fit.coef, fit.intercept / 1000] for fit in (cold, warm, beside))]
+
+    quick = results()
+    assert "_span" in vars(model)
+    monkeypatch.setattr(model, "_in_subjects", lambda _: False)
+    for found, expected in zip(quick, results(), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-9)
