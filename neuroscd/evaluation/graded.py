@@ -9,7 +9,7 @@ from neuroscd.estimators.folds import Fold
 from neuroscd.evaluation.baselines import BaselineFits
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.run import Run
-from neuroscd.evaluation.shared_edges import SharedEdges, Training
+from neuroscd.evaluation.shared_edges import SharedEdges
 from neuroscd.solvers import graded
 from neuroscd.solvers.fixed import Penalty
 
@@ -34,7 +34,7 @@ def _fit_task(
     task: tuple[np.ndarray, np.ndarray | None, np.ndarray],
 ) -> dict[str, Any]:
     (data, edges, class_weight), (train, test, labels) = shared, task
-    training = Training.of(data, train, None, class_weight)
+    training = edges.training(data, train, None, class_weight)
     memberships = graded.find_memberships(*edges.moments([training])[0], labels)
     sums = edges.adjust(graded.cell_sums(edges.networks, memberships), training)
     model = graded.GradedModel(sums[:, train], memberships, labels, training.response)

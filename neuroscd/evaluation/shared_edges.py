@@ -10,9 +10,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from neuroscd.errors import InputError
-from neuroscd.estimators.design import Design, least_squares
+from neuroscd.estimators.covariates import check_room
+from neuroscd.estimators.design import CovariateValues, Design, least_squares
 from neuroscd.evaluation.data import AnalysisData
 from neuroscd.evaluation.freedman_lane import CovariateShift
 from neuroscd.evaluation.models import weighted_response
@@ -35,24 +36,6 @@ class Training:
     response: Response
     columns: np.ndarray
 
-    @classmethod
-    def of(
-        cls, moved: AnalysisData, rows: np.ndarray, donors: np.ndarray | None, class_weight: Any
-    ) -> "Training":
-        """Return some rows of data that have their donors' target and covariates."""
-        response = weighted_response(moved.y[rows], moved.classify, class_weight)
-        columns = np.empty((len(moved.y), 0))
-        if (table := moved.covariates) is not None:
-            columns = Design.learn(table.iloc[rows], response.weights, moved.curved).encode(table)
-            crowded = columns.shape[1] >= len(rows) - 1
-            if crowded and np.linalg.matrix_rank(columns[rows], rtol=1e-8) >= len(rows) - 1:
-                raise InputError(
-                    f"The covariates {list(table.columns)} leave nothing of the edges of "
-                    f"{len(rows)} training subjects. Use fewer covariates, and check that numeric "
-                    "ones hold no text."
-                )
-        return cls(rows, donors, response, columns)
-
     @cached_property
     def to_slopes(self) -> np.ndarray:
         """The matrix that regresses the training rows' values on their covariates."""
@@ -71,6 +54,7 @@ class SharedEdges:
     networks: Networks
     origin: np.ndarray
     level: Networks | None
+    covariates: CovariateValues | None
     shift: CovariateShift
     has_mean: bool
 
@@ -90,7 +74,24 @@ class SharedEdges:
                 packed[part] = block - origin
             networks = networks.with_edges(packed)
         has_mean = bool(ratio > _MARGIN * balanced.NOISE_RATIO)
-        return cls(networks, origin, level, CovariateShift.of(data), has_mean)
+        covariates = None if data.covariates is None else CovariateValues.of(data.covariates)
+        return cls(networks, origin, level, covariates, CovariateShift.of(data), has_mean)
+
+    def training(
+        self, data: AnalysisData, rows: np.ndarray, donors: np.ndarray | None, class_weight: Any
+    ) -> Training:
+        """Return some rows, with their donors' target and covariates if there are donors."""
+        taken = np.arange(len(data.y)) if donors is None else donors
+        response = weighted_response(data.y[taken[rows]], data.classify, class_weight)
+        columns = np.empty((len(taken), 0))
+        if self.covariates is not None:
+            design = Design.learn(
+                self.covariates.subset(taken[rows]), response.weights, data.curved
+            )
+            columns = design.encode(self.covariates)[taken]
+            if columns.shape[1] >= len(rows) - 1:
+                check_room(pd.DataFrame(data.covariates).iloc[rows], columns[rows])
+        return Training(rows, donors, response, columns)
 
     def moments(self, trainings: list[Training]) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return each training set's S, as (classes, edges), and its M."""

@@ -10,7 +10,6 @@ from neuroscd.checks.arguments import draw_seed
 from neuroscd.estimators.block_model import BlockModel, make_penalty, make_search
 from neuroscd.estimators.folds import Fold
 from neuroscd.evaluation.data import AnalysisData
-from neuroscd.evaluation.freedman_lane import permute_labels
 from neuroscd.evaluation.models import as_prediction
 from neuroscd.evaluation.refitting import Subsample
 from neuroscd.evaluation.shared_edges import SharedEdges, Training
@@ -52,13 +51,13 @@ class SharedSearch:
 
     def partitions(self, subsamples: Sequence[Subsample]) -> np.ndarray:
         """Return the (subsamples, nodes) labels."""
-        trainings = [self._trainings([rows], donors)[0] for rows, donors, _ in subsamples]
+        trainings = [self._training(rows, donors) for rows, donors, _ in subsamples]
         seeds = [self.seed if seed is None else seed for *_, seed in subsamples]
         return self._search(trainings, seeds)
 
     def predict(self, folds: Sequence[Fold], donors: np.ndarray | None) -> list[dict[str, Any]]:
         """Return what `models.predict_fold` does, for each fold."""
-        trainings = self._trainings([train for train, _ in folds], donors)
+        trainings = [self._training(train, donors) for train, _ in folds]
         partitions = self._search(trainings, [self.seed] * len(folds))
         sums = cell_sums_of_many(self.edges.networks, partitions)
         return [
@@ -68,10 +67,8 @@ class SharedSearch:
             )
         ]
 
-    def _trainings(self, row_sets: list[np.ndarray], donors: np.ndarray | None) -> list[Training]:
-        moved = self.data if donors is None else permute_labels(self.data, donors)
-        weights = self.params.get("class_weight")
-        return [Training.of(moved, rows, donors, weights) for rows in row_sets]
+    def _training(self, rows: np.ndarray, donors: np.ndarray | None) -> Training:
+        return self.edges.training(self.data, rows, donors, self.params.get("class_weight"))
 
     def _search(self, trainings: list[Training], seeds: list[int]) -> np.ndarray:
         find, n_nodes = SOLVERS[self.search.solver].from_moments, self.edges.networks.n_nodes

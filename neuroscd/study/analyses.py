@@ -88,7 +88,9 @@ def analyse(run: Run, scheme: Scheme, options: dict[str, Any], notes: Notes) -> 
     with notes.stage("Fitting on all subjects"):
         combine = options["settings"].get("combine_covariates", run.data.covariates is not None)
         estimator = clone(run.estimator).set_params(combine_covariates=combine)
-        model = fit_communities(estimator, run.data, run.n_jobs)
+        # Other processes would need a copy of the edges, for a few inner folds.
+        alone = not run.is_small and is_default_search(estimator)
+        model = fit_communities(estimator, run.data, 1 if alone else run.n_jobs)
     with notes.stage(prefix="In cross-validation: "):
         comparison = compare(
             run, scheme, options["baselines"], options["permutations"], model.labels_
