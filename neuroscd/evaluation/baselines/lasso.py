@@ -52,11 +52,13 @@ def fit_lasso(training: TrainingSet) -> LinearFit:
     """Choose the lasso and fit."""
     edges, lassos = training.edges, LASSOS * training.problem.lasso_unit
     *inner, outer = map(_Fit, [*training.inner, training.outer], training.moments)
-    scores = []
+    held_out, scores, pooled = np.concatenate([test for _, test in training.inner_folds]), [], []
     for lasso in lassos:
         _solve_together(edges, inner, lasso)
         scores.append(training.scores([fit.held_out[None] for fit in inner])[0])
-        if len(scores) - 1 - np.argmax(scores) >= PATIENCE:
+        pooled.append(np.hstack([fit.held_out for fit in inner]))
+        n_falls = len(scores) - 1 - np.argmax(scores)
+        if n_falls >= PATIENCE or training.is_past_best(held_out, pooled):
             break
     for lasso in lassos[: np.argmax(scores) + 1]:
         _solve_together(edges, [outer], lasso)

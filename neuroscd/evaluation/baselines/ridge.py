@@ -1,5 +1,7 @@
 """Ridge on all edges, from one Gram matrix for all folds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from neuroscd.estimators.candidates import RIDGES
@@ -14,31 +16,35 @@ _ROWS_AT_ONCE = 256
 def fit_ridge(training: TrainingSet, gram: np.ndarray | None) -> LinearFit:
     """Choose the ridge and fit. Where the subjects outnumber the edges there is no `gram`."""
     edges, ridges, predictors = training.edges, RIDGES * training.problem.ridge_unit, []
-    for split in training.inner:
-        loadings, intercepts = _path(edges, gram, split, ridges)
-        if gram is None:
-            sums = edges.project(edges.combine(loadings))
-        else:
-            sums = loadings.astype(gram.dtype) @ gram
-        held_out = 2 * split.adjust(sums)[1].reshape(*intercepts.shape, -1)
-        predictors.append(held_out + intercepts[..., None])
-    best = training.scores(predictors).argmax()
-    loadings, intercepts = _path(edges, gram, training.outer, ridges[: best + 1])
-    coef = edges.combine(loadings[-intercepts.shape[1] :]) * (training.moments[-1].variance > 0)
-    return LinearFit(coef, intercepts[-1], int(np.count_nonzero(coef)))
+    for split, (_, held_out) in zip(training.inner, training.inner_folds, strict=True):
+        own = []
+        for loadings, intercept in _path(edges, gram, split, ridges):
+            if gram is None:
+                sums = edges.project(edges.combine(loadings))
+            else:
+                sums = loadings.astype(gram.dtype) @ gram
+            own.append(2 * split.adjust(sums)[1] + intercept[:, None])
+            if training.is_past_best(held_out, own):
+                break
+        ridges = ridges[: len(own)]
+        predictors.append(np.array(own))
+    best = training.scores([path[: len(ridges)] for path in predictors]).argmax()
+    *_, (loadings, intercept) = _path(edges, gram, training.outer, ridges[: best + 1])
+    coef = edges.combine(loadings) * (training.moments[-1].variance > 0)
+    return LinearFit(coef, intercept, int(np.count_nonzero(coef)))
 
 
 def _path(
     edges: Edges, gram: np.ndarray | None, split: Split, ridges: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the (ridges x classes, all subjects) loadings, and (ridges, classes) intercepts."""
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield each ridge's (classes, all subjects) loadings of the edges, and its intercept."""
     inputs: Edges | np.ndarray
     if gram is None:
         inputs = PackedEdges(split.take(edges, np.arange(edges.n_edges))[0], edges.n_nodes)
     else:
         inputs = _residual_gram(gram, split)
-    loadings, intercepts = zip(*ridge_path(inputs, split.response, ridges), strict=True)
-    return split.loadings(np.vstack(loadings)), np.array(intercepts)
+    for loadings, intercept in ridge_path(inputs, split.response, ridges):
+        yield split.loadings(loadings), intercept
 
 
 def _residual_gram(gram: np.ndarray, split: Split) -> np.ndarray:

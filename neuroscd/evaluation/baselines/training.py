@@ -12,6 +12,9 @@ from neuroscd.evaluation.data import AnalysisData
 from neuroscd.solvers.edges import Edges
 from neuroscd.solvers.problem import Problem
 
+_FEWEST_GROUPS = 100
+_STANDARD_ERRORS = 3
+
 
 @dataclass(frozen=True)
 class LinearFit:
@@ -48,3 +51,18 @@ class TrainingSet:
     def scores(self, predictors: list[np.ndarray]) -> np.ndarray:
         """Return minus the mean loss of each inner fold's (candidates, classes, subjects)."""
         return score_folds(None, None, self.sample, self.inner_folds, predictors).mean(axis=1)
+
+    def is_past_best(self, rows: np.ndarray, predictors: list[np.ndarray]) -> bool:
+        """Tell whether the last of some held-out rows' predictors is clearly not their best.
+
+        Weak penalties are the slow ones, and in a large cohort need not be tried beyond this.
+        """
+        groups = np.unique(self.sample.groups[rows], return_inverse=True)[1]
+        if groups.max() + 1 < _FEWEST_GROUPS:
+            return False
+        response = self.sample.response.subset(rows)
+        losses = response.loss.value(response.target, np.array(predictors))
+        gaps = losses[-1] - losses[np.argmin(losses @ response.weights)]
+        gap = gaps @ response.weights
+        error = np.linalg.norm(np.bincount(groups, (gaps - gap) * response.weights))
+        return bool(gap > _STANDARD_ERRORS * error)

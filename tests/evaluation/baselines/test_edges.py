@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from neuroscd.estimators.candidates import RIDGES
 from neuroscd.evaluation.baselines import fit_baselines, lasso
+from neuroscd.evaluation.baselines.training import TrainingSet
 from neuroscd.solvers.elastic_net import ElasticNet
 from neuroscd.solvers.losses import Response
 from tests.evaluation.baselines.plain import all_edges, inner_folds, residuals, run_for, weights_of
@@ -47,3 +50,20 @@ def test_models_of_all_edges_equal_plain_nested_fits(monkeypatch, loss, name, n_
     run, fold = run_for(loss, n_nodes=n_nodes)
     found = fit_baselines(run, [name], [fold])[name].held_out[0]
     np.testing.assert_allclose(found, plain_predictor(run, fold, name), atol=0.01)
+
+
+@pytest.mark.parametrize("name", ["edge_ridge", "edge_lasso"])
+def test_leaving_a_large_cohorts_path_early_changes_no_fit(monkeypatch, name):
+    run, fold = run_for("squared", n_subjects=450, n_nodes=25)
+    y = run.data.y + 2 * np.random.default_rng(0).standard_normal(450)
+    run, answers, ask = replace(run, data=replace(run.data, y=y)), [], TrainingSet.is_past_best
+
+    def noted(*arguments):
+        answers.append(ask(*arguments))
+        return answers[-1]
+
+    monkeypatch.setattr(TrainingSet, "is_past_best", noted)
+    early = fit_baselines(run, [name], [fold])[name].held_out[0]
+    assert any(answers)
+    monkeypatch.setattr(TrainingSet, "is_past_best", lambda *_: False)
+    np.testing.assert_array_equal(early, fit_baselines(run, [name], [fold])[name].held_out[0])
