@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from neuroscd.cohort import Atlas
 from neuroscd.errors import InputError
@@ -96,11 +97,16 @@ def _check_empty(folder: Path) -> None:
 
 def _check_levels(stored: StoredStudy, model: Any) -> None:
     """Refuse a level that stands for one person: its effect is that person's own connectome."""
-    if model.covariate_effects_ is None or "held_out_predictions" not in stored.tables:
+    ids = stored.tables.get("held_out_predictions", pd.DataFrame()).get("participant_id", ())
+    names = {str(name) for name in set(ids) if not str(name).isdecimal()}
+    if named := names & {entry.site for entry in stored.record.site_scores or ()}:
+        raise InputError(
+            f"The site {min(named)!r} has a person's ID as its name. Rename the sites, and run the "
+            "study again."
+        )
+    if model.covariate_effects_ is None:
         return
     design, n_scans = model.covariate_effects_.design, stored.record.n_subjects
-    ids = stored.tables["held_out_predictions"].get("participant_id", ())
-    names = {str(name) for name in ids if not str(name).isdecimal()}
     for (name, levels), columns in zip(design.levels.items(), _columns(design), strict=True):
         for level, share in zip(levels or (), design.centre[columns], strict=False):
             if level in names or math.isclose(share * n_scans, 1):

@@ -8,6 +8,7 @@ import warnings
 import zipfile
 import zlib
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,6 +18,7 @@ import pytest
 
 from neuroscd import InputError, load_cohort, load_study, predict_scans
 from neuroscd.cli import main
+from neuroscd.record.fields import SiteScores
 from neuroscd.report.page import render
 from tests.factories import planted
 from tests.plotting.studies import quick_study
@@ -136,6 +138,10 @@ def test_a_level_of_one_person_is_refused(lab, tmp_path):
     cohort.participants["hand"] = ["both"] + ["left", "right"] * 9 + ["left"]
     study = quick_study(cohort, "y", tmp_path, covariates="hand", baselines=[], **QUICK)
     with pytest.raises(InputError, match="'both' of the covariate 'hand' is one person"):
+        study.share(tmp_path / "shared")
+    site = SiteScores(site="sub-secret50", n=2, scores={})
+    study.stored = replace(study.stored, record=replace(study.stored.record, site_scores=[site]))
+    with pytest.raises(InputError, match="has a person's ID as its name"):
         study.share(tmp_path / "shared")
 
 
