@@ -17,6 +17,8 @@ _LOG_INTERVAL = 60
 _LONG_RUN = 600
 # The plan's own guess counts for as much as this share of its work, once that has been timed.
 _TRUST_IN_PLAN = 0.05
+# A stage's first tasks also start the workers, so its own rate is believed only by degrees.
+_SLOW_FIRST_TASKS = 2
 
 
 @dataclass
@@ -55,22 +57,23 @@ class _Plan:
     def seconds_left(self, stage: Stage) -> float | None:
         """Return the time to the end of the plan, or of a stage that is not in it."""
         spent, cost = monotonic() - stage.started, self.costs.get(stage.name)
-        fresh, timed = stage.total - stage.resumed, list(self.timed)
-        own = None
-        if stage.done:
-            so_far = stage.last_done - stage.started
-            own = max(so_far * fresh / stage.done - spent, 0)
-            timed.append(((cost or 0) * stage.done / stage.total, so_far))
+        fresh, so_far = stage.total - stage.resumed, stage.last_done - stage.started
+        measured = so_far * fresh / stage.done if stage.done else None
         if cost is None:
-            return own
-        # A geometric mean, since compiling can make a short stage take many times as long.
-        timed = [(expected, real) for expected, real in timed if expected > 0 and real > 0]
+            return measured and max(measured - spent, 0)
+        pace = self._pace([(cost * stage.done / stage.total, so_far)] if stage.done else [])
+        whole = pace * cost * (fresh / stage.total if stage.total else 1)
+        if measured is not None:
+            trust = stage.done / (stage.done + _SLOW_FIRST_TASKS) if whole else 1
+            whole = measured**trust * whole ** (1 - trust)
+        return max(whole - spent, 0) + pace * sum(self.costs[name] for name in self.waiting)
+
+    def _pace(self, current: list[tuple[float, float]]) -> float:
+        """Return real over expected time, as a geometric mean: compiling slows one short stage."""
+        timed = [pair for pair in self.timed + current if min(pair) > 0]
         weight = sum(expected for expected, _ in timed) + _TRUST_IN_PLAN * sum(self.costs.values())
         logs = sum(expected * math.log(real / expected) for expected, real in timed)
-        pace = math.exp(logs / weight) if weight else 1
-        if own is None:
-            own = max(pace * cost * (fresh / stage.total if stage.total else 1) - spent, 0)
-        return own + pace * sum(self.costs[name] for name in self.waiting)
+        return math.exp(logs / weight) if weight else 1
 
 
 class _Line:

@@ -45,8 +45,7 @@ def test_a_short_run_gets_no_advice_even_after_a_slow_start(wait, capsys):
         expect({"Compiling": 1, "Rest": 100}, "Use fewer.")
         with stage("Compiling"):
             wait(None, 40)
-        with stage("Rest"):
-            pass
+        run_tasks(wait, None, [20] + [1] * 49, progress="Rest")
     assert "Use fewer" not in capsys.readouterr().err
 
 
