@@ -51,6 +51,7 @@ _RECIPE = (
     *("version", "kept_nodes", "node_labels", "reordered", "kind", "options", "fisher_z"),
     *("fisher_z_applied", "scale", "confounds", "motion_checked", "motion_measured"),
     *("run_weights", "entities", "numbered_rows", "correlations", "censored", "z_like_r"),
+    *("nodes_matched_by", "labels_are_values"),
 )
 _OWN_ATLAS = "the study's own"
 _CURVE_POINTS = 1001

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from neuroscd import NeuroscdWarning, load_cohort, load_study, predict_scans, write_report
+from neuroscd.record import FORMAT_VERSION
 
 SHAPES = {"v1": (20, 12, 12), "v2": (30, 14, 14), "v3": (30, 14, 14)}
 
@@ -25,7 +26,7 @@ def test_a_stored_cohort_and_model_still_predict(folder):
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-9)
 
 
-def test_a_stored_study_opens_whole_and_can_be_validated(folder, tmp_path):
+def test_a_stored_study_opens_whole_and_can_be_validated(folder, tmp_path, monkeypatch):
     study, cohort = load_study(folder), load_cohort(folder / "cohort.npz", verbose=False)
     assert len(study.communities["community_name"]) == len(study.atlas) == len(cohort.atlas)
     assert study.evaluation.scores == study.results["scores"]
@@ -39,6 +40,8 @@ def test_a_stored_study_opens_whole_and_can_be_validated(folder, tmp_path):
         assert len(
             study.validate(cohort, permutations=19, verbose=False).results["overlap"]
         ) == len(cohort)
+    if study.results["format_version"] == FORMAT_VERSION:  # whose figures other tests draw
+        monkeypatch.setattr("neuroscd.report.page.draw_figures", lambda *_: {})
     shutil.copytree(folder, tmp_path / "study")
     page = write_report(tmp_path / "study", verbose=False).read_text("utf-8")
     assert "Better than chance?" in page

@@ -13,7 +13,9 @@ import numpy as np
 import pytest
 
 from neuroscd import InputError, load_cohort, load_model, load_study, predict_scans, run_study
+from neuroscd.cli import main
 from neuroscd.runtime import locking, switching
+from neuroscd.study.files import own_files
 from neuroscd.study.folder import read_study, replace_report, write_folder
 from tests.factories import cohort_of, file_size_limit, planted
 
@@ -195,3 +197,16 @@ def test_a_studys_own_file_is_not_replaced_if_it_is_an_input(cohort, studies, fo
     with pytest.raises(InputError, match="is also an input"):
         again.save(table)
     assert opens_whole(folder, studies) == "old"
+
+
+@pytest.mark.parametrize("name", ["cells.tsv", "model.npz", "figures/roc.png"])
+def test_no_command_writes_over_a_studys_file(studies, folder, name, capsys):
+    (link := folder.with_name("link.npz")).symlink_to(folder / name)
+    assert main(["predict", str(folder), "scans", "-o", str(folder / name)]) == 2
+    assert main(["connectomes", "scans", "-o", str(link)]) == 2
+    assert capsys.readouterr().err.count("belongs to the study") == 2
+
+
+def test_every_file_of_a_study_is_known_as_its_own(studies):
+    study = studies["new"]
+    assert set(shown(study.folder)) == set(own_files(study.folder))

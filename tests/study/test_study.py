@@ -38,6 +38,7 @@ def everyone():
 @pytest.fixture(scope="module")
 def study(everyone, tmp_path_factory):
     options = QUICK | {"splits": 3, "baselines": ["unsupervised", "edge_ridge"], "positive": 1}
+    options["repeats"] = 1
     folder, settings = tmp_path_factory.mktemp("study"), {"n_communities": 3}
     return run_study(everyone[:140], "dx", folder, settings=settings, covariates=["age"], **options)
 
@@ -45,7 +46,7 @@ def study(everyone, tmp_path_factory):
 def test_the_default_is_recorded_tested_and_described(study):
     results = study.results
     assert (results["model"]["solver"], results["model"]["edge_transform"]) == (
-        "balanced",
+        "consensus",
         "matrix_log",
     )
     assert (
@@ -53,15 +54,15 @@ def test_the_default_is_recorded_tested_and_described(study):
     )
     assert results["added_value"]["auc"]["p"] == 0.01
     assert [item["label"] for item in results["verdict"]][:3] == ["Yes", "Not tested", "Yes"]
-    assert study.cells["p_corrected"].min() == 0.001
+    assert study.cells["p_corrected"].min() == 0.01
     assert not study.cells["interval_allows_for_selection"].any()
     found, nodes = results["trade_off"], study.communities
-    chosen = found["balances"].index(0.8)
+    chosen = found["balances"].index(0.7)
     assert found["scores"][chosen] == pytest.approx(results["scores"]["combined"]["auc"]["mean"])
     assert found["agreement"][chosen] == pytest.approx(results["stability"]["agreement"])
     assert found["n_moved"] == np.sum(nodes["own_community"] != nodes["community"])
     methods = methods_paragraph(results)
-    for words in "matrix logarithm", "balanced search", "splines", "No setting was tuned":
+    for words in "matrix logarithm", "consensus", "splines", "No setting was tuned":
         assert words in methods
     assert "nested" not in methods
 
@@ -109,7 +110,7 @@ def test_validation_scores_the_stored_model_and_its_baselines(study, everyone, t
     best = found.cells.loc[study.cells["statistic"].idxmax()]
     assert best["p_corrected"] <= 0.05
     assert best["same_direction"]
-    assert "applied unchanged to 100 connectomes" in methods_paragraph(results)
+    assert "earlier on 140 connectomes, was applied unchanged" in methods_paragraph(results)
 
 
 def test_validation_finds_nothing_where_only_the_covariate_acts(study, everyone):
