@@ -83,7 +83,7 @@ def describe_exclusions(record: Record) -> str:
     people, nodes = of("person", "person", "people"), of("node", "node")
     more = [of("session", "session", whose=" of those who remained"), of("scan", "further scan")]
     return sentences(
-        f"In all, {people}." if people else "Nobody was left out.",
+        f"In all, {people}." if people else "Nobody in these data was left out.",
         f"Also, {listed(filter(None, more))}." if any(more) else "",
         f"From everyone's networks, {nodes}, and {record.n_nodes} remained." if nodes else "",
     )

@@ -88,7 +88,7 @@ def alike(first: float, *others: float, digits: int = 2, sign: str = "") -> list
     values = first, *others
     if not 1e-3 <= (largest := max(map(abs, values))) < 10**digits:
         return [(sign if value > 0 else "") + number(value, digits) for value in values]
-    decimals = digits - 1 - math.floor(math.log10(max(abs(first), largest / 10)))
+    decimals = digits - 1 - math.floor(math.log10(max(abs(first), largest / 2)))
     return [fixed(value, decimals, sign) for value in values]
 
 
@@ -116,6 +116,8 @@ def p_number(p: float) -> str:
     """Write a p-value with two digits, or with more where it would seem to pass and does not."""
     if p < 0.001:
         return "< 0.001"
+    if p >= 0.1:
+        return f"{p:.2f}"
     texts = (f"{p:.{digits}g}" for digits in range(2, 18))
     return next(text for text in texts if (float(text) <= LEVEL) == (p <= LEVEL))
 

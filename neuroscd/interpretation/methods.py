@@ -69,11 +69,11 @@ _RIVALS = {
 }
 _TRANSFORMED = {
     "matrix_log": (
-        "each scan's correlation matrix R was replaced by the off-diagonal entries of the matrix "
-        f"logarithm of {1 - SHRINKAGE:g} R + {SHRINKAGE:g} I (the log connectome, after Archakov "
-        "and Hansen, 2021)"
+        "each scan's matrix R of Pearson correlations was replaced by the off-diagonal entries of "
+        f"the matrix logarithm of {1 - SHRINKAGE:g} R + {SHRINKAGE:g} I (the log connectome, after "
+        "Archakov and Hansen, 2021)"
     ),
-    "sqrt": "each edge's weight was replaced by its square root",
+    "sqrt": "each edge's weight, which was never negative, was replaced by its square root",
 }
 # A cohort's own description counts only what loading left out.
 _LOADING_TALLY = re.compile(r" ?Left out in all: .*? remained\.")
@@ -193,14 +193,14 @@ def _search(model: ModelSummary) -> Iterator[str]:
         f" and lasso {model.lasso:.3g}" if model.lasso else ""
     )
     rule = ", from the cells' variance by a fixed rule" if model.automatic_ridge else ""
-    yield f"Its penalty was {penalties}{rule}." if model.ridge or model.lasso else ""
+    yield f"The penalty was {penalties}{rule}." if model.ridge or model.lasso else ""
     if tuned := _tuned(model):
         yield (
             f"We chose {listed(tuned)} by {model.n_inner_folds}-fold cross-validation within the "
             "training data."
         )
     else:
-        yield "No setting was tuned for it."
+        yield "No setting was tuned for this model."
 
 
 def _tuned(model: ModelSummary) -> list[str]:

@@ -14,8 +14,8 @@ from neuroscd.interpretation.formats import alike, p_number
 
 NOTE = (
     "Each person counts once. p is from an F test of the link with the target, which for a "
-    "quantity in two classes is Student's t-test. Unlike the cautions' tests, it is adjusted "
-    "for nothing."
+    "quantity in two classes is Student's t-test. It counts any family or group once and, unlike "
+    "the cautions' tests, is adjusted for nothing."
 )
 _DESCRIBED = ("age", "sex", "site", "motion", "length")
 _MOST_LEVELS = 30

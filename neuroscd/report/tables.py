@@ -114,13 +114,13 @@ def cell_facts(findings: Findings, shown: Any) -> dict[str, list[str]]:
     columns["To expect in new people" if is_study else "The study expected"] = leading(
         findings.expected
     )
+    columns["Replication p"] = tested(np.where(named, findings.p_replication, np.nan), passing)
+    columns["Corrected p"] = tested(findings.p, passing[~named[passing]])
+    columns["False discovery rate"] = tested(findings.column("p_fdr"), findings.passing_fdr)
     people = findings.column("n_replication")[shown]
     columns["People for a replication"] = ["n/a" if np.isnan(n) else f"{n:,.0f}" for n in people]
     slope = f"Slope ({findings.unit} per unit of {record.target})"
     columns[slope] = _texts(findings.column("slope")[shown], 2)
-    columns["Replication p"] = tested(np.where(named, findings.p_replication, np.nan), passing)
-    columns["Corrected p"] = tested(findings.p, passing[~named[passing]])
-    columns["False discovery rate"] = tested(findings.column("p_fdr"), findings.passing_fdr)
     if record.model.edge_transform:
         weaker = f"Weaker test on {transform_words(record)}: corrected p"
         columns[weaker] = tested(findings.column("transformed_p_corrected"))

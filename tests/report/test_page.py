@@ -37,9 +37,9 @@ def test_the_page_of_264_nodes_is_under_5_mb(report):
     assert report("patients").stat().st_size < 5e6
 
 
-def test_the_first_screen_holds_the_verdict_and_the_figure(finished, visit):
+def test_the_first_screen_holds_the_findings_and_the_figure(finished, visit):
     page = visit("patients")
-    for part in ("#verdict", "#figure-summary"):
+    for part in ("#findings", "#figure-summary img"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] <= 768
     verdict = finished("patients").study.results["verdict"]
