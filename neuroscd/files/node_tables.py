@@ -49,6 +49,8 @@ def read_node_table(path: Path, headings: Collection[str], encoding: str | None)
             rows, delimiter = grid.rows, grid.delimiter or " "
     if not (rows := [row for row in rows if any(row)]):
         raise InputError(f"{path} lists no nodes. Give a table with a row for each.")
+    if rows[0][0].startswith(("<", "[", "{")) and path.suffix.lower() in (".xml", ".json"):
+        raise InputError(f"{path} is not a table. Save its regions as CSV, under index and name.")
     if any(_is_header(row, headings, delimiter) for row in rows[:30]):
         return read_any_table(path, headings, encoding)[0]
     for category, message in caught:
@@ -56,7 +58,8 @@ def read_node_table(path: Path, headings: Collection[str], encoding: str | None)
     for remark in remarks[-1:]:
         header = [cell.strip() for cell in remark.lstrip("# ").split(delimiter.strip(" ") or None)]
         fits = all(len(row) == len(set(header)) == len(header) for row in rows)
-        if fits and _is_header(header, headings, delimiter) and not {*"RGB"} <= {*header}:
+        known = sum(column_key(cell) in map(column_key, headings) for cell in header)
+        if fits and 2 * known >= len(header) and not {*"RGB"} <= {*header}:
             return pd.DataFrame(rows, columns=header)
     lines = [tidy_text(line) for line in lines]
     keys = [_KEY_AND_COLOUR.fullmatch(line) for line in lines[1::2]]
@@ -64,6 +67,8 @@ def read_node_table(path: Path, headings: Collection[str], encoding: str | None)
         # Workbench has a name on one line, and its key and colour on the next.
         return pd.DataFrame({"index": [key[1] for key in keys if key], "name": lines[::2]})
     wordy = not any(map(_is_number, (cell for row in rows for cell in row)))
+    if wordy and len(rows) == 1:
+        return pd.DataFrame({"name": [*filter(None, rows[0])]})
     if wordy and delimiter == "," and all(re.search(r",\S", line) is None for line in lines):
         return pd.DataFrame({"name": [line.strip('",') for line in lines]})
     return _without_header(rows, delimiter == " ", path)
@@ -122,7 +127,7 @@ def _without_header(rows: list[list[str]], spaced: bool, path: Path) -> pd.DataF
         elif len(side) >= 3:
             _tell_unread(path, f"numbers such as {' '.join(own[0] for own in side)}")
     if any(words):
-        table["name"] = _names(words, spaced, coloured, path)
+        table["name"] = _names(words, len(set(table.get("index", ()))), spaced, coloured, path)
     if not table.keys() - {"index"}:
         raise InputError(
             f"{path} has neither names nor three columns of coordinates. Add a first row that "
@@ -150,11 +155,13 @@ def _is_colour(columns: list[list[str]]) -> bool:
     return all(cell.isdecimal() and int(cell) < 256 for column in columns for cell in column)
 
 
-def _names(words: list[list[str]], spaced: bool, coloured: bool, path: Path) -> list[str]:
+def _names(
+    words: list[list[str]], n_nodes: int, spaced: bool, coloured: bool, path: Path
+) -> list[str]:
     widths = set(map(len, words))
     if spaced:
         # MRtrix has an abbreviation before each name.
-        short = coloured and widths == {2} and 2 * len({own[0] for own in words}) > len(words) + 1
+        short = coloured and widths == {2} and 2 * len({own[0] for own in words}) > n_nodes + 1
         return [" ".join(own[1:] if short else own) for own in words]
     columns = [[own[k] if k < len(own) else "" for own in words] for k in range(max(widths))]
     names = max(columns, key=lambda column: (len(set(column)), len("".join(column))))

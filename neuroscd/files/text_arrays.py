@@ -109,8 +109,8 @@ def rectangle(cells: Grid, path: Path) -> tuple[list[str] | None, list[list[str]
 
     def is_title(row: list[str]) -> bool:
         texts = [cell for cell in row if cell]
-        prose = any(parse_number(cell) is None and not is_missing(cell) for cell in texts)
-        return prose and 2 * len(texts) <= width
+        prose = (parse_number(cell) is None and not is_missing(cell) for cell in texts)
+        return 2 * len(texts) <= width and any(prose)
 
     titles = [index for index, (_, row) in enumerate(body[:10]) if is_title(row)]
     if titles and not any(any(row) and not is_title(row) for _, row in body[: titles[-1]]):

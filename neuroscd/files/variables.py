@@ -214,6 +214,8 @@ def _no_choice(
             f"{path} holds no matrix or time series, only vectors or a table's columns. "
             f"If one of them lists a subject's edges, choose it {choose}"
         )
+    if sum(len(shape) == 3 for shape in shapes.values()) > 1:
+        choose += " If they are groups of people, save each in a file of its own, and give all."
     return InputError(f"{path} holds several arrays. Choose {choose}")
 
 
@@ -266,7 +268,8 @@ def _one_a_subject(names: list[str], shapes: dict[str, tuple[int, ...]]) -> bool
     """Tell whether the names differ only in their numbers, as sub01, sub02, ... do."""
     stems = {re.sub(r"\d+", "", name) for name in names}
     alike = all(len(shapes[name]) == len(shapes[names[0]]) <= 2 for name in names)
-    return alike and len(names) > 2 and len(stems) == 1
+    fewest = 2 if all(re.fullmatch(r"(run|rest)_?", stem, re.IGNORECASE) for stem in stems) else 3
+    return alike and len(names) >= fewest and len(stems) == 1
 
 
 def _as_contents(value: Any) -> Contents:

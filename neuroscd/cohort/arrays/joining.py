@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from neuroscd.cohort.arrays.stacks import Stack
+from neuroscd.cohort import pipelines
+from neuroscd.cohort.arrays.stacks import Stack, as_stack
 from neuroscd.cohort.journal import Journal
+from neuroscd.cohort.participants.file_names import identify
+from neuroscd.cohort.participants.pairing import known_keys
 from neuroscd.cohort.participants.stack_ids import is_id_name, texts_of
 from neuroscd.cohort.participants.table import Participants
 from neuroscd.errors import InputError
@@ -15,14 +18,49 @@ from neuroscd.files.contents import Contents
 from neuroscd.files.delimited import tidy_text
 from neuroscd.files.frames import counts_rows
 from neuroscd.files.messages import listing, option
-from neuroscd.files.names import stem_of
+from neuroscd.files.names import entities_of, is_image, stem_of
 from neuroscd.files.tables import column_key
+from neuroscd.options.loading import Options
+
+# Without a table or IDs, more files than this are people, and not groups or sites.
+_MOST_UNNAMED = 3
 
 
-def has_ids(stack: Stack) -> bool:
+def stacks_in(paths: list[Path], table: Participants | None, options: Options) -> dict[Path, Stack]:
+    """Return the files' stacks, unless each file is one person's scan or runs."""
+    many = table is not None and 2 * len(paths) > len(table.frame)
+    if many or any(is_image(path) or "sub" in entities_of(path) for path in paths):
+        return {}
+    stacks, n_rows = {}, len(table.frame) if table else 0
+    for path in paths:
+        try:
+            contents = pipelines.read_contents(path, options, every_sheet=True)
+            stack = as_stack(contents, path.name, None, options, Journal())
+        except InputError:
+            return {}  # It is told of when the file is read as a scan.
+        if stack is None:
+            return {}
+        # A time series can have the shape of rows of edges, and runs that of people.
+        flat = isinstance(contents.values, np.ndarray) and np.squeeze(contents.values).ndim == 2
+        sure = _has_ids(stack, by_labels=False) or options.kind == "edges"
+        if not sure and (len(stack) >= n_rows if flat or table else len(paths) > _MOST_UNNAMED):
+            return {}
+        stacks[path] = stack
+    parts = list(stacks.values())
+    if sum(map(len, parts)) == n_rows or any(_has_ids(one, by_labels=False) for one in parts):
+        return stacks
+    if table is None:
+        return {} if parts[0].labels and parts[0].labels == parts[-1].labels else stacks
+    named = table.has_ids and all(
+        who.key for who in identify(paths, known_keys(table), options.id_pattern)
+    )
+    return {} if named else stacks
+
+
+def _has_ids(stack: Stack, by_labels: bool = True) -> bool:
     """Tell whether a stack says whose its matrices are. IDs from 1 may start again in the next."""
     own = [v for key, v in stack.block.vectors.items() if is_id_name(key) and len(v) == len(stack)]
-    labelled = stack.labels is not None and not stack.is_counted
+    labelled = by_labels and stack.labels is not None and not stack.is_counted
     return labelled or any(not counts_rows(texts_of(values)) for values in own)
 
 
@@ -35,7 +73,12 @@ def join_stacks(
     places = [(path, k) for path, stack in stacks.items() for k in range(len(stack))]
     told = listing(f"{path.name} ({len(stack)})" for path, stack in stacks.items())
     journal.note(f"These stacks were joined: {told}.")
-    identified = any(map(has_ids, parts))
+    identified = any(map(_has_ids, parts))
+    if table is None and not identified:
+        journal.warn(
+            f"Each matrix of {told} was taken as another person. If a file is one person's runs, "
+            f"give the IDs with {option('participants')}."
+        )
     if table is not None and not identified and len(places) == len(table.frame):
         if owners := _owners(stacks, table, journal):
             counters = {path: iter(range(len(stack))) for path, stack in stacks.items()}

@@ -67,10 +67,12 @@ def load_atlas(name_or_path: Any, labels: Any = None, *, encoding: str | None = 
         return _from_nilearn(source)
     if not is_path:
         coords = np.asarray(source)
+        if coords.ndim == 1 and coords.dtype.kind in "UO" and len(coords):
+            return atlas_of_table(pd.DataFrame({"name": coords}), "names")
         if coords.ndim != 2 or coords.shape[1] != 3:
             raise InputError(
                 f"An atlas cannot be made from this {type(source).__name__}. "
-                "Give a name, a path, a table or an (n, 3) array of coordinates."
+                "Give a name, a path, a table, names or an (n, 3) array of coordinates."
             )
         return atlas_of_table(pd.DataFrame(coords, columns=list("xyz")), "coordinates")
     if Path(source).expanduser().is_file():
@@ -135,7 +137,9 @@ def _from_nilearn(fetched: Mapping[str, Any]) -> Atlas:
             labels["index"] = list(fetched["indices"])
         elif names[0].casefold() == "background":
             labels["index"] = range(len(names))
-    return _from_image(fetched["maps"], labels)
+    # BASC's names are only its numbers.
+    named = labels is not None and not all(str(name).isdecimal() for name in labels["name"][1:])
+    return _from_image(fetched["maps"], labels if named else None)
 
 
 def _from_image(source: Any, labels: Any, encoding: str | None = None) -> Atlas:

@@ -183,9 +183,12 @@ def _by_position(nodes: Nodes, atlas: Atlas) -> np.ndarray:
     if nodes.n == (atlas.full_size or atlas.numbers.max()) and atlas.numbers.min() >= 1:
         return order[atlas.numbers - 1]
     labelled = f" ({listing(nodes.labels, 3)})" if nodes.labels and not is_count(numbers) else ""
+    remedy = "All data must have the same size, and the atlas's"
+    if atlas.numbering == "from zero" and nodes.n == len(atlas) - 1:
+        remedy = "If the atlas's row 0 is the background, remove it"
     raise InputError(
         f"it has {nodes.n} nodes{labelled} where {len(atlas)} are expected (atlas: {atlas.name}). "
-        "All data must have the same size, and the atlas's."
+        f"{remedy}."
     )
 
 

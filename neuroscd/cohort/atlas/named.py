@@ -44,7 +44,7 @@ _LOBES = {
     "Subcortical": "caudate|putamen|pallidum|thal|n_acc|vta|sn_p|red_n|^lc_|raphe",
     "Limbic": "cingul|^acc_|hippocamp|amygdala|subcallosal",
     "Insula": "insula",
-    "Parietal": "pariet|postcentral|supramarginal|angular|precune",
+    "Parietal": "pariet|postcentral|supramarginal|(?<!tri)angular|precune",
     "Occipital": "^(?!.*temporal).*occipital|calcarine|cune|lingual",
     "Temporal": "tempor|heschl|fusiform|planum",
     "Frontal": "front|central|rolandic|motor|olfactory|rectus|^ofc",

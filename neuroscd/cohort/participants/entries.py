@@ -78,6 +78,11 @@ def _agreed(entries: Sequence[Entry], table: Participants, journal: Journal) -> 
     fact = f"In {table.name}, rows of one person conflict in {told}"
     remedy = f"remove the duplicates, or choose among them with {option('select')}"
     if (
+        len(sessions := {entry.session for entry in entries if entry.session}) > 1
+        and not table.visits
+    ):
+        remedy = f"add a column named session that holds the scans' ({listing(sorted(sessions))})"
+    if (
         all(values.equals(frame["participant_id"]) for _, values in frame.items())
         and not table.file_column
     ):

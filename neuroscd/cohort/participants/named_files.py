@@ -69,12 +69,12 @@ def _locate(
             paths = (base / given for base in bases)
             if found := [p for p in paths if os.path.lexists(p) and not p.is_dir()]:
                 return _only(found, text)
-    above = given.parts[:-1]
+    above = tuple(map(tidy_text, given.parts[:-1]))
     found = [
         path
         for path in by_name.get(tidy_text(given.name), [])
         if not above
-        or path.absolute().parts[-len(above) - 1 : -1] == above
+        or tuple(map(tidy_text, path.absolute().parts[-len(above) - 1 : -1])) == above
         or (beside is not None and (beside / given).resolve() == path.resolve())
     ]
     return _only(found, text) if found else None

@@ -22,8 +22,9 @@ from neuroscd.files.tables import column_key, find_column
 from neuroscd.options.loading import Options
 
 _VISITS = re.compile(
-    r"ses|ses(sid|id)|tp|time|.*(session|visit|viscode|wave|timepoint|eventname|occasion)(id|name|label|no|num|number|code)?"
+    r"ses|ses(sid|id)|tp|time|(redcap|mri|scan|study)?(session|visit|viscode|wave|timepoint|eventname|occasion)(id|name|label|no|num|number|code)?"
 )
+_A_VISIT = re.compile(r"baseline|followup|(pre|post|bl|(visit|wave)\d+)$")
 
 
 def names_visits(heading: str) -> bool:
@@ -69,14 +70,9 @@ def pair_visits(
     }
     own = {visit for who in known if (visit := _visit_of(who, set(spelled)))}
     numbers = [
-        [int(key[1:-1]) for key in keys if re.fullmatch(r"<\d+>", key)] for keys in (own, spelled)
+        {int(key[1:-1]) for key in keys if re.fullmatch(r"<\d+>", key)} for keys in (own, spelled)
     ]
-    if (
-        not chosen
-        and all(numbers)
-        and min(numbers[0]) != min(numbers[1])
-        and 0 in map(min, numbers)
-    ):
+    if not chosen and _may_be_shifted(numbers[0], numbers[1], column):
         raise InputError(
             f"The scans' sessions count from {min(numbers[0])}, and {column!r} in {table.name} "
             f"from {min(numbers[1])}. Number them alike or, if equal numbers are one visit, give "
@@ -92,6 +88,14 @@ def pair_visits(
         for who in scans
     ]
     return paired, replace(table, visits=visits)
+
+
+def _may_be_shifted(scans: set[int], rows: set[int], column: str) -> bool:
+    """Visit 1 is the baseline in one count, and the follow-up in another."""
+    if not scans or not rows or min(scans) == min(rows):
+        return False
+    nested = scans <= rows or rows <= scans
+    return not nested or (0 in scans | rows and column != "session")
 
 
 def _visit_of(scan: Identity, visits: set[str]) -> str | None:
@@ -135,7 +139,11 @@ def _check_one_row_serves(
     for who, condition in zip(people, table.failed, strict=True):
         outcomes[who].add(condition)
     picked = [c for own in outcomes.values() if None in own for c in own if c]
-    columns = [chosen] if chosen else [*filter(names_visits, table.frame.columns)]
+    columns = [
+        name
+        for name, values in table.frame.iloc[:1].items()
+        if names_visits(name) or _A_VISIT.match(column_key(values.iloc[0]))
+    ]
     remedy = (
         f"Add a column named session that holds those labels, or read one with {option('session')}."
     )

@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 
 from neuroscd.cohort import pipelines
-from neuroscd.cohort.arrays.joining import has_ids, join_stacks
+from neuroscd.cohort.arrays.joining import join_stacks, stacks_in
 from neuroscd.cohort.arrays.stacks import Stack, as_stack
 from neuroscd.cohort.atlas import load_atlas
 from neuroscd.cohort.discovery import Files, compare_entities, find_files, shared_entities
 from neuroscd.cohort.journal import Journal
-from neuroscd.cohort.participants.file_names import identify
 from neuroscd.cohort.participants.named_files import files_of_rows
-from neuroscd.cohort.participants.pairing import known_keys
 from neuroscd.cohort.participants.table import Participants, load_participants
 from neuroscd.cohort.pipelines import fmriprep
 from neuroscd.cohort.stages.values import (
@@ -30,9 +28,8 @@ from neuroscd.files.contents import Contents
 from neuroscd.files.images import is_one_volume
 from neuroscd.files.memory import memory_contents
 from neuroscd.files.messages import listing, option
-from neuroscd.files.names import entities_of, is_image
+from neuroscd.files.names import is_image
 from neuroscd.options import loading
-from neuroscd.options.loading import Options
 
 _STACK_NAMES = ("matrices.npy", "connectomes.npy")
 
@@ -82,36 +79,9 @@ def find(source: Any, request: Request, journal: Journal) -> Source:
         options.refuse(set(loading.FILES) - {"pattern"}, "a stack of all subjects")
         journal.note(*contents.notes)
         return Source(stack, table, atlas)
-    if not lone and (stacks := _stacks(files.paths, table, options)):
+    if not lone and (stacks := stacks_in(files.paths, table, options)):
         return Source(join_stacks(stacks, table, files.in_given_order, journal), table, atlas)
     return Source(files, table, atlas)
-
-
-def _stacks(paths: list[Path], table: Participants | None, options: Options) -> dict[Path, Stack]:
-    """Return the files' stacks, unless each file is one person's scan or runs."""
-    known = known_keys(table) if table and table.has_ids else None
-    if any(map(is_image, paths)) or any("sub" in entities_of(path) for path in paths):
-        return {}
-    if table and 2 * len(paths) > len(table.frame):
-        return {}
-    stacks = {}
-    for path in paths:
-        try:
-            contents = pipelines.read_contents(path, options, every_sheet=True)
-            stack = as_stack(contents, path.name, None, options, Journal())
-        except InputError:
-            return {}  # It is told of when the file is read as a scan.
-        if stack is None or (table is None and len(stack) < len(paths) and not has_ids(stack)):
-            return {}
-        stacks[path] = stack
-    if (
-        table
-        and sum(map(len, stacks.values())) != len(table.frame)
-        and not any(map(has_ids, stacks.values()))
-    ):
-        named = known and all(who.key for who in identify(paths, known, options.id_pattern))
-        return {} if named else stacks
-    return stacks
 
 
 def _check_not_volumes(paths: list[Path]) -> None:
@@ -141,7 +111,7 @@ def _named_files(
         each = table.frame.drop_duplicates(table.file_column)
         once = replace(table, frame=each, failed=[None] * len(each))
         shared = list(files_of_rows(paths, once, Journal())[0].values())
-        if stacks := _stacks(shared, table, request.options):
+        if stacks := stacks_in(shared, table, request.options):
             return join_stacks(stacks, table, False, journal)
     files, others = files_of_rows(paths, table, journal)
     entities = shared_entities(list(files.values()), journal)

@@ -18,7 +18,7 @@ from neuroscd.cohort.participants.counted import (
     match_counted,
 )
 from neuroscd.cohort.participants.entries import Entry
-from neuroscd.cohort.participants.ids import id_key
+from neuroscd.cohort.participants.ids import id_key, visit_key
 from neuroscd.cohort.participants.named_files import entries_of_rows
 from neuroscd.cohort.participants.pairing import (
     known_keys,
@@ -191,6 +191,7 @@ def _of_stack(
     if keys == list(map(id_key, table.frame["participant_id"])):
         identities = [file_names.Identity(*one) for one in zip(keys, labels, sessions, strict=True)]
         unselected = replace(table, failed=[None] * len(keys))
-        if not column or pair_visits(identities, unselected, options, Journal())[1].visits is None:
+        visits = column and pair_visits(identities, unselected, options, Journal())[1].visits
+        if not visits or visits == [session and visit_key(session) for session in sessions]:
             return match_in_order(len(stack), name, table, journal), table
     return match_labelled(labels, sessions, table, options, journal), table
