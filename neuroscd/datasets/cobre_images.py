@@ -80,7 +80,8 @@ def fetch(
     chosen = choose_subjects(participants["diagnosis"], n_subjects)
     participants = participants.iloc[chosen].reset_index(drop=True)
     images, confounds = [], []
-    for subject in tqdm(participants["participant_id"], "COBRE", unit="scan", disable=not verbose):
+    hidden = None if verbose else True  # tqdm then draws on a terminal, and not in a log
+    for subject in tqdm(participants["participant_id"], "COBRE", unit="scan", disable=hidden):
         images.append(obtain(f"fmri_{subject}.nii.gz"))
         confounds.append(cache / "confounds" / f"fmri_{subject}_confounds.tsv")
         write_text(confounds[-1], _select_confounds(obtain(f"fmri_{subject}.tsv.gz")))

@@ -94,7 +94,12 @@ def _transfer(remote: Remote, partial: Path, label: str | None) -> bool:
         length = response.headers.get("Content-Length", "")
         total = have + int(length) if length.isdecimal() else remote.size
         bar = tqdm(
-            desc=label, total=total, initial=have, unit="B", unit_scale=True, disable=not label
+            desc=label,
+            total=total,
+            initial=have,
+            unit="B",
+            unit_scale=True,
+            disable=None if label else True,
         )
         with bar, partial.open("ab" if have else "wb") as stream:
             try:
