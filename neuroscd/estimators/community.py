@@ -285,7 +285,7 @@ class CommunityClassifier(NetworkClassifier, _Community):
     >>> from neuroscd import CommunityClassifier, datasets
     >>> cohort = datasets.make_cohort(30, random_state=0).cohort
     >>> model = CommunityClassifier(
-    ...     4, solver="balanced", ridge="auto", edge_transform="matrix_log", random_state=0
+    ...     4, solver="consensus", ridge="auto", edge_transform="matrix_log", random_state=0
     ... )
     >>> model.fit(cohort[:25], "diagnosis").classes_.tolist()
     ['control', 'patient']

@@ -452,7 +452,7 @@ class CommunityClassifierCV(NetworkClassifier, _CommunityCV):
     >>> from neuroscd import CommunityClassifierCV, datasets
     >>> cohort = datasets.make_cohort(30, random_state=0).cohort
     >>> model = CommunityClassifierCV(
-    ...     [4, 8], solver="balanced", ridge="auto", edge_transform="matrix_log", random_state=0
+    ...     [4, 8], solver="consensus", ridge="auto", edge_transform="matrix_log", random_state=0
     ... )
     >>> model.fit(cohort, "diagnosis").cv_results_["param_n_communities"].tolist()
     [4, 8]
