@@ -40,6 +40,8 @@ class NetworkModel(BaseEstimator, ABC):
 
     random_state: Any
     edge_transform: str | None
+    edge_transform_: str | None
+    edge_scale_: str | None
 
     def _keep_parameters(self, arguments: dict[str, Any]) -> None:
         """Store a constructor's arguments unchanged, as scikit-learn asks."""

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from neuroscd.runtime.compiled import kernel
 
@@ -46,6 +46,8 @@ def least(values: np.ndarray) -> np.float32:
     return values.min()
 
 
+# Callers leave out an intrinsic's first argument, which numba's annotations do not say.
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 

@@ -247,11 +247,8 @@ def improve_clusters(
             if lowest * (sizes[home] - _ONE) >= _WORTH_A_MOVE * distances[home] * sizes[home]:
                 continue
             labels[point] = best = _place_of(lowest, costs)
-            for cluster, sign in ((np.uintp(home), -_ONE), (np.uintp(best), _ONE)):
-                sizes[cluster] += sign
-                shrink[cluster], step = (
-                    sizes[cluster] / (sizes[cluster] + _ONE),
-                    sign / sizes[cluster],
-                )
+            for moved, sign in ((np.uintp(home), -_ONE), (np.uintp(best), _ONE)):
+                sizes[moved] += sign
+                shrink[moved], step = sizes[moved] / (sizes[moved] + _ONE), sign / sizes[moved]
                 for dim in range(n_dims):
-                    centres[dim, cluster] += step * (points[dim, point] - centres[dim, cluster])
+                    centres[dim, moved] += step * (points[dim, point] - centres[dim, moved])
