@@ -167,7 +167,8 @@ def _solvers(params: dict[str, Any], problem: Problem, by_score: bool) -> list[s
     # Algorithm 1 takes no start, and the sampler needs a copy of the edges to be quick.
     default_start = params["init"] is None or np.array_equal(params["init"], "spectral")
     small = problem.edges.fits_in_memory(problem.edges.n_edges)
-    return ["spectral"] * default_start + ["admm"] + ["sampler"] * small
+    suits = {"spectral": default_start, "admm": True, "sampler": small}
+    return [solver for solver in suits if suits[solver]]
 
 
 def _rhos(params: dict[str, Any], default: Any) -> list[float]:
