@@ -24,6 +24,10 @@ SCAN_LENGTH_LIMIT = (
     "if length goes with the target, that alone could give this result. Add an n_volumes column to "
     "the table to have it checked."
 )
+OVERLAP_LIMIT = (
+    "The study is a shared copy, which names nobody, so people who are in both cohorts could not "
+    "be looked for. If there are any, the scores and tests are too good."
+)
 # With a few lengths missing, the others still show whether length goes with the target.
 _MOST_UNKNOWN = 0.2
 
@@ -35,18 +39,18 @@ _STATEMENTS = {
     "sex": "Sex went with {target}, and was not adjusted for.",
     "family": "The participants included relatives, who were not kept together in splits and "
     "permutations, so scores and p-values may be too good.",
-    "family_split": "Some of the new people shared a family's ID with people of the study.",
+    "family_split": "Some of the new subjects shared a family's ID with subjects of the study.",
     "site": "The sites differed in {target}, which may explain part of the score.",
     "site_column": "A site or scanner went with {target}, and was not adjusted for.",
     "site_codes": "Site codes were adjusted for as a quantity, which leaves most of their effect.",
     "outlier": "At least one outlying value of {target} held a large share of its variance.",
     "permutations": "The design left the permutations little or no room to change {target}.",
-    "small_class": "Some classes had very few people ({small}). The tests of cells judged each "
+    "small_class": "Some classes had very few subjects ({small}). The tests of cells judged each "
     "by its own degrees of freedom, so only a very large difference of theirs could pass.",
     "giant_community": "One community held most of the nodes.",
     "range": "Some values lay far outside the study's range, and may be in other units.",
     "same_scans": "Some of the scans were those on which the model had been fitted.",
-    "same_people": "Some of the people had the IDs of people in the study.",
+    "same_people": "Some of the new subjects had the IDs of subjects in the study.",
 }
 # The texts of any other topic may name a person, or give one's value.
 _IMPERSONAL = _STATEMENTS.keys() - {"outlier", "range", "same_scans", "same_people"}

@@ -47,7 +47,7 @@ def tally(excluded: Sequence[Exclusion], analysed: Collection[str]) -> list[Left
             people.setdefault(who, _general(reason))
     others += [("scan", _general(row.reason)) for row in scans]
     for row in (row for row in excluded if row.kind == "node"):
-        others.append(("node", _general(row.reason).replace("some regions", "some people")))
+        others.append(("node", _general(row.reason).replace("some regions", "some subjects")))
     counts = Counter([*(("person", reason) for reason in people.values()), *others])
     return [LeftOut(kind=kind, reason=reason, count=n) for (kind, reason), n in counts.items()]
 
@@ -71,19 +71,19 @@ def describe_exclusions(record: Record) -> str:
     # An older study does not say who remained.
     rows = tally(record.excluded, ()) if record.left_out is None else record.left_out
 
-    def of(kind: str, noun: str, nouns: str | None = None, whose: str = "") -> str:
+    def of(kind: str, noun: str, whose: str = "") -> str:
         own = [row for row in rows if row.kind == kind]
         if not (total := sum(row.count for row in own)):
             return ""
         why = listed(f"{row.count:,} for {row.reason}" for row in own)
         why = f" ({why})" if len(own) > 1 else f" for {own[0].reason}"
         verb = "was" if total == 1 else "were"
-        return f"{plural(total, noun, nouns)}{whose} {verb} left out{why}"
+        return f"{plural(total, noun)}{whose} {verb} left out{why}"
 
-    people, nodes = of("person", "person", "people"), of("node", "node")
+    people, nodes = of("person", "subject"), of("node", "node")
     more = [of("session", "session", whose=" of those who remained"), of("scan", "further scan")]
     return sentences(
-        f"In all, {people}." if people else "Nobody in these data was left out.",
+        f"In all, {people}." if people else "No subject in these data was left out.",
         f"Also, {listed(filter(None, more))}." if any(more) else "",
-        f"From everyone's networks, {nodes}, and {record.n_nodes} remained." if nodes else "",
+        f"From all networks, {nodes}, and {record.n_nodes} remained." if nodes else "",
     )

@@ -10,9 +10,10 @@ import pandas as pd
 
 from neuroscd.communities.names import CommunityNames, name_communities
 from neuroscd.evaluation.levels import LEVEL
-from neuroscd.interpretation.formats import capitalized, estimate, listed, p_text
+from neuroscd.interpretation.formats import capitalized, estimate, listed, p_text, plural
 from neuroscd.interpretation.verdict import main_answer
 from neuroscd.record import Record, StoredStudy
+from neuroscd.record.fields import Replication
 
 # "Higher in 1 than in 0" is no sentence, and "in F" reads as a community.
 _CODE = re.compile(r"[-+\d.]+|[a-z]|true|false|yes|no", re.IGNORECASE)
@@ -194,6 +195,13 @@ class Findings:
         return passed | np.isfinite(self.column("p_replication"))
 
     @property
+    def replication(self) -> Replication:
+        """In a validation, the counts of these."""
+        masks = self.passed_in_study, self.same_direction, self.replicated
+        named, same, again = (int(mask.sum()) for mask in masks)
+        return Replication(n_cells=named, n_same_direction=same, n_replicated=again)
+
+    @property
     def predicted(self) -> bool:
         """Whether the networks are shown to predict the target."""
         return main_answer(self.record).answer == "Yes"
@@ -253,6 +261,9 @@ class Findings:
             return f"These cells were not tested in {self.unit}, and are not findings."
         if not self.were_tested:
             return "These cells were not tested, and are not findings."
+        if (counts := self.replication).n_cells:
+            cells = plural(counts.n_cells, "cell")
+            return f"Of the study's {cells}, {counts.n_replicated or 'none'} replicated."
         if not n_passing:
             return "No cell passes the corrected test, so none is a finding."
         verb = "passes" if n_passing == 1 else "pass"

@@ -7,7 +7,7 @@ from typing import Any
 from neuroscd.estimators.log_connectome import SHRINKAGE
 from neuroscd.evaluation.intervals import FEWEST_FOLDS
 from neuroscd.evaluation.levels import LEVEL, chance_level
-from neuroscd.interpretation.cautions import statements
+from neuroscd.interpretation.cautions import OVERLAP_LIMIT, SCAN_LENGTH_LIMIT, statements
 from neuroscd.interpretation.exclusions import describe_exclusions
 from neuroscd.interpretation.formats import (
     METRIC_NAMES,
@@ -104,15 +104,15 @@ def _data(record: Record) -> Iterator[str]:
     yield describe_exclusions(record)
     size = f"{record.n_subjects:,} connectomes"
     if record.change:
-        size = f"{record.n_subjects:,} people, each with two connectomes"
+        size = f"{record.n_subjects:,} subjects, each with two connectomes"
     elif record.n_people == record.n_subjects:
-        size = f"the connectomes of {record.n_subjects:,} people"
+        size = f"the connectomes of {record.n_subjects:,} subjects"
     elif record.n_people:
-        size += f" of {record.n_people:,} people"
+        size += f" of {record.n_people:,} subjects"
     if record.classes and record.class_counts:
         counts = zip(record.classes, record.class_counts, strict=True)
         size += f"; {record.target} was {listed(f'{name} in {n:,}' for name, n in counts)}"
-        size += " of the connectomes" if record.n_people != record.n_subjects else ""
+        size += " of the connectomes" if record.n_groups < record.n_subjects else ""
     yield f"The analysis used {size}."
     if record.n_groups < record.n_subjects:
         unit = f"groups by {record.options.groups}" if record.options.groups else "sets of scans"
@@ -131,12 +131,12 @@ def _data(record: Record) -> Iterator[str]:
 def _validation(record: ValidationRecord) -> Iterator[str]:
     yield (
         f"A model of {record.model.n_communities} communities (Arroyo and Levina, 2020), fitted "
-        f"earlier on {record.study.n_subjects:,} {'people' if record.change else 'connectomes'}, "
+        f"earlier on {record.study.n_subjects:,} {'subjects' if record.change else 'connectomes'}, "
         f"was applied unchanged to predict {record.target}."
     )
     if record.covariates:
         yield f"The effects of {listed(record.covariates)} were removed with the study's slopes."
-    yield "Intervals are 95%, and describe the sampling of the new people."
+    yield "Intervals are 95%, and describe the sampling of the new subjects."
 
 
 def _model(record: StudyRecord) -> Iterator[str]:
@@ -225,7 +225,7 @@ def _rivals(record: Record) -> Iterator[str]:
         if name in record.scores
     ]
     if scores:
-        same = "folds and edges" if record.kind == "study" else "people and edges"
+        same = "folds and edges" if record.kind == "study" else "subjects and edges"
         yield (
             f"On the same {same} ({describe_edges(record)}), the {METRIC_NAMES[record.metric]} was "
             f"{listed(scores)}."
@@ -248,7 +248,7 @@ def _cross_validation(record: StudyRecord) -> Iterator[str]:
     few = n_folds < FEWEST_FOLDS["sites" if options.leave_site_out else "folds"]
     how = " (Nadeau and Bengio, 2003)"
     if few and record.format_version > 1:
-        how = ", by doubling the variance between people"
+        how = ", by doubling the variance between subjects"
     yield f"Intervals are 95%, and allow for overlapping training sets{how}."
 
 
@@ -338,9 +338,11 @@ def _cells(record: StudyRecord) -> Iterator[str]:
     else:
         yield "The final model's cells were not tested."
     if split is not None and split.method == "split":
-        rows = "people" if record.change else "scans"
+        rows = "subjects" if record.change else "scans"
         count = split.n_significant
-        result = "" if count is None else f"; {count or 'none'} passed"
+        result = f"; {count or 'none'} passed"
+        if count is None:
+            result = f", on {transform_words(record)}"
         yield (
             f"In a split test, another partition was learned from {split.n_discovery} {rows} and "
             f"its {split.n_cells} cells were tested in the other {split.n_tested}, by "
@@ -359,9 +361,9 @@ def _cells(record: StudyRecord) -> Iterator[str]:
         first = record.held_out_effects[0]
         size = with_interval({"mean": first.r, "low": first.low, "high": first.high}, decimals=2)
         yield (
-            "To estimate effects in new people, each fold's cells were ranked in its training set "
-            "and measured in its test set; the leading one's correlation with the target, in the "
-            f"direction found, was {size}."
+            "To estimate effects in new subjects, each fold's cells were ranked in its training "
+            "set and measured in its test set; the leading one's correlation with the target, in "
+            f"the direction found, was {size}."
         )
 
 
@@ -371,10 +373,12 @@ def _retests(record: ValidationRecord) -> Iterator[str]:
         return
     yield from _tested(record, tests)
     yield _statistic(record)
-    if record.format_version > 2:
+    if (counts := record.replication) and counts.n_cells:
         yield (
-            "A cell that had passed in the study counted as replicated if it had the same "
-            "direction and passed again, corrected among such cells alone (Holm, 1979)."
+            f"Of the {plural(counts.n_cells, 'cell')} that had passed in the study, "
+            f"{counts.n_same_direction or 'none'} had the same direction, and "
+            f"{counts.n_replicated or 'none'} of these passed again when corrected among those "
+            "cells alone (Holm, 1979)."
         )
 
 
@@ -384,8 +388,10 @@ def _cautions(record: Record) -> Iterator[str]:
         yield from found
     if record.format_version < 2:
         yield "Head motion and scan length were not checked."
-    elif record.limits:
+    if SCAN_LENGTH_LIMIT in record.limits:
         yield "The scans' lengths, to which the log connectome is sensitive, could not be checked."
+    if OVERLAP_LIMIT in record.limits:
+        yield "Whether any subject had also been in the study could not be checked."
 
 
 def _software(record: Record) -> str:

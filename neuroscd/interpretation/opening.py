@@ -113,11 +113,11 @@ def _evidence(record: Record) -> str:
         text += f"{record.chance:g}" if usual else fixed(record.chance, 2)
     if p is not None and (test is None or has_test(record)):
         text += f"; {'permutation' if test else 'one-sided'} {p_text(p)}"
+    if "r" in own and np.isfinite(own["r"].mean):
+        text += f". Predictions and {record.target} correlate at r = {fixed(own['r'].mean, 2)}"
     if isinstance(record, ValidationRecord):
         earlier = record.study.scores[main_model(record)][metric].mean
         text += f". In the study's cross-validation, this model reached {fixed(earlier, 2)}"
-    if "r" in own and np.isfinite(own["r"].mean):
-        text += f". Predictions and {record.target} correlate at r = {fixed(own['r'].mean, 2)}"
     return f"{text}."
 
 
@@ -207,12 +207,17 @@ def _how_to_read(findings: Findings, has_own: bool) -> str:
     parts = [f"Effects are adjusted for {listed(adjusted)}." if adjusted else ""]
     parts.append("Ranges are 95% intervals.")
     if has_own and findings.overstated:
-        parts.append("The same people chose the study's cells, so their effects are overestimates.")
+        parts.append(
+            "The same people chose the study's cells, so their effects tend to be too large."
+        )
     if has_own and record.kind == "study" and np.isfinite(findings.expected.mean).any():
         parts.append(
             "What to expect is what cells of that rank showed in held-out people; a replication "
             f"of one cell is sized for {POWER:.0%} power."
         )
+        named = findings.claimed[:N_NAMED]
+        if (np.abs(findings.expected.mean) > np.abs(findings.effects.mean))[:, named].any():
+            parts.append("Where it exceeds the study's own effect, plan with the smaller.")
     return sentences(*parts, "Names are approximate." if findings.names.approximate else "")
 
 

@@ -51,7 +51,7 @@ def _blocks(study: StoredStudy) -> list[Block]:
     record, said = study.record, opening(study)
     blocks: list[Block] = [
         "Synthetic data: nothing here is a finding about the brain." if record.synthetic else "",
-        sentences(record.description, record.model.choice),
+        sentences(record.description, record.model.choice if record.kind == "study" else ""),
         f"{said.headline} {said.evidence}",
         [*(f"Caution: {text}" for text in record.cautions), *record.limits],
         said.cells,

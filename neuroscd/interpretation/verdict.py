@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from neuroscd.evaluation.levels import LEVEL, chance_level
+from neuroscd.interpretation.cautions import SCAN_LENGTH_LIMIT
 from neuroscd.interpretation.formats import METRIC_NAMES, fixed, p_text, with_interval
 from neuroscd.record import Record, StudyRecord
 from neuroscd.record.fields import QUESTIONS, Answer, Qualifier, StabilitySummary
@@ -103,7 +104,7 @@ def _qualified(record: Record, reply: _Reply) -> _Reply:
         reasons["weak"] = "Yet the predictions are no better than guessing."
     if topics := dict.fromkeys(topic.replace("_", " ") for topic in record.caution_topics):
         reasons["cautions"] = f"See the cautions: {', '.join(topics)}."
-    if record.limits:
+    if SCAN_LENGTH_LIMIT in record.limits:
         reasons["scan_length"] = "This assumes that scan length does not go with the target."
     label = next((_QUALIFIED[qualifier] for qualifier in reasons), None)
     return _Reply("Yes", " ".join([reply.evidence, *reasons.values()]), label, tuple(reasons))

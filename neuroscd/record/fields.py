@@ -238,6 +238,15 @@ class ValidatedStudy:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Replication:
+    """Of the cells that passed in a study: how many go the same way again, and also pass again."""
+
+    n_cells: int
+    n_same_direction: int
+    n_replicated: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class Record:
     """What a study and a validation both hold. `format_version` is the one that was read."""
 
@@ -313,3 +322,4 @@ class ValidationRecord(Record):
 
     study: ValidatedStudy
     overlap: list[str]
+    replication: Replication | None = None

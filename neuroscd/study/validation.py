@@ -10,13 +10,15 @@ import pandas as pd
 from neuroscd.checks.arguments import check_count, draw_seed
 from neuroscd.cohort import Cohort
 from neuroscd.cohort.participants.ids import id_key
+from neuroscd.communities.names import name_communities
 from neuroscd.evaluation import Evaluation, linear_models
 from neuroscd.evaluation.cell_testing import given_tests
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import Run
 from neuroscd.evaluation.validation import beside_study, score_new_people, start_validation
 from neuroscd.interpretation import printout
-from neuroscd.interpretation.cautions import find_cautions, split_families
+from neuroscd.interpretation.cautions import OVERLAP_LIMIT, find_cautions, split_families
+from neuroscd.interpretation.findings import Findings
 from neuroscd.interpretation.participants import participants_by_class
 from neuroscd.record import StoredStudy
 from neuroscd.runtime.parallel import single_thread
@@ -27,10 +29,6 @@ from neuroscd.study.prediction import needed_covariates, visits_of
 from neuroscd.study.ranges import Ranges, out_of_range
 
 _N_NAMED = 5
-_OVERLAP_UNKNOWN = (
-    "The study is a shared copy, which names nobody, so people who are in both cohorts could not "
-    "be looked for. If there are any, the scores and tests are too good."
-)
 
 
 @dataclass(repr=False)
@@ -121,19 +119,22 @@ def validate(
             notes.add(text)
         cells = contents.cells_of(run, labels, tested).assign(interval_allows_for_selection=True)
         arrays = contents.subject_arrays(cohort, run, labels)
+    cells = beside_study(cells, study.tables["cells"], run.data.classes)
+    retested = Findings(study.record, name_communities(labels, cohort.atlas), cells)
     found = results.common_results(cohort, run, evaluation, tested, cautions, options) | {
         "synthetic": cohort.synthetic or earlier["synthetic"],
         "study": {key: earlier[key] for key in ("n_subjects", "scores", "command", "versions")},
         "model": earlier["model"],
         "overlap": overlap,
+        "replication": vars(retested.replication),
     }
     if study.record.shared:
-        found["limits"] = [*found["limits"], _OVERLAP_UNKNOWN]
+        found["limits"] = [*found["limits"], OVERLAP_LIMIT]
     call = command or "neuroscd.load_study(folder).validate(source, output)"
     found = results.finished("validation", found, notes.warnings, call)
     frames = {
         "communities": tables.node_table(labels, cohort.atlas),
-        "cells": beside_study(cells, study.tables["cells"], run.data.classes),
+        "cells": cells,
         "held_out_predictions": evaluation.predictions,
         "participants_by_class": participants_by_class(run, options["site"]),
     }

@@ -10,10 +10,11 @@ from scipy import stats
 from neuroscd import load_cohort
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import read_run
+from neuroscd.interpretation.cautions import OVERLAP_LIMIT, SCAN_LENGTH_LIMIT
 from neuroscd.interpretation.exclusions import describe_exclusions, tally
 from neuroscd.interpretation.methods import methods_paragraph, references
 from neuroscd.interpretation.participants import participants_by_class
-from neuroscd.record.fields import AtlasCellTests, Change, Exclusion
+from neuroscd.record.fields import AtlasCellTests, Change, Exclusion, Replication
 from tests.factories import cohort_of, noise
 from tests.interpretation.records import RELEASED, around, as_validation, permuted, record_of
 
@@ -25,7 +26,8 @@ MODEL, OPTIONS = RELEASED.record.model, RELEASED.record.options
     [
         ("chance was 0.830, the mean of the permutations", {"chance": 0.83}),
         ("Head motion went with dx", {"caution_topics": ["motion"]}),
-        ("could not be checked", {"limits": ["length"]}),
+        ("scans' lengths", {"limits": [SCAN_LENGTH_LIMIT]}),
+        ("had also been in the study", {"limits": [OVERLAP_LIMIT]}),
         ("No permutation test", {"permutation_test": None}),
         ("too few for a test", {"permutation_test": permuted(0.2, 4)}),
         ("p = 0.03 for the added value", {"gain": around(0.1, p=0.03)}),
@@ -36,7 +38,7 @@ MODEL, OPTIONS = RELEASED.record.model, RELEASED.record.options
         ("32 starts (4 in cross-v", {"model": replace(MODEL, n_starts=32, n_fold_starts=4)}),
         ("nested", {"model": replace(MODEL, tuned=["lasso"])}),
         ("mean change in Fisher z", {"change": Change(column="visit", first=1, later=2)}),
-        ("30 connectomes of 20 people", {"n_people": 20}),
+        ("30 connectomes of 20 subjects", {"n_people": 20}),
         ("cells were not tested", {"reported_cell_tests": None}),
         ("0.600 for connectome-based", {"scores": {"supervised": around(0.8), "cpm": around(0.6)}}),
         (
@@ -61,7 +63,9 @@ def test_the_scale_of_the_test_is_the_one_that_was_run():
 
 
 def test_a_validation_claims_no_search_and_cites_what_it_names():
-    text = methods_paragraph(as_validation(record_of()))
+    counts = Replication(n_cells=5, n_same_direction=4, n_replicated=2)
+    text = methods_paragraph(replace(as_validation(record_of()), replication=counts))
+    assert "5 cells that had passed in the study, 4 had the same direction, and 2 of" in text
     assert "applied unchanged" in text and "cross-validation" not in text
     assert [entry.split()[0] for entry in references(text, "")] == [
         *("Archakov", "Arroyo", "Holm", "Westfall")
@@ -84,11 +88,11 @@ def test_each_person_counts_once_for_what_first_went_wrong():
     ]
     counted = tally([Exclusion(kind=k, id=i, reason=r) for k, i, r in rows], {"sub-10"})
     assert describe_exclusions(record_of(left_out=counted)) == (
-        "In all, 4 people were left out (1 for too much head motion, 1 for a lack of signal in "
+        "In all, 4 subjects were left out (1 for too much head motion, 1 for a lack of signal in "
         "some regions, 1 for a missing value of iq and 1 for the selection). Also, 1 session of "
         "those who remained was left out for a missing value of iq and 1 further scan was left out "
-        "for too few usable volumes. From everyone's networks, 1 node was left out for a lack of "
-        "signal in some people, and 14 remained."
+        "for too few usable volumes. From all networks, 1 node was left out for a lack of "
+        "signal in some subjects, and 14 remained."
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from neuroscd.interpretation.cautions import OVERLAP_LIMIT, SCAN_LENGTH_LIMIT
 from neuroscd.interpretation.verdict import main_answer
 from tests.interpretation.records import RELEASED, around, as_validation, permuted, record_of
 
@@ -46,8 +47,9 @@ def test_the_questions_are_the_released_ones_in_their_order():
         ({"auc": 0.51, "chance": 0.4}, YES),
         ({"caution_topics": ["motion"]}, ("Yes", "Yes, with cautions")),
         ({"caution_topics": ["motion"], "permutation_test": permuted(0.5)}, NO),
+        ({"limits": [OVERLAP_LIMIT]}, YES),
         ({"caution_topics": ["same_scans"]}, ("Unclear", "Unclear")),
-        ({"limits": ["length"]}, ("Yes", "Yes, if scan lengths are alike")),
+        ({"limits": [SCAN_LENGTH_LIMIT]}, ("Yes", "Yes, if scan lengths are alike")),
     ],
 )
 def test_against_chance(changes, expected):
@@ -64,7 +66,9 @@ def test_a_number_is_too_weak_at_an_r2_of_zero():
 
 
 def test_no_qualifier_erases_another():
-    item = main_answer(record_of(0.45, chance=0.4, caution_topics=["age"], limits=["length"]))
+    item = main_answer(
+        record_of(0.45, chance=0.4, caution_topics=["age"], limits=[SCAN_LENGTH_LIMIT])
+    )
     assert item.qualifiers == ["weak", "cautions", "scan_length"]
     assert item.label == "Yes, but too weak to use"
     assert "guessing" in item.evidence and "cautions: age" in item.evidence
