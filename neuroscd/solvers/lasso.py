@@ -12,8 +12,6 @@ import numpy as np
 from neuroscd.runtime.compiled import kernel
 from neuroscd.solvers.losses import Multinomial, Response, Squared
 
-# By how much, as a share of the lasso, a slope may break the optimality conditions.
-TOLERANCE = 1e-3
 _MAX_STEPS = 50
 # The share of the excess that a Newton step is to leave.
 _PROGRESS = 0.02
@@ -32,11 +30,17 @@ class _Quadratic(NamedTuple):
 
 
 def solve_lasso(
-    edges: np.ndarray, response: Response, lasso: float, coef: np.ndarray, intercept: np.ndarray
+    edges: np.ndarray,
+    response: Response,
+    lasso: float,
+    coef: np.ndarray,
+    intercept: np.ndarray,
+    slack: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Improve the (classes, edges) coefficients and the intercept of (edges, subjects) values.
 
-    Return them, and the subjects' weighted residuals.
+    Return them, and the subjects' weighted residuals. A slope may break the optimality conditions
+    by the share `slack` of the lasso.
     """
     # The intercept is a last edge. All are scaled to suit float32 and the one tolerance.
     unit = float(np.sqrt(np.vdot(edges, edges) / edges.size)) or 1.0
@@ -44,7 +48,7 @@ def solve_lasso(
     np.divide(edges, unit, out=design[:-1])
     penalties = np.append(np.full(len(edges), lasso / unit), 0)
     coef = np.column_stack([2 * unit * coef, intercept])
-    loss, tolerance = response.loss, TOLERANCE * lasso / unit
+    loss, tolerance = response.loss, slack * lasso / unit
     eta = coef[:, -1:] + coef[:, :-1].astype(np.float32) @ design[:-1]
 
     def objective(coef: np.ndarray, eta: np.ndarray) -> float:

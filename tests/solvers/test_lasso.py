@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Lasso
 
-from neuroscd.solvers.lasso import TOLERANCE, solve_lasso
+from neuroscd.solvers.lasso import solve_lasso
 from tests.factories import LOSSES, edges_of, planted, response_for
+
+SLACK = 1e-3
 
 
 def solved(loss, share, weights=None):
@@ -13,7 +15,7 @@ def solved(loss, share, weights=None):
     X -= (X @ response.weights)[:, None]
     lasso = share * np.abs(response.null_residual() @ X.T).max()
     start = np.zeros((len(response.target), len(X))), response.null_intercept()
-    return X, response, lasso, *solve_lasso(X, response, lasso, *start)[:2]
+    return X, response, lasso, *solve_lasso(X, response, lasso, *start, SLACK)[:2]
 
 
 @pytest.mark.parametrize("share", [0.5, 0.01])
@@ -24,8 +26,8 @@ def test_lasso_meets_its_optimality_conditions(loss, share):
     residual = (response.target - mean) * response.weights
     slope = residual @ X.T / lasso
     assert coef.any()
-    assert np.abs(slope).max() < 1 + 2 * TOLERANCE
-    np.testing.assert_allclose(slope[coef != 0], np.sign(coef[coef != 0]), atol=2 * TOLERANCE)
+    assert np.abs(slope).max() < 1 + 2 * SLACK
+    np.testing.assert_allclose(slope[coef != 0], np.sign(coef[coef != 0]), atol=2 * SLACK)
     np.testing.assert_allclose(residual.sum(axis=1), 0, atol=1e-4)
 
 

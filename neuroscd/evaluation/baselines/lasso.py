@@ -5,7 +5,7 @@ import numpy as np
 from neuroscd.evaluation.baselines.splits import EdgeMoments, Split
 from neuroscd.evaluation.baselines.training import LinearFit, TrainingSet
 from neuroscd.solvers.edges import Edges
-from neuroscd.solvers.lasso import TOLERANCE, solve_lasso
+from neuroscd.solvers.lasso import solve_lasso
 
 # In units of the smallest lasso at which every coefficient is zero.
 LASSOS = np.geomspace(0.9, 0.01, 12)
@@ -13,6 +13,8 @@ LASSOS = np.geomspace(0.9, 0.01, 12)
 PATIENCE = 3
 _SPARE_EDGES = 100
 _MAX_ROUNDS = 50
+# The slack of the optimality conditions: enough to rank the lassos, and for the fit that is kept.
+_ROUGH, _FINE = 1e-2, 1e-3
 
 
 class _Fit:
@@ -25,7 +27,7 @@ class _Fit:
         self.slope = np.abs(moments.covariance).max(axis=0)
         self.held_out = np.repeat(self.intercept[:, None], len(split.test), axis=1)
 
-    def solve(self, edges: Edges, lasso: float) -> np.ndarray:
+    def solve(self, edges: Edges, lasso: float, slack: float) -> np.ndarray:
         """Fit the edges in use and the steepest others, and return the residuals' loadings."""
         used = self.coef.any(axis=0)
         kept, coef = self.kept[used], self.coef[:, used]
@@ -36,14 +38,14 @@ class _Fit:
         start[:, np.searchsorted(self.kept, kept)] = coef
         train, test = self.split.take(edges, self.kept)
         self.coef, self.intercept, residual = solve_lasso(
-            train, self.split.response, lasso, start, self.intercept
+            train, self.split.response, lasso, start, self.intercept, slack
         )
         self.held_out = 2 * self.coef @ test + self.intercept[:, None]
         return self.split.loadings(residual)
 
-    def misses_an_edge(self, lasso: float) -> bool:
-        """Tell whether an edge that was left out breaks the optimality conditions."""
-        steep = self.slope > lasso * (1 + TOLERANCE)
+    def misses_an_edge(self, limit: float) -> bool:
+        """Tell whether an edge that was left out is steeper than optimality allows."""
+        steep = self.slope > limit
         steep[self.kept] = False
         return bool(steep.any())
 
@@ -54,23 +56,25 @@ def fit_lasso(training: TrainingSet) -> LinearFit:
     *inner, outer = map(_Fit, [*training.inner, training.outer], training.moments)
     held_out, scores, pooled = np.concatenate([test for _, test in training.inner_folds]), [], []
     for lasso in lassos:
-        _solve_together(edges, inner, lasso)
+        _solve_together(edges, inner, lasso, _ROUGH)
         scores.append(training.scores([fit.held_out[None] for fit in inner])[0])
         pooled.append(np.hstack([fit.held_out for fit in inner]))
         n_falls = len(scores) - 1 - np.argmax(scores)
         if n_falls >= PATIENCE or training.is_past_best(held_out, pooled):
             break
-    for lasso in lassos[: np.argmax(scores) + 1]:
-        _solve_together(edges, [outer], lasso)
+    best = np.argmax(scores)
+    for place, lasso in enumerate(lassos[: best + 1]):
+        _solve_together(edges, [outer], lasso, _FINE if place == best else _ROUGH)
     coef = np.zeros((len(outer.coef), edges.n_edges))
     coef[:, outer.kept] = outer.coef
     return LinearFit(coef, outer.intercept, int(np.count_nonzero(coef)))
 
 
-def _solve_together(edges: Edges, fits: list[_Fit], lasso: float) -> None:
+def _solve_together(edges: Edges, fits: list[_Fit], lasso: float, slack: float) -> None:
     for _ in range(_MAX_ROUNDS):
-        slopes = np.abs(edges.combine(np.vstack([fit.solve(edges, lasso) for fit in fits])))
+        loadings = [fit.solve(edges, lasso, slack) for fit in fits]
+        slopes = np.abs(edges.combine(np.vstack(loadings)))
         for fit, slope in zip(fits, np.split(slopes, len(fits)), strict=True):
             fit.slope = slope.max(axis=0)
-        if not (fits := [fit for fit in fits if fit.misses_an_edge(lasso)]):
+        if not (fits := [fit for fit in fits if fit.misses_an_edge(lasso * (1 + slack))]):
             return
