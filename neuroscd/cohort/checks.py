@@ -22,10 +22,10 @@ def duplicate_groups(connectomes: np.ndarray) -> list[list[int]]:
 
     # Random projections differ about as much as the matrices do.
     left, right = np.random.default_rng(0).normal(size=(2, connectomes.shape[1], 8))
+    right = right.astype(np.promote_types(connectomes.dtype, np.float32))
     prints, norms = np.empty((len(connectomes), 8)), np.empty(len(connectomes))
     for row, matrix in enumerate(connectomes):
-        values = matrix.astype(float, copy=False)
-        prints[row], norms[row] = (left * (values @ right)).sum(axis=0), np.linalg.norm(values)
+        prints[row], norms[row] = (left * (matrix @ right)).sum(axis=0), np.linalg.norm(matrix)
     tree, groups = KDTree(prints), []
     seen: set[int] = set()
     for row, norm in enumerate(norms):

@@ -13,7 +13,8 @@ _SKIPPED_FOLDERS = {"anat", "fmap", "figures", "log", "logs", "code", "sourcedat
 # What a study or a validation writes into its folder, where the user's own files may lie too.
 _STUDY_FILES = re.compile(
     r"(communities(_dseg)?|(\w+_)?cells|cell_test\w*|supplement_\w+|held_out_\w+|tuning|excluded"
-    r"|participants_by_class|predictions|scores|\w+_memberships)\.(tsv|nii\.gz)|(study|methods|summary_caption)\.txt"
+    r"|participants_by_class|predictions|scores|\w+_memberships)\.(tsv|nii\.gz)"
+    r"|(study|methods|summary_caption)\.txt"
 )
 _PREDICTIONS = re.compile(rb"participant_id[\t,]([^\n]*[\t,])?predicted([\t,\r\n])")
 

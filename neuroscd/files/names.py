@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,7 @@ _COMPANIONS = {
 }
 
 
+@lru_cache(maxsize=2**12)
 def split_ending(name: str) -> tuple[str, str]:
     """Return a file name's stem, and its ending in lower case."""
     ending = next((e for e in ENDINGS if name.lower().endswith(e)), Path(name).suffix.lower())

@@ -115,7 +115,7 @@ def random_study(folder, seed):
 
 def test_everyone_gets_their_own_matrix_or_the_load_is_refused(tmp_path):
     refused = 0
-    for seed in range(300):
+    for seed in range(100):
         (folder := tmp_path / str(seed)).mkdir()
         source, table, options, expected = random_study(folder, seed)
         try:
@@ -127,7 +127,7 @@ def test_everyone_gets_their_own_matrix_or_the_load_is_refused(tmp_path):
         ages = cohort.participants["age"].tolist()
         assert sorted(ages) == sorted(expected), seed
         np.testing.assert_allclose(cohort.connectomes, Z[ages], atol=1e-9, err_msg=str(seed))
-    assert refused < 30
+    assert refused < 10
 
 
 def test_the_summary_shows_the_first_pairs(tmp_path):

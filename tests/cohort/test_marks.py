@@ -149,3 +149,15 @@ def test_a_stacks_visits_may_be_in_another_order_than_the_tables(tmp_path):
     np.testing.assert_allclose(cohort.connectomes, fisher(stack[[1, 0, 2, 3]]))
     named = {f"{who}_{phase}": m for who, phase, m in zip(ids, table["phase"], stack, strict=True)}
     np.testing.assert_allclose(load(named, table[::-1]).connectomes, fisher(stack[::-1]))
+
+
+def test_two_editions_are_not_merged_because_regions_are_absent_too():
+    old, new = labelled(OLD_NAMES, absent=NAMES[6:9]), labelled(NAMES, absent=NAMES[9:])
+    with pytest.raises(InputError, match="renamed"):
+        load(old + new, atlas=pd.DataFrame({"name": NAMES}), dead="nodes")
+
+
+def test_a_wave_of_recruitment_is_no_visit(tmp_path):
+    for number, matrix in enumerate(correlations(4), start=1):
+        np.save(tmp_path / f"sub-0{number}_ses-1.npy", matrix)
+    assert len(load(tmp_path, people(4).assign(wave=[1, 1, 2, 2]))) == 4

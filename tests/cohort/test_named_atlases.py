@@ -63,6 +63,7 @@ EXPECTED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Could not determine cut coords")
 @pytest.mark.parametrize("name", EXPECTED)
 def test_an_atlas_loads_once_its_files_are_where_the_message_says(name):
     with pytest.raises(InputError, match="could not be downloaded") as caught:

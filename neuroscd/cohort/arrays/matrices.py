@@ -26,7 +26,8 @@ class MatrixProperties:
 
     dead: np.ndarray
     scale: str
-    # Finite, exactly symmetric and zero on the diagonal already.
+    # Finite and exactly symmetric already; and zero on the diagonal as well.
+    exact: bool = False
     ready: bool = False
     mirrored: bool = False
     diagonal: Diagonal = "ones"
@@ -41,13 +42,14 @@ class MatrixProperties:
         return self.diagonal == "ones"
 
 
-def tidy_matrix(values: np.ndarray, mirrored: bool = False) -> np.ndarray:
+def tidy_matrix(values: np.ndarray, facts: MatrixProperties | None = None) -> np.ndarray:
     """Return an inspected matrix as a finite, symmetric copy with a zero diagonal."""
     matrix: Any = np.array(values, dtype=working_dtype(values))
     np.fill_diagonal(matrix, 0)
-    if not np.isfinite(matrix).all():
-        matrix[np.isnan(matrix)] = 0
-    if mirrored:
+    if facts and facts.exact:
+        return matrix
+    matrix[np.isnan(matrix)] = 0
+    if facts and facts.mirrored:
         return matrix + matrix.T
     return matrix if np.array_equal(matrix, matrix.T) else matrix / 2 + matrix.T / 2
 
@@ -91,7 +93,7 @@ def inspect_matrix(values: np.ndarray, name: str, is_fisher_z: bool = False) -> 
     else:
         scale = "r" if kind in ("ones", "blank") and is_semidefinite(matrix) else "bounded"
     ready = exact and not diagonal.any()
-    return MatrixProperties(dead, scale, ready, mirrored, kind, peak, near_zero)
+    return MatrixProperties(dead, scale, exact, ready, mirrored, kind, peak, near_zero)
 
 
 def _diagonal_kind(diagonal: np.ndarray) -> Diagonal:

@@ -33,7 +33,7 @@ class InspectedMatrix:
 
 def _sample(matrices: Sequence[InspectedMatrix]) -> list[np.ndarray]:
     spread = matrices[:: max(1, len(matrices) // _SAMPLE)]
-    return [tidy_matrix(one.values(), one.facts.mirrored) for one in spread]
+    return [tidy_matrix(one.values(), one.facts) for one in spread]
 
 
 def _least_eigenvalues(matrices: Sequence[np.ndarray]) -> np.ndarray:

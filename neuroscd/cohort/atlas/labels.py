@@ -164,12 +164,9 @@ def all_labelled(everyone: Sequence[Nodes], stated: str | None) -> Nodes:
         or len(own & sets[usual]) >= MOSTLY * len(own)
         or (sparse and (len(everyone) < 3 or are_few(sum(files[k] == 1 for k in own), len(own))))
     ]
-    distinct = {sets[nodes] for nodes in related}
-    fullest = [own for own in distinct if not any(own < other for other in distinct)]
-    # Two lists of names, neither within the other, may be two editions of an atlas.
     sure = numbers or usual.are_values or sparse or stated == "name"
     repeats = any(len(set(nodes.labels or ())) < nodes.n for nodes in related)
-    if not sure and (len(fullest) == 2 or repeats):
+    if not sure and (repeats or _may_be_editions({sets[nodes] for nodes in related})):
         related = [nodes for nodes in related if sets[nodes] >= sets[usual]]
         return max(related, key=lambda nodes: (nodes.n, nodes == usual))
     first = max(related, key=lambda nodes: (nodes.n, nodes == usual))
@@ -179,6 +176,13 @@ def all_labelled(everyone: Sequence[Nodes], stated: str | None) -> Nodes:
     if len(merged) == first.n:
         return first
     return replace(first, n=len(merged), labels=tuple(label for _, label in merged), coords=None)
+
+
+def _may_be_editions(lists: set[frozenset[str]]) -> bool:
+    """Two names that no file has together may be an old and a new name of one region."""
+    partial = frozenset.union(*lists) - frozenset.intersection(*lists)
+    present = np.array([[name in own for name in partial] for own in lists], dtype=float)
+    return not (present.T @ present).all()
 
 
 def _insert(own: list[tuple[str, str]], merged: list[tuple[str, str]]) -> None:

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection
+from functools import lru_cache
 
 _PREFIXES = {"sub", "subj", "subject", "participant"}
 
@@ -37,6 +38,7 @@ def session_key(value: object) -> str:
     return id_key(value, {"ses", "sess", "session"})
 
 
+@lru_cache(maxsize=2**12, typed=True)
 def visit_key(value: object) -> str:
     """Return the same without a word before a number, so that ses-1 is V1, wave 1 and 1."""
     return re.sub(r"^(visit|v|wave|w|timepoint|time|tp|t)(?=<\d+>$)", "", session_key(value))

@@ -22,7 +22,8 @@ from neuroscd.files.tables import column_key, find_column
 from neuroscd.options.loading import Options
 
 _VISITS = re.compile(
-    r"ses|ses(sid|id)|tp|time|(redcap|mri|scan|study)?(session|visit|viscode|wave|timepoint|eventname|occasion)(id|name|label|no|num|number|code)?"
+    r"ses|ses(sid|id)|tp|time|(redcap|mri|scan|study)?"
+    r"(session|visit|viscode|wave|timepoint|eventname|occasion)(id|name|label|no|num|number|code)?"
 )
 _A_VISIT = re.compile(r"baseline|followup|(pre|post|bl|(visit|wave)\d+)$")
 
@@ -51,7 +52,7 @@ def pair_visits(
     if any(who.session for who in known) or (repeated and any(who.words for who in known)):
         for column in [chosen] if chosen else frame.columns[1:]:
             visits = [None if pd.isna(v) else visit_key(v) for v in frame[column]]
-            if _fits(known, people, visits, bool(chosen) or names_visits(column)):
+            if _fits(known, people, visits, "session" if chosen else column):
                 fitting[column] = visits
     if not fitting:
         _check_one_row_serves(known, people, table, chosen, journal)
@@ -61,7 +62,7 @@ def pair_visits(
     if rivals := [name for name in rivals if fitting[name] != fitting[column]]:
         raise InputError(
             f"In {table.name}, the columns {listing(map(repr, [column, *rivals]))} all fit the "
-            f"scans' sessions, and give them different rows. "
+            "scans' sessions, and give them different rows. "
             f"Choose with {option('session_column')}."
         )
     visits = fitting[column]
@@ -106,24 +107,26 @@ def _visit_of(scan: Identity, visits: set[str]) -> str | None:
     return found[-1] if found and all(key in found[-1] for key in found) else None
 
 
-def _fits(scans: list[Identity], people: list[str], visits: list[str | None], named: bool) -> bool:
-    """A column named for visits needs one of the scans'. Any other must tell rows apart by them."""
+def _fits(scans: list[Identity], people: list[str], visits: list[str | None], heading: str) -> bool:
+    """The less a column's heading says, the more its values must agree with the scans' visits."""
     values = {visit for visit in visits if visit}
     own = [(who.key, _visit_of(who, values)) for who in scans]
     found = {visit for _, visit in own if visit}
     if not found & values or not are_few(sum(visit is None for _, visit in own), len(own)):
         return False
-    if named:
-        return True
     rows = {(who, visit) for who, visit in zip(people, visits, strict=True) if visit}
+    scanned = {who for who, _ in own}
+    met = are_few(len(scanned - {who for who, _ in rows.intersection(own)}), len(scanned))
+    if heading == "session":
+        return True
     varies = len(rows) > len({who for who, _ in rows})
+    if names_visits(heading):
+        return met or varies
     if not any(who.session for who in scans) and not (varies and len(found) > 1):
         return False
     # Short codes, as 1 and 2 for a sex, are the same in all of a person's rows.
     telling = varies or all(len(re.sub(r"[<>\d]", "", visit)) > 2 for visit in values)
-    scanned = {who for who, _ in own}
-    unmet = scanned - {who for who, _ in rows.intersection(own)}
-    return telling and (found <= values or values <= found) and are_few(len(unmet), len(scanned))
+    return telling and met and (found <= values or values <= found)
 
 
 def _check_one_row_serves(

@@ -35,7 +35,7 @@ def combine(kept: Kept, found: Source, plan: Plan, request: Request, journal: Jo
     ready = None if transform else _ready_stack(found, kept)
     connectomes = _empty_stack(kept, n) if ready is None else ready
     is_partial = plan.kind != "matrices" and plan.options.connectivity == "partial"
-    total, twins = np.zeros((n, n)), defaultdict(list)
+    twins = defaultdict(list)
     with single_thread():
         for position, row in enumerate(kept.rows):
             made = [_matrix(scan, kept.nodes, is_partial) for scan in row.scans]
@@ -45,10 +45,7 @@ def combine(kept: Kept, found: Source, plan: Plan, request: Request, journal: Jo
             matrix = runs[0] if len(runs) == 1 else np.average(runs, axis=0, weights=row.weights)
             if ready is None:
                 connectomes[position] = matrix
-            total += matrix
-    return Combined(
-        connectomes, transform, scale, total / len(kept.rows), dict(twins), correlations, z_like_r
-    )
+    return Combined(connectomes, transform, scale, dict(twins), correlations, z_like_r)
 
 
 def _empty_stack(kept: Kept, n: int) -> np.ndarray:
@@ -82,7 +79,7 @@ def _matrix(
         signals = np.where(index >= 0, values[:, index], 0)
         plain, matrix = tidy_matrix(pearson(signals)), tidy_matrix(partial_correlation(signals))
     else:
-        matrix = tidy_matrix(values, scan.facts.mirrored)
+        matrix = tidy_matrix(values, scan.facts)
         if not np.array_equal(index, np.arange(len(matrix))):
             matrix = matrix[np.ix_(index, index)]
             matrix[index < 0], matrix[:, index < 0] = 0, 0

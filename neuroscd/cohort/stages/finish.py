@@ -54,7 +54,7 @@ def finish(
     _tell_faint(quality, journal)
     assumed = plan.kind != "images" and alignment.evidence != "coordinates"
     if atlas.name == POWER and assumed and request.recipe is None:
-        check_power_order(combined.mean, atlas, journal)
+        check_power_order(combined.connectomes.mean(axis=0, dtype=float), atlas, journal)
 
     scans = kept.scans
     if request.recipe is not None and plan.options.denoise == "columns":

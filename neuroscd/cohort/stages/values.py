@@ -191,7 +191,6 @@ class Combined:
     connectomes: np.ndarray
     transformed: bool
     scale: Scale
-    mean: np.ndarray
     # The subjects in whom each pair of kept nodes, by position, has one signal.
     twins: dict[tuple[int, int], list[str]]
     # Whether every scan's matrix was a valid correlation matrix.
