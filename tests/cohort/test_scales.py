@@ -108,3 +108,10 @@ def test_fisher_z_that_an_earlier_release_saved_is_known():
     cohort.recipe["scale"] = "other"
     del cohort.recipe["z_like_r"]
     assert load(cohort).holds == "pearson_z"
+
+
+def test_weights_are_transformed_if_the_training_ones_were():
+    weights = R**2 / 50
+    with warnings.catch_warnings(action="ignore"):
+        new = load_like(weights, load(R + np.eye(40)).recipe, verbose=False)
+    np.testing.assert_allclose(new.connectomes, np.arctanh(weights))

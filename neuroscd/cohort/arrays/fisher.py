@@ -34,7 +34,7 @@ def _are_sure(scales: Sequence[InspectedMatrix]) -> bool:
 def are_correlations(scales: Sequence[InspectedMatrix]) -> bool:
     """Tell whether all are valid correlation matrices, or all but a few that keep to [-1, 1]."""
     flawed = len(_named(scales, "bounded"))
-    if flawed + len(_named(scales, "r")) < len(scales) or are_weights(scales):
+    if flawed + len(_named(scales, "r")) < len(scales):
         return False
     return not flawed or (are_few(flawed, len(scales)) and _are_sure(scales))
 
@@ -75,7 +75,7 @@ def decide_fisher(
         )
     if fisher_z is not True and not known_z and _tell_if_z(scales, journal):
         return False, "z"
-    if all_valid := are_correlations(scales):
+    if all_valid := are_correlations(scales) and not are_weights(scales):
         _tell_flawed(scales, journal)
     if fisher_z == "auto" and all_valid and not _are_sure(scales):
         journal.warn(
@@ -129,7 +129,9 @@ def repeat_fisher(
                 f"The training data were correlations, and {listing(known_z + beyond, 3)} is not. "
                 "Give correlations."
             )
-        if (goal == "r") != are_correlations(scales) and recipe.fisher_z == "auto":
+        if (goal == "r") != (
+            are_correlations(scales) and not are_weights(scales)
+        ) and recipe.fisher_z == "auto":
             journal.warn(
                 "The new matrices are valid correlation matrices, and the training ones were not. "
                 "Check that both are on one scale."

@@ -11,6 +11,7 @@ from neuroscd.cohort.arrays.fisher import (
     repeat_fisher,
 )
 from neuroscd.cohort.arrays.matrices import tidy_matrix, working_dtype
+from neuroscd.cohort.arrays.scales import are_weights
 from neuroscd.cohort.arrays.stacks import Stack
 from neuroscd.cohort.journal import Journal
 from neuroscd.cohort.signals.connectivity import partial_correlation, pearson
@@ -29,7 +30,7 @@ def combine(kept: Kept, found: Source, plan: Plan, request: Request, journal: Jo
     else:
         transform, scale = repeat_fisher(scales, request.recipe, journal)
     came_as_z = scale == "z" and not transform
-    correlations = not came_as_z and are_correlations(scales)
+    correlations = not came_as_z and are_correlations(scales) and not are_weights(scales)
     z_like_r = came_as_z and any(one.facts.scale == "r" and one.facts.peak > 0 for one in scales)
     n = int(kept.nodes.sum())
     ready = None if transform else _ready_stack(found, kept)
