@@ -64,9 +64,9 @@ class Edges(ABC):
         coef[0, chosen] = soft_threshold(pull + self.combine(loadings[None])[0, chosen], lasso)
         return coef[0, chosen], self.project(coef)[0]
 
-    def blocks(self, n_entries: int = _BLOCK_ENTRIES) -> Iterator[tuple[slice, np.ndarray]]:
+    def blocks(self, n_entries: int | None = None) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield all edges, a few at a time."""
-        step = max(1, n_entries // self.n_subjects)
+        step = max(1, (n_entries or _BLOCK_ENTRIES) // self.n_subjects)
         for start in range(0, self.n_edges, step):
             part = slice(start, start + step)
             yield part, self.take(part)

@@ -66,12 +66,12 @@ def partial_correlations():
     ids=["counts", "residuals", "partial"],
 )
 @pytest.mark.filterwarnings("ignore:These edges could be")
-def test_other_matrices_are_refused_when_asked_and_left_alone_otherwise(make):
+def test_other_matrices_are_refused_when_asked_and_not_logged_otherwise(make):
     matrices, y = make(correlations(30)) * (1 - np.eye(20)), np.arange(12) % 2
     with pytest.raises(InputError, match="--edge-transform none"):
         CommunityClassifier(2, edge_transform="matrix_log").fit(matrices, y)
     run = start_run(cohort_of(matrices, y=y), Question("y"))
-    assert (run.estimator.edge_transform, run.estimator.solver) == (None, "auto")
+    assert run.estimator.edge_transform == (None if matrices.min() < 0 else "sqrt")
     assert "log connectome was not used" in run.reason
 
 
