@@ -72,7 +72,7 @@ def test_other_matrices_are_refused_when_asked_and_not_logged_otherwise(make):
         CommunityClassifier(2, edge_transform="matrix_log").fit(matrices, y)
     run = start_run(cohort_of(matrices, y=y), Question("y"))
     assert run.estimator.edge_transform == (None if matrices.min() < 0 else "sqrt")
-    assert "log connectome was not used" in run.reason
+    assert "The values were taken to be" in run.reason
 
 
 @pytest.mark.parametrize(
