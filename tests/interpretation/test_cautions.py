@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.null_cohorts import null_cohort
 from benchmarks.validity import by_length, default_run
+from neuroscd.evaluation import confounds
 from neuroscd.evaluation.data import Question
 from neuroscd.evaluation.run import read_run
 from neuroscd.interpretation.cautions import (
@@ -219,6 +221,26 @@ def test_an_outlying_target_is_named(values):
     )
 
 
+@pytest.mark.parametrize(
+    ("n_usual", "far", "found"),
+    [(1000, [6.5], True), (1000, [5.5], False), (100, [5.5, -5.5], True), (30, [4.3], False)],
+)
+def test_an_outlier_is_very_far_or_far_and_heavy(n_usual, far, found):
+    usual = stats.norm.ppf((np.arange(n_usual) + 0.5) / n_usual)
+    assert bool(confounds.outlier(np.r_[usual, far])) == found
+
+
+def test_the_test_of_a_quantity_pays_for_trying_its_ranks_too():
+    tests = (stats.ttest_ind(v[Y > 0], v[Y == 0]) for v in (RELATED, stats.rankdata(RELATED)))
+    expected = 2 * min(test.pvalue for test in tests)
+    assert confounds.p_of_quantity(run_with({}).data, RELATED) == pytest.approx(expected, 1e-6, 0)
+
+
+def test_a_column_that_a_covariate_all_but_holds_needs_no_caution():
+    assert not cautions({"mean_fd": UNRELATED + 0.05 * Y, "same": UNRELATED}, ["same"])
+    assert "motion" in cautions({"mean_fd": UNRELATED + 0.5 * Y, "same": UNRELATED}, ["same"])
+
+
 def test_a_skewed_target_is_no_outlier():
     assert not cautions({"y": np.random.default_rng(0).gamma(3, size=120)})
 
@@ -232,7 +254,9 @@ def test_permutations_that_cannot_move_the_labels():
 def test_unknown_scan_lengths_are_a_limit_of_the_log_connectome():
     run = default_run(COHORT, 0)
     assert "lengths are not known" in find_limits(run)[0]
-    assert not find_limits(replace(run, cohort=replace(COHORT, volumes=np.full(120, 200))))
+    for n_missing, limited in (0, False), (24, False), (25, True):
+        volumes = np.where(np.arange(120) < n_missing, np.nan, 200)
+        assert bool(find_limits(replace(run, cohort=replace(COHORT, volumes=volumes)))) == limited
     assert not find_limits(replace(run, data=replace(run.data, networks=run.raw)))
 
 

@@ -49,6 +49,12 @@ def test_an_effect_that_is_not_expected_again_gets_no_sample_size():
     assert opening(study_of(record_of(), table)).leading[0].endswith("no basis for a replication.")
 
 
+def test_a_caution_does_not_erase_too_weak_from_the_headline():
+    record = record_of(0.45, chance=0.4, cautions=["Motion."], caution_topics=["motion"])
+    headline = opening(study_of(record)).headline
+    assert headline == "The networks predict dx, but too weakly to use, with 1 caution."
+
+
 def test_a_cell_passes_at_the_level_and_not_above_it():
     table = cells(p_corrected=[1, 0.05, 0.051, 1, 1, 1])
     assert Findings.of(study_of(record_of(), table)).claimed.tolist() == [1]

@@ -98,12 +98,6 @@ def test_cells_are_ranked_by_evidence_and_not_by_their_coefficients(finished):
     assert [letters_in(text) for text in opening_of(study).leading] == list(map(tuple, expected))
 
 
-def test_a_caution_does_not_erase_too_weak(finished):
-    study = finished("patients").study
-    said = opening_of(study, verdict=answered(study, "Yes", "weak", "cautions"), cautions=["x"])
-    assert said.headline.endswith("diagnosis, but too weakly to use, with 1 caution.")
-
-
 def test_classes_that_are_codes_are_called_classes(finished):
     said = opening_of(finished("patients").study, classes=["0", "1"])
     assert "in class 1 than in class 0" in said.leading[0]
