@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 from benchmarks.null_cohorts import null_cohort
 from neuroscd import CommunityClassifier, InputError, NeuroscdWarning, evaluate, stability
-from neuroscd.evaluation import nested, permutation
+from neuroscd.evaluation import refitting
 from neuroscd.runtime.parallel import on_cluster, run_tasks
 
 ESTIMATOR = CommunityClassifier(3, ridge=0.1, n_steps=3)
@@ -53,9 +53,8 @@ def cluster():
 
 @pytest.fixture
 def fits(monkeypatch):
-    calls, original = [], nested.predict_fold
-    for module in nested, permutation:
-        monkeypatch.setattr(module, "predict_fold", lambda *a: calls.append(1) or original(*a))
+    calls, original = [], refitting.predict_fold
+    monkeypatch.setattr(refitting, "predict_fold", lambda *a: calls.append(1) or original(*a))
     return calls
 
 
@@ -112,15 +111,15 @@ def test_a_run_survives_the_loss_of_its_dask_workers(cluster, tmp_path):
 
 
 def die_midway(folder):
-    calls, original = [], nested.predict_fold
+    calls, original = [], refitting.predict_fold
 
     def fatal(*args):
         calls.append(1)
-        if len(calls) == 17:
+        if len(calls) == 8:
             os.kill(os.getpid(), signal.SIGKILL)
         return original(*args)
 
-    nested.predict_fold = permutation.predict_fold = fatal
+    refitting.predict_fold = fatal
     analyse(checkpoint=folder)
 
 
@@ -130,7 +129,7 @@ def test_a_killed_run_resumes_where_it_was(tmp_path, fits):
     process.join()
     assert process.exitcode == -signal.SIGKILL
     resumed = analyse(checkpoint=tmp_path)
-    assert len(fits) == 3 * 3  # three permutations; the twelve folds and one permutation were kept
+    assert len(fits) == 3 * 3  # three permutations; the three folds and one permutation were kept
     assert_same(resumed, analyse())
 
 
@@ -158,10 +157,14 @@ def test_damaged_checkpoints_are_redone_and_warnings_are_kept(tmp_path, fits):
     with pytest.warns(UserWarning, match="not determined"):
         first = analyse(**options)
     fits.clear()
-    next(Path(tmp_path).glob("*.npz")).write_bytes(b"PK broken")
+    for path in Path(tmp_path).glob("*.npz"):
+        path.write_bytes(b"PK broken")
     with pytest.warns(UserWarning, match="not determined"):
         assert_same(analyse(**options), first)
-    assert len(fits) == 1
+    assert len(fits) == 3
+    with pytest.warns(UserWarning, match="not determined"):
+        assert_same(analyse(**options), first)
+    assert len(fits) == 3
 
 
 def test_warnings_of_workers_reach_the_caller_once():

@@ -24,6 +24,8 @@ from neuroscd.study.tables import write_table
 
 _MOST_DEFAULT_JOBS = 8
 _DEMO_SUBJECTS = 120
+# The default leans more on the mean network, with which the planted communities share nothing.
+_DEMO_BALANCE = 0.8
 _FIGURE_SECONDS = 15
 
 
@@ -142,7 +144,7 @@ def _demo(args: Namespace, running: dict[str, Any]) -> None:
         cohort,
         "diagnosis",
         args.output,
-        settings={"n_communities": n_planted},
+        settings={"n_communities": n_planted, "balance": _DEMO_BALANCE},
         splits=10,
         random_state=args.seed,
         command=args.line,
@@ -150,3 +152,7 @@ def _demo(args: Namespace, running: dict[str, Any]) -> None:
     )
     _finish(study, args, running)
     print(describe_recovery(scans.labels, study.model.labels_, cohort.atlas.systems))
+    print(
+        f"The demo gives their number, and a balance of {_DEMO_BALANCE}, above the default, since "
+        "they are no part of the mean network."
+    )

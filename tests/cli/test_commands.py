@@ -12,6 +12,7 @@ from sklearn.metrics import r2_score
 
 from neuroscd import run_study
 from neuroscd.cli import main
+from neuroscd.report import figures
 from tests.factories import planted
 
 
@@ -47,7 +48,9 @@ def test_help_imports_no_scientific_library(command):
     assert not re.search(r"\b(nilearn|sklearn|numba|numpy|pandas)\b", done.stderr)
 
 
-def test_from_matrices_to_predictions(study, capsys):
+def test_from_matrices_to_predictions(study, capsys, monkeypatch):
+    few = {name: figures._FIGURES[name] for name in ("comparison", "predictions")}
+    monkeypatch.setattr(figures, "_FIGURES", few)  # the report's own tests draw them all
     assert (
         run("connectomes stack.npy -o cohort.npz --participants people.tsv --atlas atlas.tsv") == 0
     )
@@ -95,10 +98,11 @@ def test_from_matrices_to_predictions(study, capsys):
 
 def test_demo_recovers_its_planted_communities(tmp_path, capsys, monkeypatch):
     # The scans and the model are the demo's own. Its long checks and drawing are tested elsewhere.
-    brief = {"folds": 3, "splits": 2, "permutations": 19, "baselines": []}
+    brief = {"folds": 3, "repeats": 1, "splits": 2, "permutations": 19, "baselines": []}
     monkeypatch.setattr(
         "neuroscd.run_study", lambda *given, **more: run_study(*given, **more | brief)
     )
+    monkeypatch.setattr("neuroscd.evaluation.cell_testing._MANY_SEARCHES", 19)
     monkeypatch.setattr("neuroscd.report.page.draw_figures", lambda *_: {})
     assert run(f"demo -o '{tmp_path}' --quiet") == 0
     assert (
