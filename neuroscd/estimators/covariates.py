@@ -1,7 +1,7 @@
 """Covariates: how they travel with the networks, and how their effect is removed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from neuroscd.errors import InputError
 from neuroscd.estimators.cohorts import check_codes, check_nodes, check_order, columns_of, is_cohort
 from neuroscd.estimators.design import Design, is_numeric, least_squares
 from neuroscd.estimators.inputs import check_weights, read_networks
-from neuroscd.solvers.networks import Networks
+from neuroscd.solvers.edges import is_small
+from neuroscd.solvers.networks import Networks, Shift
 from neuroscd.solvers.partitions import to_matrices
 
 
@@ -132,11 +133,9 @@ def check_room(table: pd.DataFrame, columns: np.ndarray) -> None:
 
 
 def shift_edges(networks: Networks, columns: np.ndarray, slopes: np.ndarray) -> Networks:
-    """Return a copy of the networks with `columns @ slopes` added to the edges."""
-    edges = np.empty((len(networks), len(networks.columns)), dtype=networks.flat.dtype)
-    for part, block in networks.blocks():
-        edges[part] = block + columns[part] @ slopes
-    return networks.with_edges(edges)
+    """Return the networks with `columns @ slopes` added: as a copy, if that is small."""
+    shifted = replace(networks.applied(), shift=Shift(columns, slopes))
+    return shifted.applied() if is_small(networks) else shifted
 
 
 def adjusted(
@@ -228,7 +227,7 @@ class CovariateRemover(TransformerMixin, BaseEstimator):
         connectomes, table = unbundle(X)
         check_nodes(getattr(self, "atlas_", None), connectomes)
         networks = read_networks(self, connectomes, fitting=False)
-        edges = adjusted(self.covariate_effects_, networks, table).flat
+        edges = adjusted(self.covariate_effects_, networks, table).applied().flat
         if len(X.shape) == 3:
             return to_matrices(edges, networks.n_nodes)
         vectors = networks.flat.copy()

@@ -29,7 +29,7 @@ from neuroscd.runtime import progress
 from neuroscd.runtime.checkpoint import Checkpoints, run_resumably
 from neuroscd.runtime.parallel import single_thread
 from neuroscd.runtime.storage import PathLike
-from neuroscd.solvers.edges import PACKING_LIMIT
+from neuroscd.solvers.edges import is_small
 from neuroscd.solvers.networks import Networks
 
 Searcher = SharedSearch | Refitter
@@ -75,7 +75,12 @@ class Run:
     @property
     def is_small(self) -> bool:
         """Whether a copy of all edges costs little."""
-        return 4 * len(self.raw) * len(self.raw.columns) <= PACKING_LIMIT
+        return is_small(self.raw)
+
+    @property
+    def prefers_threads(self) -> bool:
+        """Threads need no copy of a large cohort, and its quick searches are mostly compiled."""
+        return not self.is_small and is_default_kind(self.estimator)
 
     @property
     def untuned(self) -> Any:
@@ -111,10 +116,7 @@ class Run:
         tasks: Sequence[Any],
         label: str,
     ) -> list[dict[str, Any]]:
-        """Run tasks on this run's workers, with its checkpoint and progress line.
-
-        A large cohort prefers threads, which need no copy of it. Its tasks are mostly compiled.
-        """
+        """Run tasks on this run's workers, with its checkpoint and progress line."""
         return run_resumably(
             function,
             shared,
@@ -122,7 +124,7 @@ class Run:
             folder=self.checkpoint,
             n_jobs=self.n_jobs,
             progress=label if self.verbose else None,
-            threads=not self.is_small and is_default_kind(self.estimator),
+            threads=self.prefers_threads,
         )
 
 

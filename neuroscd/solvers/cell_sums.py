@@ -16,7 +16,7 @@ def cell_sums_of_many(networks: Networks, partitions: np.ndarray) -> np.ndarray:
     Reading the networks from memory costs more than adding them up, so each piece that has been
     read serves all partitions. Each node's few edges to a community are summed in their own type.
     """
-    cells = cell_numbers(int(partitions.max()) + 1)
+    networks, cells = networks.applied(), cell_numbers(int(partitions.max()) + 1)
     sums = np.empty((len(partitions), cells.max() + 1, len(networks)))
     labels = np.ascontiguousarray(partitions, dtype=np.uintp)
     width = min(-(-len(networks) // _STEP) * _STEP, _WIDEST)

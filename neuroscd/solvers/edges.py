@@ -184,9 +184,15 @@ class StreamedEdges(Edges):
             yield np.array([node]), self.take(edges % self.n_edges), rows
 
 
+def is_small(networks: Networks) -> bool:
+    """Tell whether a copy of all edges costs little."""
+    return 4 * len(networks) * len(networks.columns) <= PACKING_LIMIT
+
+
 def centred_edges(networks: Networks) -> Edges:
     """Return the edges packed if a copy is small, and streamed otherwise."""
-    if 4 * len(networks) * len(networks.columns) > PACKING_LIMIT:
+    networks = networks.applied()
+    if not is_small(networks):
         return StreamedEdges(networks)
     return PackedEdges(_pack(networks, slice(None), mean_edges(networks)), networks.n_nodes)
 

@@ -58,7 +58,7 @@ def onto_simplex(rows: np.ndarray) -> np.ndarray:
 
 def cell_sums(networks: Networks, memberships: np.ndarray) -> np.ndarray:
     """Return (cells, subjects) sums over ordered pairs of nodes, weighted by their memberships."""
-    n_nodes, n_communities = memberships.shape
+    networks, (n_nodes, n_communities) = networks.applied(), memberships.shape
     step = max(1, _BLOCK_ENTRIES // n_nodes**2)
     upper = np.zeros((min(step, len(networks)), n_nodes, n_nodes))
     halves = np.empty((len(networks), n_communities, n_communities))

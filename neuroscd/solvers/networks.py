@@ -19,12 +19,21 @@ class Transformed(NamedTuple):
     scale: str | None
 
 
+class Shift(NamedTuple):
+    """What is added to the edges, as (subjects, terms) values times (terms, edges) slopes."""
+
+    values: np.ndarray
+    slopes: np.ndarray
+
+
 @dataclass(frozen=True)
 class Networks:
     """The `rows` of a (subjects, anything) float array whose `columns` are the edges.
 
     `transformed` marks edges that no model is to transform again. Networks that are changes have
     no structure of their own; `level`, of the same subjects, then holds the networks that changed.
+    A `shift` is yet to be added to the edges. The methods here do so; call `applied` before
+    reading `flat` itself.
     """
 
     flat: np.ndarray
@@ -33,6 +42,7 @@ class Networks:
     n_nodes: int
     transformed: Transformed | None = None
     level: "Networks | None" = None
+    shift: Shift | None = None
 
     @classmethod
     def of_matrices(cls, matrices: np.ndarray) -> "Networks":
@@ -55,7 +65,16 @@ class Networks:
     def with_edges(self, edges: np.ndarray) -> "Networks":
         """Return networks of the same kind that have these (subjects, edges) values."""
         rows, columns = map(np.arange, edges.shape)
-        return replace(self, flat=edges, rows=rows, columns=columns)
+        return replace(self, flat=edges, rows=rows, columns=columns, shift=None)
+
+    def applied(self) -> "Networks":
+        """Return the networks with any shift added, which takes a copy."""
+        if self.shift is None:
+            return self
+        edges = np.empty((len(self), len(self.columns)), dtype=self.flat.dtype)
+        for part, block in self.blocks():
+            edges[part] = block
+        return self.with_edges(edges)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -63,15 +82,19 @@ class Networks:
     def subset(self, rows: np.ndarray) -> "Networks":
         """Return some of the subjects, without a copy."""
         level = None if self.level is None else self.level.subset(rows)
-        return replace(self, rows=self.rows[rows], level=level)
+        shift = self.shift and Shift(self.shift.values[rows], self.shift.slopes)
+        return replace(self, rows=self.rows[rows], level=level, shift=shift)
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield a few subjects at a time: their positions, and a copy of their edges in float64."""
         step = max(1, _BLOCK_ENTRIES // self.flat.shape[1])
         for start in range(0, len(self), step):
             part = slice(start, start + step)
-            edges = np.take(self.flat[self.rows[part]], self.columns, axis=1)
-            yield part, edges.astype(float, copy=False)
+            edges = np.empty((len(self.rows[part]), len(self.columns)))
+            _gather(self.flat, self.rows[part], self.columns, edges)
+            if self.shift is not None:
+                edges += self.shift.values[part] @ self.shift.slopes
+            yield part, edges
 
     def inner(self, coef: np.ndarray) -> np.ndarray:
         """Return (classes, subjects) inner products with (classes, edges) coefficients."""
@@ -81,11 +104,22 @@ class Networks:
         """Return (cells, subjects) sums over ordered pairs of nodes, so each edge counts twice."""
         sums = np.zeros((len(self), len(cell_pairs(labels))))
         _add_to_cells(self.flat, self.rows, self.columns, cell_of_edges(labels), sums)
+        if self.shift is not None:
+            of_slopes = self.with_edges(self.shift.slopes).cell_sums(labels)
+            return 2 * sums.T + of_slopes @ self.shift.values.T
         return 2 * sums.T
 
     def cell_means(self, labels: np.ndarray) -> np.ndarray:
         """Return (subjects, cells) mean edge weights, 0 for a cell without edges."""
         return self.cell_sums(labels).T / np.maximum(cell_pairs(labels), 1)
+
+
+@kernel()
+def _gather(flat: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray) -> None:
+    for subject in range(len(rows)):
+        values, edges = flat[rows[subject]], out[subject]
+        for edge in range(len(columns)):
+            edges[edge] = values[np.uintp(columns[edge])]
 
 
 @kernel()

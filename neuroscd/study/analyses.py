@@ -1,10 +1,12 @@
 """The analyses of a study, in their order, and the defaults that depend on the cohort."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 from sklearn.base import clone
 
 from neuroscd.checks.arguments import check_choice, check_count
@@ -88,9 +90,8 @@ def analyse(run: Run, scheme: Scheme, options: dict[str, Any], notes: Notes) -> 
     with notes.stage("Fitting on all subjects"):
         combine = options["settings"].get("combine_covariates", run.data.covariates is not None)
         estimator = clone(run.estimator).set_params(combine_covariates=combine)
-        # Other processes would need a copy of the edges, for a few inner folds.
-        alone = not run.is_small and is_default_search(estimator)
-        model = fit_communities(estimator, run.data, 1 if alone else run.n_jobs)
+        with parallel_config(prefer="threads") if run.prefers_threads else nullcontext():
+            model = fit_communities(estimator, run.data, run.n_jobs)
     with notes.stage(prefix="In cross-validation: "):
         comparison = compare(
             run, scheme, options["baselines"], options["permutations"], model.labels_

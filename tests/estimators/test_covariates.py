@@ -97,3 +97,20 @@ def test_a_table_that_is_read_once_gives_each_fold_its_own_coding():
     np.testing.assert_array_equal(*columns)
     assert not columns[0][0, -2:].any()
     np.testing.assert_array_equal(columns[0][1, -2:], columns[0][3, -2:])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"solver": "consensus"}, {"solver": "consensus", "memberships": "graded"}, {"solver": "admm"}],
+    ids=str,
+)
+def test_a_large_cohort_has_its_covariates_removed_without_a_copy(monkeypatch, settings):
+    matrices, score, _ = planted()
+    age = score + np.random.default_rng(1).normal(size=len(score))
+    X = WithCovariates(matrices + age[:, None, None] * (1 - np.eye(12)), {"age": age})
+    model = CommunityRegressorCV(3, ridge=1.0, lasso=0.0, cv=2, random_state=0, **settings)
+    expected, removed = model.fit(X, score).predict(X), CovariateRemover().fit_transform(X)
+    monkeypatch.setattr("neuroscd.estimators.covariates.is_small", lambda _: False)
+    np.testing.assert_allclose(model.fit(X, score).predict(X), expected, atol=1e-6)
+    np.testing.assert_allclose(CovariateRemover().fit_transform(X), removed, atol=1e-12)
+    assert np.shares_memory(model._read_new(X).flat, X.connectomes)
