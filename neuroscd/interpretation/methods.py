@@ -109,6 +109,8 @@ def _data(record: Record) -> Iterator[str]:
         size = f"the connectomes of {record.n_subjects:,} subjects"
     elif record.n_people:
         size += f" of {record.n_people:,} subjects"
+    if record.site_scores:
+        size += f", from {plural(len(record.site_scores), 'site')}"
     if record.classes and record.class_counts:
         counts = zip(record.classes, record.class_counts, strict=True)
         size += f"; {record.target} was {listed(f'{name} in {n:,}' for name, n in counts)}"
@@ -123,7 +125,7 @@ def _data(record: Record) -> Iterator[str]:
     if change := record.change:
         subtracted = "then subtracted" if transform else "subtracted"
         yield (
-            f"Each person's edges at {change.column} {change.first} were {subtracted} from those "
+            f"Each subject's edges at {change.column} {change.first} were {subtracted} from those "
             f"at {change.later}, and all analyses are of that change."
         )
 
@@ -339,14 +341,14 @@ def _cells(record: StudyRecord) -> Iterator[str]:
         yield "The final model's cells were not tested."
     if split is not None and split.method == "split":
         rows = "subjects" if record.change else "scans"
-        count = split.n_significant
-        result = f"; {count or 'none'} passed"
-        if count is None:
-            result = f", on {transform_words(record)}"
+        count, weaker = split.n_significant, split.n_transformed_significant
+        passed = [] if count is None else [f"{count or 'none'} passed"]
+        if weaker is not None:
+            passed.append(f"on {transform_words(record)} {weaker or 'none'} passed")
         yield (
             f"In a split test, another partition was learned from {split.n_discovery} {rows} and "
             f"its {split.n_cells} cells were tested in the other {split.n_tested}, by "
-            f"{split.n_permutations:,} permutations with the maximum statistic{result}."
+            f"{split.n_permutations:,} permutations with the maximum statistic; {', and '.join(passed)}."
         )
     if atlas is not None:
         yield (

@@ -14,7 +14,7 @@ from neuroscd.interpretation.cautions import OVERLAP_LIMIT, SCAN_LENGTH_LIMIT
 from neuroscd.interpretation.exclusions import describe_exclusions, tally
 from neuroscd.interpretation.methods import methods_paragraph, references
 from neuroscd.interpretation.participants import participants_by_class
-from neuroscd.record.fields import AtlasCellTests, Change, Exclusion, Replication
+from neuroscd.record.fields import AtlasCellTests, Change, Exclusion, Replication, SiteScores
 from tests.factories import cohort_of, noise
 from tests.interpretation.records import RELEASED, around, as_validation, permuted, record_of
 
@@ -39,6 +39,7 @@ MODEL, OPTIONS = RELEASED.record.model, RELEASED.record.options
         ("nested", {"model": replace(MODEL, tuned=["lasso"])}),
         ("mean change in Fisher z", {"change": Change(column="visit", first=1, later=2)}),
         ("30 connectomes of 20 subjects", {"n_people": 20}),
+        ("from 1 site", {"site_scores": [SiteScores(site="x", n=30, scores={})]}),
         ("cells were not tested", {"reported_cell_tests": None}),
         ("0.600 for connectome-based", {"scores": {"supervised": around(0.8), "cpm": around(0.6)}}),
         (
