@@ -35,7 +35,15 @@ def calibration(stated: np.ndarray, true: np.ndarray) -> tuple[np.ndarray, np.nd
     return np.bincount(position, stated) / counts, np.bincount(position, true) / counts, counts
 
 
-def fit(observed: np.ndarray, predicted: np.ndarray) -> tuple[float | None, float]:
-    """Return R², or None for a constant target, and the mean absolute error."""
-    r2 = r2_score(observed, predicted) if np.ptp(observed) else None
-    return r2, mean_absolute_error(observed, predicted)
+def fit(observed: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
+    """Return R², r and the mean absolute error, each a mean over the rows of `predicted`.
+
+    A constant has no R² or r, and they are left out.
+    """
+    scores = {}
+    if np.ptp(observed):
+        scores["r2"] = np.mean([r2_score(observed, row) for row in predicted])
+        if np.ptp(predicted, axis=1).all():
+            scores["r"] = np.corrcoef(observed, predicted)[0, 1:].mean()
+    scores["mae"] = np.mean([mean_absolute_error(observed, row) for row in predicted])
+    return {name: float(value) for name, value in scores.items()}

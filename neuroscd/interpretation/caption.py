@@ -5,61 +5,127 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from neuroscd.evaluation.levels import chance_level
 from neuroscd.interpretation.findings import Findings
-from neuroscd.interpretation.formats import METRIC_NAMES, listed, plural, sentences
+from neuroscd.interpretation.formats import (
+    METRIC_NAMES,
+    listed,
+    p_text,
+    plural,
+    sentences,
+    with_interval,
+)
 from neuroscd.interpretation.models import describe_edges
-from neuroscd.interpretation.opening import describe_visits, opening
-from neuroscd.record import StoredStudy
+from neuroscd.interpretation.opening import N_NAMED, describe_visits, opening
+from neuroscd.interpretation.verdict import has_test, main_answer, main_p
+from neuroscd.record import Record, StoredStudy
+
+_CELL = "A cell is the edges (connections) between two communities, or within one."
+_SCORES = {"auc": "area under the ROC curve (AUC)", "r2": "share of variance explained (R²)"}
+_COLORS = (
+    "On the brains, a finding's edges are red where its effect is positive and blue where it is "
+    "negative, and other edges are grey. A large cell shows a random sample of its edges."
+)
+
+
+def prediction_line(record: Record) -> str:
+    """Return "Better than chance? Yes (p = 0.01)", for the figure itself."""
+    answer, p = main_answer(record), main_p(record)
+    details = []
+    if record.added_value:
+        details.append(f"gain {with_interval(record.added_value[record.metric], '+', 2)}")
+    if p is not None and (record.permutation_test is None or has_test(record)):
+        details.append(p_text(p))
+    return "; ".join([f"{answer.question} {answer.label}", *details])
+
+
+def cells_heading(findings: Findings) -> str:
+    """Say which cells the figure shows, and what they are worth."""
+    if n_named := int(findings.passed_in_study.sum()):
+        which = "findings" if n_named <= N_NAMED else "clearest findings"
+        return f"The study's {which}. Replicated: {findings.replicated.sum()} of {n_named}."
+    kind = "largest effects" if findings.statistic is None else "most evidence"
+    return f"The cells with the {kind}. {findings.status}"
 
 
 def _communities(findings: Findings) -> str:
-    return f"The {len(findings.names.letters)} communities on the brain, with left on the left."
+    return (
+        f"The {len(findings.names.letters)} communities, seen from the side and from above (L, "
+        "left; R, right). A mark is one region, and brackets count them."
+    )
 
 
 def _systems(findings: Findings) -> str:
-    return f"What each of the {len(findings.names.letters)} communities is made of."
+    return (
+        f"How the regions of the atlas's systems (left) are shared among the "
+        f"{len(findings.names.letters)} communities (right). Brackets count regions."
+    )
+
+
+def _nodes(findings: Findings) -> str:
+    return (
+        f"The regions of each of the {len(findings.names.letters)} communities, by their numbers "
+        "in the atlas. Brackets count them."
+    )
 
 
 def _cells(findings: Findings) -> str:
-    marks = " Marks are cells that pass the corrected test." if len(findings.passing) else ""
-    return f"The effect in each cell: {findings.effect_label}.{marks}"
+    shown = f"The effect in each cell: {findings.effect_label}."
+    if len(findings.effects.mean) > 1:
+        shown = "How clearly the classes differ in each cell."
+    marks = "Marks are cells that pass the corrected test." if len(findings.passing) else ""
+    return sentences(shown, _CELL, marks)
+
+
+def _replication(findings: Findings) -> str:
+    shown = "Each cell's effect in the new subjects, against that in the study."
+    marks = (
+        "A finding of the study is replicated if it has the same direction, and passes the test "
+        "again."
+    )
+    return sentences(shown, _CELL, marks if findings.passed_in_study.any() else "")
 
 
 def _findings(findings: Findings) -> str:
-    which = "that the study named" if findings.passed_in_study.any() else "with the most evidence"
-    parts = [
-        f"The cells {which}; a cell is the edges between two communities, or within one.",
-        findings.status,
-    ]
-    if findings.were_tested and findings.record.kind == "study":
+    is_study, parts = findings.record.kind == "study", [cells_heading(findings)]
+    if findings.were_tested and is_study:
         parts.append("P-values are corrected for all cells and for the choice of the communities.")
+    elif "p_replication" in findings.table and findings.passed_in_study.any():
+        parts.append("Replication p-values are corrected among the study's findings (Holm).")
     if findings.values is not None:
         parts.append(findings.value_note)
-    if findings.record.kind == "study" and np.isfinite(findings.expected.mean).any():
+    if len(findings.effects.mean) > 1:
+        parts.append("An effect is that of the class that stands out most, against the others.")
+    if findings.overstated and is_study:
+        parts.append("The study's own effects are overestimates, as its subjects chose the cells.")
+    if np.isfinite(findings.expected.mean[:, findings.order[:N_NAMED]]).any():
         parts.append(
-            "The study's own effects are overestimates. The effect to expect in new people is that "
-            "of cells of the same rank in held-out people."
+            "The effect to expect in new subjects is that which cells of the same rank showed in "
+            "held-out subjects."
         )
     return sentences(*parts)
 
 
 def _prediction(findings: Findings) -> str:
     record = findings.record
-    whose = "in the new people" if record.kind == "validation" else "in held-out people"
-    graded = " Graded memberships are another model than the partition."
-    return (
-        f"Each model's {METRIC_NAMES[record.metric]} {whose}. All models of the networks ran on "
-        f"{describe_edges(record)}.{graded if 'graded' in record.scores else ''}"
-    )
-
-
-def _replication(findings: Findings) -> str:
-    return "Each cell's effect in the new people, against that in the study."
+    whose = "the new subjects" if record.kind == "validation" else "held-out subjects"
+    parts = [f"Each model's {_SCORES.get(record.metric, METRIC_NAMES[record.metric])} in {whose}."]
+    if "r" in record.scores["supervised"]:
+        parts.append(f"Its predictions and {record.target} correlate at r.")
+    if record.chance != chance_level(bool(record.classes)):
+        parts.append("Chance is the mean score under permutation.")
+    parts.append(f"All models of the networks ran on {describe_edges(record)}.")
+    if "graded" in record.scores:
+        parts.append("Graded memberships let a region belong partly to several communities.")
+    if "cpm" in record.scores:
+        parts.append("CPM is connectome-based predictive modelling.")
+    return sentences(*parts)
 
 
 PANELS: dict[str, Callable[[Findings], str]] = {
     "communities": _communities,
     "systems": _systems,
+    "nodes": _nodes,
     "cells": _cells,
     "findings": _findings,
     "prediction": _prediction,
@@ -81,6 +147,7 @@ def main_caption(study: StoredStudy, panels: Sequence[str]) -> str:
         opening(study).headline,
         f"Networks of {record.n_nodes} nodes, from {size}.",
         *(f"({ascii_lowercase[k]}) {PANELS[key](findings)}" for k, key in enumerate(panels)),
+        _COLORS if {"communities", "findings"} <= set(panels) else "",
         "Intervals are 95%.",
         findings.names.note,
     )

@@ -52,6 +52,11 @@ def describe_edges(record: Record) -> str:
     )
 
 
+def in_scale(transform: str | None) -> str:
+    """Return ", in log connectomes" for a coefficient's label, or nothing without a transform."""
+    return f", in {TRANSFORMS[transform].words}" if transform else ""
+
+
 def model_columns(record: Record) -> dict[str, list[str]]:
     """Return a table of what each model is and what it ran on, by heading."""
     models, edges = main_first(record.scores), capitalized(describe_edges(record))

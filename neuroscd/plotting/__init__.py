@@ -10,10 +10,17 @@ from neuroscd.plotting.brains import (
     plot_node_stability,
     plot_system_panels,
 )
+from neuroscd.plotting.change import plot_change
 from neuroscd.plotting.coefficients import plot_cell_coefficients, plot_coefficients
 from neuroscd.plotting.distributions import plot_agreement, plot_motion, plot_permutations
-from neuroscd.plotting.effects import plot_cell_effects, plot_leading_cells, plot_replication
+from neuroscd.plotting.effects import (
+    plot_atlas_cells,
+    plot_cell_effects,
+    plot_leading_cells,
+    plot_replication,
+)
 from neuroscd.plotting.export import mark_synthetic, save_figure
+from neuroscd.plotting.graded import plot_graded_memberships
 from neuroscd.plotting.matrices import plot_coassignment, plot_connectome, plot_edge_statistics
 from neuroscd.plotting.predictions import plot_calibration, plot_predictions, plot_roc
 from neuroscd.plotting.regions import plot_coverage
@@ -27,9 +34,11 @@ __all__ = [
     "community_colors",
     "mark_synthetic",
     "plot_agreement",
+    "plot_atlas_cells",
     "plot_calibration",
     "plot_cell_coefficients",
     "plot_cell_effects",
+    "plot_change",
     "plot_coassignment",
     "plot_coefficients",
     "plot_communities",
@@ -39,6 +48,7 @@ __all__ = [
     "plot_coverage",
     "plot_cv_grid",
     "plot_edge_statistics",
+    "plot_graded_memberships",
     "plot_leading_cells",
     "plot_motion",
     "plot_node_stability",

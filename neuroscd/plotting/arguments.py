@@ -1,5 +1,6 @@
 """Each figure's arguments, read from what a result holds."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -7,22 +8,21 @@ import pandas as pd
 
 from neuroscd.evaluation.levels import chance_level
 from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES
-from neuroscd.interpretation.models import main_first
+from neuroscd.interpretation.models import in_scale
 from neuroscd.plotting.result_view import ResultView
 
 Arguments = dict[str, Any]
 
-_CURVES = ("combined", "supervised", "atlas", "edge_ridge", "covariates")
-
-
-def on_log_scale(view: ResultView) -> bool:
-    """Tell whether the model read log connectomes."""
-    model = view.results.get("model") or {}
-    return model.get("edge_transform") == "matrix_log"
+_CURVES = ("combined", "supervised", "graded", "atlas", "cpm", "edge_ridge", "covariates")
 
 
 def partition(view: ResultView) -> Arguments:
     return {"labels": view.labels, "atlas": view.atlas, "names": view.names}
+
+
+def graded_memberships(view: ResultView) -> Arguments:
+    shares = view.need("graded_memberships", 'graded memberships (memberships="graded")')
+    return {"memberships": shares, "atlas": view.atlas, "names": view.names}
 
 
 def systems(view: ResultView) -> Arguments:
@@ -37,11 +37,12 @@ def node_stability(view: ResultView) -> Arguments:
 
 
 def _signs(view: ResultView) -> Arguments:
-    scale = " of the log connectome" if on_log_scale(view) else ""
+    transform = (view.results.get("model") or {}).get("edge_transform")
+    edge = "an edge's change" if view.results.get("change") else "an edge"
     return {
         "class_names": view.results.get("classes"),
         "target": view.results.get("target", "value"),
-        "label": f"Coefficient of an edge{scale}",
+        "label": f"Coefficient of {edge}{in_scale(transform)}",
         "names": view.names,
     }
 
@@ -51,7 +52,10 @@ def coefficients(view: ResultView) -> Arguments:
 
 
 def cell_coefficients(view: ResultView) -> Arguments:
-    return {"cell_coef": view.need("cell_coef", "the coefficients of cells"), **_signs(view)}
+    found = {"cell_coef": view.need("cell_coef", "the coefficients of cells"), **_signs(view)}
+    if (view.results.get("model") or {}).get("memberships") == "graded":
+        found["label"] += ", between nodes that lie wholly in these graded communities"
+    return found
 
 
 def _ordering(view: ResultView) -> Arguments:
@@ -64,12 +68,21 @@ def _ordering(view: ResultView) -> Arguments:
 
 def connectome(view: ResultView) -> Arguments:
     matrix = view.need("mean_connectome", "the mean connectome")
-    return {"matrix": matrix, "label": view.results["data"]["edge_weight"], **_ordering(view)}
+    label = view.results["data"]["edge_weight"]
+    if view.results.get("change"):
+        label = f"Mean {view.findings.unit}"
+    return {"matrix": matrix, "label": label, **_ordering(view)}
 
 
 def edge_statistics(view: ResultView) -> Arguments:
     t = view.need("edge_t", "a statistic of each edge")
-    return {"statistics": t, "class_names": view.results["classes"], **_ordering(view)}
+    label = "t of the change" if view.results.get("change") else "t"
+    return {
+        "statistics": t,
+        "label": label,
+        "class_names": view.results["classes"],
+        **_ordering(view),
+    }
 
 
 def coassignment(view: ResultView) -> Arguments:
@@ -108,24 +121,37 @@ def by_class(view: ResultView, name: str, what: str) -> Arguments:
 
 
 def motion(view: ResultView) -> Arguments:
-    return by_class(view, "motion", "each scan's motion")
+    label = f"Mean framewise displacement{at_first_visit(view)} (mm)"
+    return by_class(view, "motion", "each scan's motion") | {"label": label}
+
+
+def at_first_visit(view: ResultView) -> str:
+    """Return the words for a number of the scans, of which a study of change keeps the first."""
+    return " at the first visit" if view.results.get("change") else ""
+
+
+def in_order(models: Collection[str]) -> list[str]:
+    """Return the models in the order of every figure, which begins with the main question's."""
+    return [name for name in MODEL_NAMES if name in models]
 
 
 def comparison(view: ResultView) -> Arguments:
     scores, metric = view.need("scores", "held-out scores"), view.results["metric"]
-    models, counts = main_first(scores), view.results["n_coefficients"]
+    models, counts = in_order(scores), view.results["n_coefficients"]
+    has_r = "r" in scores[models[0]]
     return {
         "names": [MODEL_NAMES.get(name, name) for name in models],
         **{key: [scores[name][metric][key] for name in models] for key in ("mean", "low", "high")},
         "metric": METRIC_NAMES[metric],
         "chance": view.results["chance"],
         "n_coefficients": [counts.get(name) for name in models],
+        "correlation": [scores[name]["r"]["mean"] for name in models] if has_r else None,
     }
 
 
 def site_scores(view: ResultView) -> Arguments:
     sites = view.need("site_scores", "each site's own score")
-    models = main_first(name for name in _CURVES if name in sites[0]["scores"])
+    models = [name for name in _CURVES if name in sites[0]["scores"]]
     return {
         "sites": [f"{site['site']} (n = {site['n']:,})" for site in sites],
         "scores": {MODEL_NAMES[name]: [site["scores"][name] for site in sites] for name in models},
@@ -174,6 +200,10 @@ def roc(view: ResultView) -> Arguments:
     }
 
 
+def _n_repeats(table: pd.DataFrame) -> int:
+    return table["repeat"].nunique() if "repeat" in table else 1
+
+
 def calibration(view: ResultView) -> Arguments:
     table, classes = next(iter(_held_out(view, True).values())), view.results["classes"]
     shown = classes[1:] if len(classes) == 2 else classes
@@ -181,16 +211,23 @@ def calibration(view: ResultView) -> Arguments:
         "curves": {
             f"Probability of {name}": (table[f"probability_{name}"], table["observed"] == name)
             for name in shown
-        }
+        },
+        "repeats": _n_repeats(table),
     }
 
 
 def predictions(view: ResultView) -> Arguments:
-    table = next(iter(_held_out(view, False).values()))
+    model, table = next(iter(_held_out(view, False).items()))
+    # Every repeat has the subjects in the same order.
+    observed, predicted = (
+        table[["observed", "predicted"]].to_numpy(float).T.reshape(2, _n_repeats(table), -1)
+    )
+    scores = view.results["scores"][model]
     return {
-        "observed": table["observed"],
-        "predicted": table["predicted"],
+        "observed": observed[0],
+        "predicted": predicted,
         "target": view.results.get("target"),
+        "scores": {METRIC_NAMES[m]: scores[m]["mean"] for m in ("r2", "r", "mae") if m in scores},
     }
 
 

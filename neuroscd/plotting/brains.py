@@ -188,15 +188,22 @@ def _diameter(values: np.ndarray) -> np.ndarray:
     return 1.6 + 4.0 * values
 
 
-def _panels(coords: np.ndarray, groups: list[Group], title: str | None) -> Figure:
-    columns = 2 if len(groups) in (1, 2, 4) else 3 if len(groups) <= 15 else 4
+def brain_panels(names: list[str]) -> Sheet:
+    """Return a sheet with an empty pair of views under each name."""
+    columns = 2 if len(names) in (1, 2, 4) else 3 if len(names) <= 15 else 4
     width = min(6.9 / columns - 0.12, 3.0)
-    sheet = Sheet(PAIR.size(width), len(groups), columns)
+    sheet = Sheet(PAIR.size(width), len(names), columns)
+    for axes, name in zip(sheet.panels, names, strict=True):
+        PAIR.draw(axes, line_width=0.25 * width, sides=axes is sheet.panels[0])
+        sheet.name_panel(axes, name)
+    return sheet
+
+
+def _panels(coords: np.ndarray, groups: list[Group], title: str | None) -> Figure:
+    sizes = [plural(len(group.nodes), "node").replace(" ", UNBROKEN) for group in groups]
+    sheet = brain_panels([f"{g.name} ({size})" for g, size in zip(groups, sizes, strict=True)])
     for axes, group in zip(sheet.panels, groups, strict=True):
-        PAIR.draw(axes, line_width=0.25 * width)
-        _draw_groups(axes, PAIR, coords, [group], size=2 + 0.8 * width)
-        size = plural(len(group.nodes), "node").replace(" ", UNBROKEN)
-        sheet.name_panel(axes, f"{group.name} ({size})")
+        _draw_groups(axes, PAIR, coords, [group], size=2 + 0.8 * sheet.size[0])
     return sheet.finish(title, note=caveat(groups))
 
 

@@ -7,27 +7,27 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from neuroscd.interpretation.findings import Findings
-from neuroscd.interpretation.formats import number
 from neuroscd.plotting.glass import Montage
 from neuroscd.plotting.grouping import Group
 from neuroscd.plotting.heatmap import Scale
-from neuroscd.plotting.lettering import shorten, text_width, wrap
+from neuroscd.plotting.lettering import shorten, text_width
 from neuroscd.plotting.palette import draw_symbols
 from neuroscd.plotting.sheet import Entries
 from neuroscd.plotting.style import FAINT, GREY, INK, SMALLEST_FONT_SIZE
+from neuroscd.plotting.ticks import number_axis, padded
 
 EDGE_COLORS = {1: "#b2182b", -1: "#2166ac", 0: "#555555"}
 # More lines than this only darken the picture.
 MOST_EDGES = 400
-# The height, in inches, that a class's name and points need.
-CLASS_ROW = 0.27
+# Beyond this, the subjects' marks become one picture in a PDF, which stays small and quick to open.
+MOST_VECTORS = 1000
 
 _MARKS = {1: "^", -1: "v", 0: "o"}
+_N_PATHS = 60
 _GOLDEN = 0.618034
-_STEPS = [1, 2, 5, 10]
+_WIDEST_BESIDE = 0.65
 
 
 def draw_connection(
@@ -40,8 +40,11 @@ def draw_connection(
     ends = np.random.default_rng(0).permutation(ends)[:MOST_EDGES]
     # No view of these montages leaves a node out.
     points = montage.project(coords)[0].reshape(len(montage.views), len(coords), 2)
+    # A gap lifts the pen. A few long paths are far quicker, and still darken where they cross.
+    gaps = ((0, 0), (0, 1), (0, 0))
+    strokes = np.pad(points[:, ends].reshape(-1, 2, 2), gaps, constant_values=np.nan)
     lines = LineCollection(
-        list(points[:, ends].reshape(-1, 2, 2)),
+        [part.reshape(-1, 2) for part in np.array_split(strokes, _N_PATHS) if part.size],
         colors=EDGE_COLORS[sign],
         linewidths=0.12 * size,
         alpha=float(np.clip(2.2 / np.sqrt(max(len(ends), 1)), 0, 0.7)),
@@ -52,65 +55,61 @@ def draw_connection(
         draw_symbols(axes, points[:, group.nodes].reshape(-1, 2), group.symbol, group.color, size)
 
 
+def dot_style(count: int, scale: float = 1) -> dict[str, Any]:
+    """Return how to draw so many subjects. Nobody is left out: more get smaller, fainter dots."""
+    return {
+        "s": scale * float(np.clip(700 / count, 1.0, 7)),
+        "alpha": float(np.clip(20 / np.sqrt(count), 0.15, 0.65)),
+        "linewidths": 0,
+        "rasterized": count > MOST_VECTORS,
+    }
+
+
+def jitter(count: int) -> np.ndarray:
+    """Return offsets from -0.5 to 0.5 that spread points evenly, and the same way every time."""
+    return (np.arange(count) * _GOLDEN + 0.5) % 1 - 0.5
+
+
+def room_for_classes(classes: list[str]) -> float:
+    """Return the inches that the names take beside their rows; 0 if they must stand above them."""
+    width = text_width("\n".join(classes), SMALLEST_FONT_SIZE)
+    return width + 0.04 if width <= _WIDEST_BESIDE else 0
+
+
 def draw_values(axes: Axes, findings: Findings, cell: int, size: tuple[float, float]) -> None:
     """Draw each subject's mean edge weight in a cell, by class or against the target."""
     assert findings.values is not None and findings.y is not None
-    values, y = findings.values[:, cell], findings.y
-    area = float(np.clip(450 / len(y), 1.2, 7))
-    dots: dict[str, Any] = {"s": area, "alpha": 0.6, "linewidths": 0, "rasterized": len(y) > 2000}
-    unit = findings.value_label
-    axes.tick_params(labelsize=SMALLEST_FONT_SIZE, pad=1.5, length=2)
-    axes.xaxis.labelpad = axes.yaxis.labelpad = 1.5
-    axes.xaxis.set_major_locator(_roomy_ticks(values if findings.classes else y, size[0]))
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=_STEPS))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: _tick(value)))
-    if findings.classes is None:
-        axes.scatter(y, values, color=GREY, **dots)
+    values, y, classes = findings.values[:, cell], findings.y, findings.classes
+    if classes is None:
+        axes.scatter(y, values, color=GREY, **dot_style(len(y)))
         ends = np.array([y.min(), y.max()])
         axes.plot(ends, np.polynomial.Polynomial.fit(y, values, 1)(ends), color=INK, lw=1)
-        target = shorten(findings.record.target, size[0], SMALLEST_FONT_SIZE)
-        axes.set_xlabel(target, size=SMALLEST_FONT_SIZE)
-        axes.set_ylabel(wrap(unit, size[1] + 0.3, SMALLEST_FONT_SIZE), size=SMALLEST_FONT_SIZE)
+        number_axis(axes.xaxis, padded(y), size[0])
+        number_axis(axes.yaxis, padded(values), size[1])
+        axes.set(xlim=padded(y), ylim=padded(values))
         return
-    # The top of each row, one line high, holds the class's name.
-    room = 1 - 0.13 * len(findings.classes) / size[1]
-    for row, name in enumerate(findings.classes):
-        own, middle = values[y == row], row + 1 - room / 2
-        jitter = (np.arange(len(own)) * _GOLDEN + 0.5) % 1 - 0.5
-        axes.scatter(own, middle + 0.7 * room * jitter, color=GREY, **dots)
+    beside, heights = room_for_classes(classes), np.empty(len(y))
+    room = 1 if beside else 1 - 0.12 * len(classes) / size[1]
+    for row, name in enumerate(classes):
+        own, middle = y == row, row + 1 - room / 2
+        heights[own] = middle + 0.58 * room * jitter(own.sum())
+        if own.any():
+            reach = middle + 0.38 * room * np.array([-1, 1])
+            axes.plot([values[own].mean()] * 2, reach, color=INK, lw=1.3, solid_capstyle="butt")
         if row:
-            axes.axhline(row + 0.02, color=FAINT, lw=0.4)
-        if own.size:
-            reach = middle + 0.45 * room * np.array([-1, 1])
-            axes.plot([own.mean()] * 2, reach, color=INK, lw=1.3, solid_capstyle="butt")
+            axes.axhline(row, color=FAINT, lw=0.3)
         axes.text(
-            0,
-            row + 1 - room,
-            shorten(name, size[0], SMALLEST_FONT_SIZE),
+            -beside / size[0],
+            middle if beside else row + (1 - room) * 0.6,
+            shorten(name, max(size[0], beside), SMALLEST_FONT_SIZE),
             transform=axes.get_yaxis_transform(),
             size=SMALLEST_FONT_SIZE,
-            va="bottom",
+            va="center_baseline",
         )
-    axes.set(yticks=[], ylim=(len(findings.classes) + 0.03, 0))
+    axes.scatter(values, heights, color=GREY, **dot_style(len(y)))
+    number_axis(axes.xaxis, padded(values), size[0])
+    axes.set(xlim=padded(values), yticks=[], ylim=(len(classes) + 0.05, 0))
     axes.spines["left"].set_visible(False)
-    axes.set_xlabel(wrap(unit, size[0] + 0.3, SMALLEST_FONT_SIZE), size=SMALLEST_FONT_SIZE)
-
-
-def _roomy_ticks(values: np.ndarray, width: float) -> MaxNLocator:
-    """Return up to five ticks, as many as have room for their numbers in `width` inches."""
-    span = np.ptp(values) or 1
-    low, high = values.min() - 0.05 * span, values.max() + 0.05 * span
-    for count in (4, 3, 2):
-        ticks = (locator := MaxNLocator(count, steps=_STEPS)).tick_values(low, high)
-        widest = max(text_width(_tick(tick), SMALLEST_FONT_SIZE) for tick in ticks)
-        if widest + 0.05 < width * (ticks[1] - ticks[0]) / (high - low):
-            break
-    return locator
-
-
-def _tick(value: float) -> str:
-    return f"{number(value / 1000)}k" if 1e4 <= abs(value) < 1e6 else number(round(value, 12))
 
 
 def overview(findings: Findings) -> tuple[np.ndarray, Scale]:
@@ -125,14 +124,23 @@ def overview(findings: Findings) -> tuple[np.ndarray, Scale]:
     return values, replace(Scale.of_cells(label, values), colormap="Purples", low=0.0)
 
 
-def mark_passing(axes: Axes, findings: Findings, place: np.ndarray, size: float) -> Entries:
+def markers_of(findings: Findings) -> list[str]:
+    """Return the markers that the passing cells get."""
+    signs = {findings.mark(cell) for cell in findings.passing}
+    return [marker for sign, marker in _MARKS.items() if sign in signs]
+
+
+def mark_passing(
+    axes: Axes, findings: Findings, place: np.ndarray, size: float, *, both_sides: bool = True
+) -> Entries:
     """Mark the cells that pass the test in a heatmap where label k is at `place[k]`."""
     passing, key = findings.passing, []
     signs = np.array([findings.mark(cell) for cell in passing])
     for sign, marker in _MARKS.items():
         if (cells := passing[signs == sign]).size:
-            first, second = place[findings.first[cells]], place[findings.second[cells]]
+            x, y = place[findings.first[cells]], place[findings.second[cells]]
             style: dict[str, Any] = {"marker": marker, "mfc": INK, "mec": "white", "mew": 0.5}
-            axes.plot(np.r_[first, second], np.r_[second, first], ls="none", ms=size, **style)
+            points = (np.r_[x, y], np.r_[y, x]) if both_sides else (x, y)
+            axes.plot(*points, ls="none", ms=size, **style)
             key.append((Line2D([], [], ls="none", ms=5, **style), findings.mark_meaning(sign)))
     return key

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from neuroscd.errors import InputError
 from neuroscd.interpretation.formats import number, plural
 from neuroscd.plotting import arguments
+from neuroscd.plotting.cell_parts import dot_style, jitter
 from neuroscd.plotting.checks import as_numbers, as_shares, check_same_size
 from neuroscd.plotting.lettering import text_height, wrap
 from neuroscd.plotting.result_view import takes
@@ -172,12 +173,8 @@ def _draw_strips(samples: list[tuple[str, np.ndarray, str]], label: str) -> tupl
     for row, (_, values, color) in enumerate(samples):
         if not values.size:
             continue
-        # Multiples of the golden ratio spread the points evenly, and the same way every time.
-        jitter = (np.arange(len(values)) * 0.618034 + 0.5) % 1 - 0.5
-        area = 11 if len(values) < 100 else 5
-        axes.scatter(
-            values, row + 0.56 * jitter, area, color, alpha=0.55, linewidths=0, clip_on=False
-        )
+        heights = row + 0.56 * jitter(len(values))
+        axes.scatter(values, heights, color=color, clip_on=False, **dot_style(len(values), 1.6))
         low, median, high = np.percentile(values, [25, 50, 75])
         axes.plot([low, high], [row, row], color=INK, lw=0.9, solid_capstyle="butt")
         axes.plot([median, median], [row - 0.34, row + 0.34], color=INK, lw=1.4)

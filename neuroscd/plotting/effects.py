@@ -1,27 +1,34 @@
-"""The effects of a study's cells: all in a heatmap, the leading ones on the brain."""
+"""The effects of cells: all of them in a heatmap, the leading ones, and their replication."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.lines import Line2D
 
 from neuroscd.checks.arguments import check_count
 from neuroscd.errors import InputError
+from neuroscd.evaluation.levels import LEVEL
 from neuroscd.interpretation.findings import Findings
-from neuroscd.interpretation.formats import plural, sentences
+from neuroscd.interpretation.formats import sentences
 from neuroscd.plotting import cell_parts
-from neuroscd.plotting.glass import TRIO, drawable_coordinates
-from neuroscd.plotting.grouping import community_groups
-from neuroscd.plotting.heatmap import Scale, draw_matrices
-from neuroscd.plotting.lettering import POINTS_PER_INCH, wrap
+from neuroscd.plotting.cell_rows import draw_rows, subject_values
+from neuroscd.plotting.fonts import legible
+from neuroscd.plotting.forest import add_forest
+from neuroscd.plotting.glass import drawable_coordinates
+from neuroscd.plotting.grouping import Group, community_groups, system_groups
+from neuroscd.plotting.heatmap import Scale, draw_matrices, number_long_names
+from neuroscd.plotting.lettering import POINTS_PER_INCH
 from neuroscd.plotting.palette import draw_symbols
-from neuroscd.plotting.result_view import study_of
+from neuroscd.plotting.result_view import ResultView, study_of
 from neuroscd.plotting.sheet import Entries, Page, Sheet
-from neuroscd.plotting.style import ACCENT, FAINT, FONT_SIZE, GREY, SMALL_FONT_SIZE, styled
+from neuroscd.plotting.style import CHOSEN, FAINT, GREY, INK, SMALL_FONT_SIZE, styled
+from neuroscd.plotting.ticks import number_axis
 
 N_LEADING = 4
+_MOST_IN_FOREST = 8
 
 
 @styled
@@ -29,7 +36,8 @@ def plot_cell_effects(study: Any, *, title: str | None = None) -> Figure:
     """Draw every cell's effect, and mark the cells that pass the corrected test.
 
     The effect is a difference between classes in the cohort's units, or a correlation with a
-    numeric target, adjusted as its test is. Three or more classes get a panel each.
+    numeric target, adjusted as its test is. Three or more classes get a panel each. Below, the
+    leading cells' effects stand beside those to expect in new people.
 
     Parameters
     ----------
@@ -44,24 +52,80 @@ def plot_cell_effects(study: Any, *, title: str | None = None) -> Figure:
         A matplotlib figure, not yet shown or saved.
     """
     findings = study_of(study).findings
+    count = len(findings.names.letters)
+    sheet, size = _heatmaps(findings, community_groups(np.arange(count), names=findings.names))
+    for axes in sheet.panels:
+        key = cell_parts.mark_passing(axes, findings, np.arange(count) + 1, size)
+    if cells := _with_expectation(findings):
+        add_forest(sheet, findings, cells, "The leading cells, with 95% intervals")
+    return sheet.finish(title, key, findings.status)
+
+
+def _heatmaps(findings: Findings, groups: list[Group]) -> tuple[Sheet, float]:
+    """Draw a panel for each contrast. Return the size of a mark too."""
     stack = [findings.as_matrix(row) for row in findings.effects.mean]
-    count = len(stack[0])
-    groups = community_groups(np.arange(count), names=findings.names)
     panels = [f"{name} against the rest" for name in findings.classes or ()]
     scale = Scale.of_cells(findings.effect_label, findings.effects.mean)
     sheet = draw_matrices(stack, [groups] * len(stack), panels if len(stack) > 1 else [""], scale)
-    size = min(0.5 * POINTS_PER_INCH * sheet.size[0] / count, 6)
+    return sheet, min(0.5 * POINTS_PER_INCH * sheet.size[0] / len(groups), 6)
+
+
+def _with_expectation(findings: Findings) -> list[int]:
+    known = np.isfinite(findings.expected.mean).any(axis=0)
+    return findings.order[known[findings.order]][:_MOST_IN_FOREST].tolist()
+
+
+@styled
+def plot_atlas_cells(study: Any, *, title: str | None = None) -> Figure:
+    """Draw the effect in each cell of the atlas's own systems.
+
+    Filled marks pass the family-wise correction, and rings the false discovery rate alone.
+
+    Parameters
+    ----------
+    study : Study
+        A study whose atlas has systems.
+    title : str, optional
+        A title above the figure.
+
+    Returns
+    -------
+    Figure
+        A matplotlib figure, not yet shown or saved.
+    """
+    view = study_of(study)
+    assert view.study is not None
+    if (findings := Findings.of_atlas(view.study)) is None:
+        raise view.lacks("the cells of the atlas's own systems")
+    # The table has the systems by the alphabet, and every figure has them in the atlas's order.
+    rows = {legible(name): row for row, name in enumerate(findings.names.letters)}
+    groups = [replace(g, nodes=np.array([rows[g.name]])) for g in system_groups(view.atlas)]
+    place = np.argsort([group.nodes[0] for group in groups]) + 1
+    groups, numbers = number_long_names(groups)
+    sheet, size = _heatmaps(findings, groups)
+    weaker = np.setdiff1d(findings.passing_fdr, findings.passing)
+    x, y = place[findings.first[weaker]], place[findings.second[weaker]]
+    ring: dict[str, Any] = {"ls": "none", "marker": "o", "mfc": "white", "mec": INK, "mew": 0.7}
     for axes in sheet.panels:
-        key = cell_parts.mark_passing(axes, findings, np.arange(count) + 1, size)
-    return sheet.finish(title, key, findings.status)
+        key = list(cell_parts.mark_passing(axes, findings, place, size))
+        axes.plot(np.r_[x, y], np.r_[y, x], ms=0.65 * size, **ring)
+    key = [(mark, name.replace("corrected test", "family-wise test")) for mark, name in key]
+    if weaker.size:
+        key.append((Line2D([], [], ms=4, **ring), "Passes at the false discovery rate only"))
+    note = (
+        f"Of the {len(findings.order)} cells of the atlas's own systems, {len(findings.passing)} "
+        f"pass the family-wise test, and {len(findings.passing_fdr)} at a false discovery rate of "
+        f"{LEVEL:.0%}."
+    )
+    return sheet.finish(title, [*key, *numbers], note if findings.were_tested else findings.status)
 
 
 @styled
 def plot_leading_cells(study: Any, cells: Any = N_LEADING, *, title: str | None = None) -> Figure:
-    """Draw cells on the glass brain, each beside the subjects' values.
+    """Draw cells on the glass brain, beside the subjects' values and the cell's effects.
 
     Edges are red or blue only for a finding: a cell that passes the corrected test, in a study
-    whose networks predict. An atlas without MNI coordinates gives the values alone.
+    whose networks predict. An atlas without MNI coordinates gives no brains.
 
     Parameters
     ----------
@@ -79,41 +143,22 @@ def plot_leading_cells(study: Any, cells: Any = N_LEADING, *, title: str | None 
     """
     view = study_of(study)
     findings, coords = view.findings, drawable_coordinates(view.atlas)
-    has_values = findings.values is not None
-    if coords is None and not has_values:
-        raise view.lacks("cells on the brain, or the subjects' values")
-    groups = community_groups(view.labels, names=findings.names)
-    brain = TRIO.size(0 if coords is None else 3.3)
-    values = 1.35, max(0.95, cell_parts.CLASS_ROW * len(findings.classes or ()))
-    page = Page(max(brain[0] + (values[0] + 0.5 if has_values else 0) + 0.2, 3.9), title)
-    top = page.top
-    for cell in _chosen(findings, cells):
-        pair = [groups[k] for k in dict.fromkeys([findings.first[cell], findings.second[cell]])]
-        edges = plural(int(findings.n_edges[cell]), "edge")
-        heading = f"{findings.code(cell)} ({edges}). {findings.line(cell)}"
-        top = page.write(0.08, top, wrap(heading, page.width - 0.2), size=FONT_SIZE) + 0.03
-        for group in pair:
-            page.symbol(0.14, top, group)
-            name = wrap(group.name, page.width - 0.4, SMALL_FONT_SIZE)
-            top = page.write(0.24, top, name, size=SMALL_FONT_SIZE)
-        if coords is not None:
-            axes = page.axes(0.08, top + 0.03, brain)
-            TRIO.draw(axes, line_width=0.5)
-            sign = findings.mark(cell)
-            cell_parts.draw_connection(axes, TRIO, coords, pair, sign, size=3.2)
-        if has_values:
-            axes = page.axes(brain[0] + 0.55, top + 0.03, values)
-            cell_parts.draw_values(axes, findings, cell, values)
-        top += max(brain[1] + 0.15, values[1] + 0.45 if has_values else 0)
-    notes = [findings.status, findings.value_note if has_values else ""]
+    groups, values = community_groups(view.labels, names=findings.names), subject_values(findings)
+    page = Page(title)
+    top = draw_rows(page, page.top, findings, chosen_cells(view, cells), groups, coords, values)
+    notes = [findings.status, findings.value_note if values else ""]
     if coords is not None:
         notes.append(f"Lines are the cell's edges, at most {cell_parts.MOST_EDGES} of them.")
-    return page.finish(top, note=sentences(*notes, findings.names.note))
+    return page.finish(top, sentences(*notes, findings.names.note))
 
 
-def _chosen(findings: Findings, cells: Any) -> list[int]:
+def chosen_cells(view: ResultView, cells: Any) -> list[int]:
+    """Return so many of the leading cells, or those with these letters."""
+    findings = view.findings
+    if not len(findings.order):
+        raise view.lacks("the effects of cells")
     if not isinstance(cells, list | tuple):
-        return list(findings.order[: check_count("cells", cells)])
+        return findings.order[: check_count("cells", cells)].tolist()
     letters, index = findings.names.letters, findings.as_matrix(np.arange(len(findings.p)))
     chosen = []
     for pair in cells or [None]:
@@ -132,10 +177,13 @@ def _chosen(findings: Findings, cells: Any) -> list[int]:
 def plot_replication(validation: Any, *, title: str | None = None) -> Figure:
     """Draw each cell's effect in the new people against its effect in the study.
 
+    The study's findings are marked by whether they replicate: with the same direction, and a
+    `p_replication` that passes. Below, their effects stand beside those that the study expected.
+
     Parameters
     ----------
     validation : Validation
-        What `Study.validate` returns, for two classes or a numeric target.
+        What `Study.validate` returns.
     title : str, optional
         A title above the figure.
 
@@ -145,30 +193,49 @@ def plot_replication(validation: Any, *, title: str | None = None) -> Figure:
         A matplotlib figure, not yet shown or saved.
     """
     view = study_of(validation)
-    if "study_effect" not in (cells := view.tables["cells"]):
-        raise view.lacks("one effect for each cell in two cohorts")
     findings = view.findings
+    if not np.isfinite(findings.read_effects("study_effect").mean).any():
+        raise view.lacks("each cell's effect in two cohorts")
     sheet = Sheet((2.8, 2.8))
     (axes,) = sheet.panels
-    key = draw_replication(axes, findings, cells, size=4)
+    key = draw_replication(axes, findings, sheet.size[0], SMALL_FONT_SIZE)
     sheet.name_panel(axes, findings.effect_label)
-    return sheet.finish(title, key)
+    named = findings.order[findings.passed_in_study[findings.order]][:_MOST_IN_FOREST].tolist()
+    if cells := named or _with_expectation(findings):
+        which = "findings" if named else "leading cells"
+        add_forest(sheet, findings, cells, f"The study's {which}, with 95% intervals")
+    note = (
+        f"A finding is replicated if its direction is the same, and p is at most {LEVEL:g} after "
+        "correction."
+    )
+    return sheet.finish(title, key, note if named else "The study had no finding to replicate.")
 
 
-def draw_replication(axes: Axes, findings: Findings, cells: Any, size: float) -> Entries:
-    """Draw a validation's effects against its study's, and return the key."""
-    points = np.column_stack([cells["study_effect"].to_numpy(float), findings.effects.mean[0]])
-    passed = findings.passed_in_study
-    limits = 1.1 * (np.nanmax(np.abs(points)) or 1) * np.array([-1, 1])
+def draw_replication(axes: Axes, findings: Findings, side: float, size: float) -> Entries:
+    """Draw a validation's effects against its study's, and return the key.
+
+    Of several classes each has a point, and a finding is marked at the one that stood out.
+    """
+    points = np.stack([findings.read_effects("study_effect").mean, findings.effects.mean], axis=-1)
+    named = np.zeros(points.shape[:2], dtype=bool)
+    for cell in np.flatnonzero(findings.passed_in_study):
+        named[findings.contrast(cell), cell] = True
+    reach = 1.1 * (np.abs(points[np.isfinite(points)]).max(initial=0) or 1)
+    limits = -reach, reach
     axes.plot(limits, [0, 0], [0, 0], limits, color=FAINT, lw=0.6)
-    key: list[Any] = [(axes.plot(limits, limits, color=GREY, lw=0.7, ls="--")[0], "Equal effects")]
+    equal = axes.plot(limits, limits, color=GREY, lw=0.7, ls="--")[0]
+    key: list[Any] = []
     for shown, symbol, color, name in (
-        (~passed, 0, "white", "Other cells" if passed.any() else "Cells"),
-        (passed, 3, ACCENT, "Passed in the study"),
+        (~named, 0, "white", "Other cells" if named.any() else "Cells"),
+        (named & ~findings.replicated, 7, CHOSEN, "Not replicated"),
+        (named & findings.replicated, 2, INK, "Replicated"),
     ):
         if shown.any():
-            key.append((draw_symbols(axes, points[shown], symbol, color, size), name))
-    axes.set(xlim=limits, ylim=limits, xlabel="In the study", ylabel="In the new people")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True))
-    return key
+            mark = draw_symbols(axes, points[shown], symbol, color, 2 + 0.7 * side + (symbol > 0))
+            key.insert(0, (mark, name))
+    for axis, label in ((axes.xaxis, "In the study"), (axes.yaxis, "In the new subjects")):
+        number_axis(axis, limits, side, size)
+        axis.set_label_text(label, size=size)
+        axis.labelpad = 2
+    axes.set(xlim=limits, ylim=limits)
+    return [*key, (equal, "Equal")]

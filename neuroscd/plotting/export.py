@@ -2,13 +2,18 @@
 
 import io
 import os
+import struct
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib import rc_context
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
+from PIL import Image
 
 from neuroscd.errors import InputError
 from neuroscd.plotting.lettering import text_height, wrap
@@ -69,12 +74,39 @@ def save_figure(
 
 def figure_bytes(figure: Figure, ending: str, dpi: float = 300) -> bytes:
     """Return the content of the figure's file in one format."""
-    # The default compression takes a quarter longer, for files that are little smaller.
-    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if ending == "png" else {}
     stream = io.BytesIO()
     with rc_context(_FILE_SETTINGS):
-        figure.savefig(stream, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]), **options)
+        figure.savefig(stream, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]))
     return stream.getvalue()
+
+
+def figure_pixels(figure: Figure, dpi: float = 300) -> Image.Image:
+    """Return the picture of one of our own figures, which are opaque."""
+    canvas, before = FigureCanvasAgg(figure), figure.dpi
+    figure.set_dpi(dpi)
+    try:
+        canvas.draw()
+        return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    finally:
+        figure.set_dpi(before)
+
+
+def png_bytes(image: Image.Image, dpi: float = 300) -> bytes:
+    """Return an RGB picture's PNG file.
+
+    Pillow would try four filters on each row. For drawings that doubles the time, and the file
+    is no smaller.
+    """
+    rows = np.pad(np.asarray(image).reshape(image.height, -1), ((0, 0), (1, 0)))
+    per_metre = round(dpi / 0.0254)
+    chunks = (
+        b"IHDR" + struct.pack(">2I5B", *image.size, 8, 2, 0, 0, 0),
+        b"pHYs" + struct.pack(">2IB", per_metre, per_metre, 1),
+        b"IDAT" + zlib.compress(rows.data, 2),
+        b"IEND",
+    )
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def mark_synthetic(figure: Figure, text: str = "Synthetic data") -> Figure:

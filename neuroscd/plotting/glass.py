@@ -1,8 +1,10 @@
 """Views of nilearn's glass brain, several to one set of axes."""
 
+import json
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,8 +17,9 @@ from matplotlib.transforms import Affine2D
 
 from neuroscd.communities.anatomy import MNI_HIGH, MNI_LOW, in_mni
 from neuroscd.errors import InputError
+from neuroscd.plotting.cache import cached_file
 from neuroscd.plotting.checks import NO_ATLAS, MissingPartError
-from neuroscd.plotting.style import GREY, SMALL_FONT_SIZE
+from neuroscd.plotting.style import GREY, SMALLEST_FONT_SIZE
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
@@ -62,9 +65,11 @@ class Montage:
             nodes.append(shown)
         return np.concatenate(points), np.concatenate(nodes)
 
-    def draw(self, axes: Axes, line_width: float, *, plain: bool = False) -> None:
-        """Draw the outlines, and say which side is which. A tiny brain is `plain`, without either
-        its finer folds or its letters.
+    def draw(
+        self, axes: Axes, line_width: float, *, plain: bool = False, sides: bool = True
+    ) -> None:
+        """Draw the outlines, and say which of the `sides` is which. A tiny brain is `plain`,
+        without either its finer folds or its letters.
         """
         for view in self.views:
             paths, shades, weights = outline_of(view.along, plain)
@@ -82,12 +87,12 @@ class Montage:
                 marks = [("L" if view.side < 0 else "R", 62 * view.side, 70)]
             else:
                 marks = [] if view.along == "x" else [("L", -64, 68), ("R", 64, 68)]
-            for letter, x, y in [] if plain else marks:
+            for letter, x, y in marks if sides and not plain else []:
                 axes.text(
                     view.x + x,
                     view.y + y,
                     letter,
-                    size=SMALL_FONT_SIZE - 1,
+                    size=SMALLEST_FONT_SIZE,
                     color=GREY,
                     ha="center",
                     va="center",
@@ -105,8 +110,6 @@ ROW = Montage(
     (-78, 613, -90, 102),
 )
 PAIR = Montage((View("x", 0, 0), View("z", 160, 22)), (-112, 236, -90, 102))
-STACK = Montage((View("x", 17, 0), View("z", 0, -150)), (-92, 92, -260, 82))
-TRIO = Montage((View("x", 0, 0), View("y", 160, 0), View("z", 322, 22)), (-112, 400, -90, 102))
 
 
 def drawable_coordinates(atlas: "Atlas | None") -> np.ndarray | None:
@@ -142,11 +145,22 @@ def outline_of(along: str, plain: bool = False) -> tuple[list[Path], np.ndarray,
 
 @cache
 def _strokes(along: str) -> tuple[list[Path], np.ndarray, np.ndarray]:
-    """Return nilearn's drawing as a few long paths.
+    """Return nilearn's drawing, from a copy if there is one: it takes a second to import."""
+    name = f"nilearn-{version('nilearn')}-outline-{along}.json"
+    kept = cached_file(name, lambda: _trace(along))
+    shades, widths, vertices, codes = zip(
+        *json.loads(kept.read_bytes() if kept else _trace(along)), strict=True
+    )
+    paths = list(map(Path, vertices, codes))
+    # All strokes are lightened, so that the nodes stand out.
+    return paths, 0.45 + 0.55 * np.array(shades), np.array(widths) / max(widths)
+
+
+def _trace(along: str) -> bytes:
+    """Return JSON of a long path for each pen, the darkest last.
 
     nilearn adds hundreds of patches for each view, which for 14 panels takes many seconds.
     """
-    # Imported late, since it is slow and loads pyplot.
     from nilearn.plotting.displays import GlassBrainAxes
 
     scratch = Figure().add_subplot()
@@ -156,8 +170,6 @@ def _strokes(along: str) -> tuple[list[Path], np.ndarray, np.ndarray]:
         pen = float(np.mean(to_rgb(patch.get_edgecolor()))), patch.get_linewidth()
         to_mni = patch.get_transform() - scratch.transData
         strokes[pen].append(to_mni.transform_path(patch.get_path()))
-    # Dark strokes go on top, and all are lightened so that the nodes stand out.
-    pens = sorted(strokes, reverse=True)
-    shades, widths = np.array(pens).T
-    paths = [Path.make_compound_path(*strokes[pen]) for pen in pens]
-    return paths, 0.45 + 0.55 * shades, widths / widths.max()
+    paths = {pen: Path.make_compound_path(*strokes[pen]) for pen in sorted(strokes, reverse=True)}
+    rows = [(*pen, path.vertices, path.codes) for pen, path in paths.items()]
+    return json.dumps(rows, default=np.ndarray.tolist).encode()

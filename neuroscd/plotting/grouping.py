@@ -12,6 +12,7 @@ from neuroscd.communities.colors import community_colors
 from neuroscd.communities.names import CommunityNames
 from neuroscd.errors import InputError
 from neuroscd.plotting.checks import NO_ATLAS, MissingPartError, as_labels, check_same_size
+from neuroscd.plotting.fonts import legible
 from neuroscd.plotting.palette import system_colors, system_symbol
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def community_groups(labels: Any, name: str = "labels", names: Names = None) -> 
     check_same_size("communities", names=len(shown), **{name: count})
     return [
         Group(
-            str(shown[label]),
+            legible(shown[label]),
             colors[label],
             int(label),
             np.flatnonzero(checked == label),
@@ -71,7 +72,7 @@ def system_groups(atlas: "Atlas | None") -> list[Group]:
     colors = dict(zip(names, system_colors(len(names)), strict=True))
     colors |= {name: color for name, color in atlas.system_colors.items() if is_color_like(color)}
     return [
-        Group(name, colors[name], system_symbol(index), np.flatnonzero(systems == name))
+        Group(legible(name), colors[name], system_symbol(index), np.flatnonzero(systems == name))
         for index, name in enumerate(names)
         if name in systems
     ]

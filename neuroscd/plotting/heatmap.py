@@ -11,6 +11,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import Normalize
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -18,15 +19,15 @@ from neuroscd.interpretation.formats import number, times_ten
 from neuroscd.plotting.grouping import Group, caveat
 from neuroscd.plotting.lettering import spread, text_height, text_width, wrap
 from neuroscd.plotting.palette import ink_on
-from neuroscd.plotting.sheet import Sheet
-from neuroscd.plotting.style import FAINT, FONT_SIZE, GREY, INK, SMALL_FONT_SIZE
+from neuroscd.plotting.sheet import Entries, Sheet
+from neuroscd.plotting.style import FAINT, GREY, INK, SMALL_FONT_SIZE
 
 Extend = Literal["neither", "min", "max", "both"]
 
 # Distances from the matrix, in inches.
 _STRIP = (0.02, 0.09)
 _THINNEST_FRAMED = 0.04
-_WIDEST_NAME = 1.85
+_WIDEST_NAME, _WIDEST_SYSTEM = 1.85, 1.4
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,11 @@ class Scale:
         above = any((matrix > self.high).any() for matrix in matrices)
         under = any((matrix < self.low).any() for matrix in matrices)
         return ("both" if under else "max") if above else ("min" if under else "neither")
+
+    @property
+    def mappable(self) -> ScalarMappable:
+        """What a colour bar is drawn from."""
+        return ScalarMappable(Normalize(self.low, self.high), self.colormap)
 
     @property
     def exponent(self) -> int:
@@ -133,13 +139,21 @@ def draw_matrices(
     return sheet
 
 
+def number_long_names(groups: list[Group]) -> tuple[list[Group], Entries]:
+    """Return the systems, with numbers and a legend in place of names that are too long."""
+    if all(text_width(group.name, SMALL_FONT_SIZE) <= _WIDEST_SYSTEM for group in groups):
+        return groups, []
+    numbered = list(enumerate(groups, start=1))
+    key = [(Patch(fc=group.color, ec=INK, lw=0.25), f"{n}: {group.name}") for n, group in numbered]
+    return [replace(group, name=str(n)) for n, group in numbered], key
+
+
 def add_colorbar(
     axes: Axes,
     image: ScalarMappable,
     label: str,
     exponent: int = 0,
     extend: Extend = "neither",
-    size: float | None = None,
 ) -> None:
     """Put a colour bar to the right of a panel that has not been arranged yet."""
     width, height = np.divide(axes.bbox.size, axes.figure.dpi)
@@ -153,11 +167,7 @@ def add_colorbar(
         format=FuncFormatter(lambda value, _: number(value / 10.0**exponent, 4)),
     )
     unit = f" ({times_ten(exponent)})" if exponent else ""
-    lines = wrap(f"{label}{unit}", max(length * height, 1.5), size or FONT_SIZE)
-    bar.set_label(lines, size=size or FONT_SIZE)
-    if size:
-        bar.ax.yaxis.labelpad = 1.5
-        bar.ax.tick_params(labelsize=size, pad=1.5, length=2)
+    bar.set_label(wrap(f"{label}{unit}", max(length * height, 1.5)))
 
 
 def ink_over(image: ScalarMappable, value: float) -> str:

@@ -1,29 +1,38 @@
 """Measure, wrap and space out text."""
 
-import textwrap
+import re
+from functools import lru_cache
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from scipy.optimize import isotonic_regression
 
+from neuroscd.plotting.fonts import FONT_SETTINGS, legible
 from neuroscd.plotting.style import FONT_SIZE
 
 POINTS_PER_INCH = 72
 LINE_HEIGHT = 1.25
 # A space at which `wrap` does not break a line.
 UNBROKEN = "\N{NO-BREAK SPACE}"
+_MEASURED_AT = 10
+_P_VALUE = re.compile(r"\bp ([=<]) ")
+_BREAKS = tuple(map(re.compile, (r"[^ ]+ *| +", rf".+?(?:[-_/{UNBROKEN}]|$) *", r". *")))
 
 
 def text_width(text: str, size: float) -> float:
     """Return the width of the longest line, in inches."""
-    font = FontProperties(size=size)
-    widths = [
-        text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
-        for line in text.splitlines()
-        if line
-    ]
-    return max(widths, default=0.0) / POINTS_PER_INCH
+    font = tuple(tuple(rcParams[name]) for name in FONT_SETTINGS)
+    widths = [_line_width(line, font) for line in legible(text).splitlines() if line]
+    return size * max(widths, default=0.0) / _MEASURED_AT / POINTS_PER_INCH
+
+
+@lru_cache(maxsize=4096)
+def _line_width(line: str, font: tuple[tuple[str, ...], ...]) -> float:
+    """`font` only keeps the widths of different typefaces apart."""
+    properties = FontProperties(size=_MEASURED_AT)
+    return text_to_path.get_text_width_height_descent(line, properties, ismath=False)[0]
 
 
 def text_height(text: str, size: float) -> float:
@@ -34,18 +43,26 @@ def text_height(text: str, size: float) -> float:
 def wrap(text: object, width: float, size: float = FONT_SIZE) -> str:
     """Break text into lines of `width` inches at most. Nothing is cut off."""
     lines = []
-    for line in str(text).splitlines():
-        filled, length = line, len(line)
-        while (excess := text_width(filled, size) / width) > 1 and length > 4:
-            length = max(int(max(map(len, filled.splitlines())) / excess), 4)
-            filled = textwrap.fill(line, length, break_on_hyphens=False)
-        lines.append(filled)
-    return "\n".join(lines).replace(UNBROKEN, " ")
+    for paragraph in _P_VALUE.sub(rf"p{UNBROKEN}\1{UNBROKEN}", legible(text)).splitlines():
+        lines.append("")
+        for piece in _pieces(paragraph, width, size):
+            if lines[-1] and text_width(lines[-1] + piece.rstrip(" "), size) > width:
+                lines.append("")
+            lines[-1] += piece
+    return "\n".join(line.rstrip(" ") for line in lines).replace(UNBROKEN, " ")
+
+
+def _pieces(line: str, width: float, size: float, level: int = 0) -> list[str]:
+    """Split a line that is too wide at its spaces, then such a word at its joints, and so on."""
+    if level == len(_BREAKS) or text_width(line.rstrip(" "), size) <= width:
+        return [line]
+    parts = _BREAKS[level].findall(line)
+    return [piece for part in parts for piece in _pieces(part, width, size, level + 1)]
 
 
 def shorten(text: object, width: float, size: float) -> str:
     """Return one line of `width` inches at most, with an ellipsis for a middle that was cut."""
-    whole = short = " ".join(str(text).split())
+    whole = short = " ".join(legible(text).split())
     kept = len(whole)
     while (excess := text_width(short, size) / width) > 1 and kept > 2:
         kept = max(int(kept / excess), 2)

@@ -5,23 +5,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_matrices, as_shares, check_same_size, name_panels
 from neuroscd.plotting.grouping import Group, Names, community_groups, count_nodes, system_groups
-from neuroscd.plotting.heatmap import Scale, draw_matrices, without_diagonal
-from neuroscd.plotting.lettering import text_width
+from neuroscd.plotting.heatmap import Scale, draw_matrices, number_long_names, without_diagonal
 from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Entries
-from neuroscd.plotting.style import INK, SMALL_FONT_SIZE, styled
+from neuroscd.plotting.style import styled
 
 if TYPE_CHECKING:
     from neuroscd.cohort import Atlas
-
-_WIDEST_NAME = 1.4
 
 
 @takes(arguments.connectome)
@@ -183,9 +179,4 @@ def _order(
         check_same_size("nodes", **size, atlas=len(atlas))
     if atlas is None or atlas.systems is None:
         return None, []
-    groups = system_groups(atlas)
-    if all(text_width(group.name, SMALL_FONT_SIZE) <= _WIDEST_NAME for group in groups):
-        return groups, []
-    numbered = list(enumerate(groups, start=1))
-    key = [(Patch(fc=group.color, ec=INK, lw=0.25), f"{n}: {group.name}") for n, group in numbered]
-    return [replace(group, name=str(n)) for n, group in numbered], key
+    return number_long_names(system_groups(atlas))

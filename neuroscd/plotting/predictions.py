@@ -11,10 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullLocator
 from numpy.typing import ArrayLike
 
+from neuroscd.checks.arguments import check_count
 from neuroscd.errors import InputError
 from neuroscd.evaluation import prediction_curves
-from neuroscd.interpretation.formats import fixed, number, plural
+from neuroscd.interpretation.formats import METRIC_NAMES, fixed, number, plural
 from neuroscd.plotting import arguments
+from neuroscd.plotting.cell_parts import dot_style
 from neuroscd.plotting.checks import (
     as_labels,
     as_numbers,
@@ -22,7 +24,7 @@ from neuroscd.plotting.checks import (
     check_same_size,
     name_classes,
 )
-from neuroscd.plotting.lettering import wrap
+from neuroscd.plotting.lettering import UNBROKEN, wrap
 from neuroscd.plotting.palette import line_style
 from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Sheet, add_legend
@@ -135,18 +137,24 @@ def plot_predictions(
     predicted: ArrayLike | None = None,
     *,
     target: str | None = None,
+    scores: Mapping[str, float] | None = None,
     title: str | None = None,
 ) -> Figure:
-    """Draw predicted against observed values on equal axes, with R² and MAE over these points.
+    """Draw predicted against observed values on equal axes, with R², r and MAE.
+
+    With repeated cross-validation a subject is one point, at the mean of the repeats, on a line
+    that spans them.
 
     Parameters
     ----------
     observed : Study, Evaluation or array
         A result, for its held-out predictions, or each subject's value.
     predicted : array, optional
-        Each subject's prediction.
+        Each subject's prediction, or a row of them for each repeat.
     target : str, optional
         The target's name, for the axes.
+    scores : dict, optional
+        The scores to write, by name. By default a result's own, or else those of the arrays.
     title : str, optional
         A title above the figure.
 
@@ -155,31 +163,44 @@ def plot_predictions(
     Figure
         A matplotlib figure, not yet shown or saved.
     """
-    truth, guess = as_numbers("observed", observed), as_numbers("predicted", predicted)
-    check_same_size("subjects", observed=len(truth), predicted=len(guess))
+    truth, guess = as_numbers("observed", observed), as_numbers("predicted", predicted, (1, 2))
+    guess = np.atleast_2d(guess)
+    check_same_size("subjects", observed=len(truth), predicted=guess.shape[1])
     sheet = Sheet((2.8, 2.8))
     (axes,) = sheet.panels
     low, high = min(truth.min(), guess.min()), max(truth.max(), guess.max())
     margin = 0.05 * ((high - low) or abs(high) or 1)
     limits = low - margin, high + margin
     (diagonal,) = axes.plot(limits, limits, color=GREY, lw=0.7, ls=(0, (4, 2)))
-    area = float(np.clip(2500 / len(truth), 4, 16))
-    axes.scatter(truth, guess, s=area, color=ACCENT, alpha=0.65, linewidths=0, zorder=2)
+    dots, note = dot_style(len(truth), scale=2.2), ""
+    axes.scatter(truth, guess.mean(axis=0), color=ACCENT, zorder=2, **dots)
+    if len(guess) > 1:
+        ends = guess.min(axis=0), guess.max(axis=0)
+        alpha, rasterized = dots["alpha"] / 2, dots["rasterized"]
+        axes.vlines(truth, *ends, color=ACCENT, lw=0.5, alpha=alpha, rasterized=rasterized)
+        note = (
+            f"A point is one subject's mean over {len(guess)} repeats, and its line spans them. "
+            "The scores are those of single repeats, averaged."
+        )
     name = "" if target is None else f" {target}"
     axes.set(xlim=limits, ylim=limits)
     axes.set(xlabel=wrap(f"Observed{name}", 2.8), ylabel=wrap(f"Predicted{name}", 2.8))
     axes.locator_params(nbins=5)
-    r2, mae = prediction_curves.fit(truth, guess)
-    summary = [f"n = {len(truth):,}", f"MAE = {number(mae)}"]
-    if r2 is not None:
-        summary.insert(1, f"R² = {fixed(r2, 2)}")
-    sheet.name_panel(axes, ", ".join(summary))
-    return sheet.finish(title, [(diagonal, "Predicted = observed")])
+    if scores is None:
+        scores = {METRIC_NAMES[m]: v for m, v in prediction_curves.fit(truth, guess).items()}
+    summary = [
+        f"{name} = {number(value) if name == 'MAE' else fixed(value, 2)}"
+        for name, value in scores.items()
+        if np.isfinite(value)
+    ]
+    parts = (part.replace(" ", UNBROKEN) for part in [f"n = {len(truth):,}", *summary])
+    sheet.name_panel(axes, ", ".join(parts))
+    return sheet.finish(title, [(diagonal, "Predicted = observed")], note)
 
 
 @takes(arguments.calibration)
 @styled
-def plot_calibration(curves: Any, *, title: str | None = None) -> Figure:
+def plot_calibration(curves: Any, *, repeats: int = 1, title: str | None = None) -> Figure:
     """Draw how often stated probabilities come true, in ten bins, and how many each bin holds.
 
     Parameters
@@ -187,6 +208,8 @@ def plot_calibration(curves: Any, *, title: str | None = None) -> Figure:
     curves : Study, Evaluation or dict
         A result, for its held-out probabilities, or a dict from a name to the probabilities and
         whether each came true.
+    repeats : int
+        How often each subject is among the probabilities. Bins count subjects, not repeats.
     title : str, optional
         A title above the figure.
 
@@ -197,6 +220,7 @@ def plot_calibration(curves: Any, *, title: str | None = None) -> Figure:
     """
     if not isinstance(curves, Mapping) or not curves:
         raise InputError("curves is empty. Give a dict from names to (probability, correct).")
+    check_count("repeats", repeats)
     sheet = Sheet((2.6, 2.6), 2, columns=2)
     reliability, sizes = sheet.panels
     diagonal = _draw_unit_square(reliability, "Stated probability", "Share that came true")
@@ -206,17 +230,21 @@ def plot_calibration(curves: Any, *, title: str | None = None) -> Figure:
         outcomes = as_shares(f"correct of {name!r}", correct)
         check_same_size("cases", probability=len(stated), correct=len(outcomes))
         x, y, counts = prediction_curves.calibration(stated, outcomes)
-        style = line_style(index, marker=True)
+        style, counts = line_style(index, marker=True), counts / repeats
         few = counts < _FEWEST_JOINED
         (line,) = reliability.plot(x[~few], y[~few], **style)
         reliability.plot(x[few], y[few], **style | _HOLLOW)
-        key.append((line, f"{name} (n = {len(stated):,})"))
+        key.append((line, f"{name} (n = {len(stated) // repeats:,})"))
         sizes.plot(x, counts, **style)
         fullest = max(fullest, counts.max())
-    sizes.set(yscale="log", ylim=(0.8, max(1.5 * fullest, 12)), xlim=reliability.get_xlim())
+    sizes.set(
+        yscale="log", ylim=(0.8 / repeats, max(1.5 * fullest, 12)), xlim=reliability.get_xlim()
+    )
     sizes.set(xlabel="Stated probability", ylabel="Cases in the bin")
     sizes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
     sizes.yaxis.set_minor_locator(NullLocator())
     sizes.grid(axis="y")
     note = f"Hollow markers are bins of fewer than {_FEWEST_JOINED} cases."
+    if repeats > 1:
+        note += f" A subject counts once, shared among its {repeats} repeats."
     return sheet.finish(title, [*key, (diagonal, "Perfect calibration")], note)

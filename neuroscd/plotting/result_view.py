@@ -58,7 +58,7 @@ class ResultView:
         """Each node's community."""
         return self.need("labels", "a partition of the nodes")
 
-    @property
+    @functools.cached_property
     def names(self) -> CommunityNames | None:
         """The communities' names, if the atlas is known."""
         if self.atlas is None:
@@ -66,7 +66,7 @@ class ResultView:
         check_same_size("nodes", **{self.kind: len(self.labels)}, atlas=len(self.atlas))
         return name_communities(self.labels, self.atlas)
 
-    @property
+    @functools.cached_property
     def findings(self) -> Findings:
         """The cells of a whole study."""
         assert self.study is not None
@@ -146,6 +146,8 @@ def _model(model: Any) -> ResultView:
     arrays = {name: getattr(model, f"{name}_", None) for name in names}
     if hasattr(model, "coassignment_"):  # an ensemble has no one partition
         arrays["labels"] = ensemble_partition(model)
+    elif getattr(model, "memberships", None) == "graded":
+        arrays["graded_memberships"] = model.memberships_
     # A study's model numbers its classes, and keeps the table's names for them.
     classes = getattr(model, "class_names_", None) or getattr(model, "classes_", None)
     if classes is not None:
@@ -155,9 +157,10 @@ def _model(model: Any) -> ResultView:
         scores = ("mean_test_score", "mean_test_error", "mean_n_nonzero")
         table = pd.DataFrame(tried["params"]).assign(**{name: tried[name] for name in scores})
         tables["tuning"] = table.assign(chosen=table.index == model.best_index_)
+    settings = {name: getattr(model, name, None) for name in ("edge_transform", "memberships")}
     return ResultView(
         "model",
-        {"classes": classes, "model": {"edge_transform": getattr(model, "edge_transform", None)}},
+        {"classes": classes, "model": settings, "change": getattr(model, "change_", None)},
         arrays,
         tables,
         getattr(model, "atlas_", None),

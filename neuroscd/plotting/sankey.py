@@ -76,7 +76,9 @@ def plot_sankey(
     for index, edge in enumerate([0, _WIDTH]):
         label_bars(axes, sides[index], centres[index], edge, SMALL_FONT_SIZE)
         axes.text(edge, -0.06, headings[index], size=FONT_SIZE + 0.5, ha="center")
-    return sheet.finish(title, note=f"Numbers in brackets count nodes. {APPROXIMATE * approximate}")
+    return sheet.finish(
+        title, note=f"Numbers in brackets count nodes. {APPROXIMATE if approximate else ''}"
+    )
 
 
 @dataclass(frozen=True)
@@ -97,16 +99,25 @@ class Flows:
         ordered = [systems[i] for i in rows], [communities[i] for i in columns]
         return cls(*ordered, counts[np.ix_(rows, columns)])
 
-    def draw(self, axes: Axes, size: tuple[float, float], bar: float) -> list[np.ndarray]:
-        """Draw the bars and ribbons, and return the middles of the left and the right bars."""
+    def draw(
+        self, axes: Axes, size: tuple[float, float], bar: float, slot: float = 0
+    ) -> list[np.ndarray]:
+        """Draw the bars and ribbons, and return the middles of the left and the right bars.
+
+        A short bar gets the room of a `slot`, so that its name can stand level with it.
+        """
         (width, height), counts = size, self.counts
         unit = height * (1 - _SHARE_OF_GAPS) / counts.sum()
+        sides = counts.sum(axis=1), counts.sum(axis=0)
+        while max(np.maximum(unit * side, slot).sum() for side in sides) > 0.95 * height:
+            unit *= 0.95
         tops, centres = [], []
         for x, groups in ((0, self.systems), (width - bar, self.communities)):
             lengths = unit * np.array([len(group.nodes) for group in groups])
-            gap = (height - lengths.sum()) / len(groups)
-            tops.append(np.cumsum(lengths + gap) - lengths - gap / 2)
-            centres.append(tops[-1] + lengths / 2)
+            slots = np.maximum(lengths, slot)
+            slots += (height - slots.sum()) / len(groups)
+            centres.append(np.cumsum(slots) - slots / 2)
+            tops.append(centres[-1] - lengths / 2)
             for group, top, length in zip(groups, tops[-1], lengths, strict=True):
                 axes.add_patch(
                     Rectangle((x, top), bar, length, fc=group.color, ec=INK, lw=0.4, clip_on=False)

@@ -10,14 +10,15 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from neuroscd.errors import InputError
-from neuroscd.interpretation.formats import estimate, number
+from neuroscd.interpretation.formats import number
 from neuroscd.plotting import arguments
 from neuroscd.plotting.checks import as_numbers, check_same_size
 from neuroscd.plotting.lettering import text_height, text_width, wrap
 from neuroscd.plotting.palette import line_style
 from neuroscd.plotting.result_view import takes
-from neuroscd.plotting.sheet import Sheet
+from neuroscd.plotting.sheet import Entries, Sheet
 from neuroscd.plotting.style import ACCENT, FONT_SIZE, GREY, INK, SMALL_FONT_SIZE, styled
+from neuroscd.plotting.ticks import rounded
 
 _PARAMETERS = {
     "sigma": "Noise (\N{GREEK SMALL LETTER SIGMA})",
@@ -38,6 +39,7 @@ def plot_comparison(
     metric: str = "Score",
     chance: float | None = None,
     n_coefficients: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
     title: str | None = None,
 ) -> Figure:
     """Draw each model's score with its interval. The first model is highlighted.
@@ -54,6 +56,8 @@ def plot_comparison(
         A level to draw as a line.
     n_coefficients : array, optional
         Each model's number of coefficients.
+    correlation : array, optional
+        Each model's r between its predictions and a numeric target.
     title : str, optional
         A title above the figure.
 
@@ -63,8 +67,8 @@ def plot_comparison(
         A matplotlib figure, not yet shown or saved.
     """
     given = {"mean": mean, "low": low, "high": high}
-    if n_coefficients is not None:
-        given["n_coefficients"] = n_coefficients
+    optional = {"n_coefficients": n_coefficients, "correlation": correlation}
+    given |= {name: values for name, values in optional.items() if values is not None}
     arrays = {name: as_numbers(name, values, finite=False) for name, values in given.items()}
     check_same_size("models", names=len(names), **{name: len(a) for name, a in arrays.items()})
     means, lows, highs = arrays["mean"], arrays["low"], arrays["high"]
@@ -75,24 +79,18 @@ def plot_comparison(
     row_height = max(text_height(label, FONT_SIZE) for label in labels) + 0.13
     sheet = Sheet((2.9, row_height * len(labels)))
     (axes,) = sheet.panels
-    for row in range(len(labels)):
-        color, marker, size = (ACCENT, "D", 5) if row == 0 else (GREY, "o", 4.5)
-        axes.plot([lows[row], highs[row]], [row, row], color=color, lw=1.5, solid_capstyle="butt")
-        axes.plot(means[row], row, marker=marker, ms=size, color=color, mec="white", mew=0.5)
-    key = []
-    if chance is not None:
-        level = float(as_numbers("chance", chance, (0,)))
-        line = axes.axvline(level, color=INK, lw=0.7, ls=(0, (4, 2)), zorder=1)
-        key.append((line, f"Chance ({number(level)})"))
+    level = None if chance is None else float(as_numbers("chance", chance, (0,)))
+    key = draw_scores(axes, means, lows, highs, level, size=5)
     axes.set_yticks(range(len(labels)), labels, size=FONT_SIZE)
     axes.get_yticklabels()[0].set_fontweight("bold")
-    axes.set(ylim=(len(labels) - 0.5, -0.5), xlabel=wrap(metric, 2.9))
+    axes.set_xlabel(wrap(metric, 2.9))
     axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
     axes.locator_params(axis="x", nbins=6)
     axes.grid(axis="x")
 
-    columns = {"Score (interval)": _intervals(means, lows, highs)}
+    columns = {"Score (interval)": write_intervals(means, lows, highs)}
+    if correlation is not None:
+        columns["r"] = write_correlations(arrays["correlation"])
     if n_coefficients is not None:
         counts = arrays["n_coefficients"]
         columns["Coefficients"] = [f"{n:,.0f}" if np.isfinite(n) else "" for n in counts]
@@ -100,13 +98,41 @@ def plot_comparison(
     return sheet.finish(title, key)
 
 
-def _intervals(means: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[str]:
+def draw_scores(
+    axes: Axes,
+    means: np.ndarray,
+    lows: np.ndarray,
+    highs: np.ndarray,
+    chance: float | None,
+    size: float,
+) -> Entries:
+    """Draw a row for each model, the first highlighted, and return the key of chance."""
+    for row in range(len(means)):
+        color, marker = (ACCENT, "D") if row == 0 else (GREY, "o")
+        ends = [lows[row], highs[row]]
+        axes.plot(ends, [row, row], color=color, lw=0.3 * size, solid_capstyle="butt")
+        axes.plot(means[row], row, marker=marker, ms=size, color=color, mec="white", mew=0.4)
+    axes.set_ylim(len(means) - 0.5, -0.5)
+    axes.spines["left"].set_visible(False)
+    if chance is None:
+        return []
+    line = axes.axvline(chance, color=INK, lw=0.7, ls=(0, (4, 2)), zorder=1)
+    return [(line, f"Chance ({number(chance)})")]
+
+
+def write_intervals(means: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> list[str]:
+    """Write each score with its interval, all with the same decimals."""
     largest = np.abs(means[np.isfinite(means)]).max(initial=0)
     decimals = None if largest >= 100 or 0 < largest < 0.05 else 2
     return [
-        estimate(mean, low, high, decimals)
+        rounded(mean, low, high, decimals=decimals)
         for mean, low, high in zip(means, lows, highs, strict=True)
     ]
+
+
+def write_correlations(values: ArrayLike) -> list[str]:
+    """Write each r. A constant prediction has none."""
+    return [rounded(r, decimals=2) if np.isfinite(r) else "" for r in np.asarray(values, float)]
 
 
 def _write_columns(axes: Axes, columns: dict[str, list[str]], width: float) -> None:

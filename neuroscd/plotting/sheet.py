@@ -22,8 +22,10 @@ from neuroscd.plotting.style import FONT_SIZE, GREY, SMALL_FONT_SIZE, SMALLEST_F
 
 Entries = Sequence[tuple[Any, str]]
 
-_MARGIN = 0.08
+MARGIN = 0.08
 _GAP = 0.16
+# Two columns of a journal.
+_PAGE_WIDTH = 180 / 25.4
 
 
 class SheetFigure(Figure):
@@ -51,6 +53,12 @@ class Sheet:
         # What the panels need said below them, whatever the figure adds.
         self.key: Entries = ()
         self.note = ""
+        self._footer: Axes | None = None
+
+    def add_footer(self, height: float) -> tuple[Axes, float]:
+        """Add a panel that goes below the others, and return it with its width."""
+        self._footer = self.figure.add_axes((0, 0, self.columns, height / self.size[1]))
+        return self._footer, self.columns * self.size[0]
 
     def name_panel(self, axes: Axes, name: str) -> None:
         """Give a panel a title that is no wider than it is."""
@@ -83,7 +91,7 @@ class Sheet:
                 lines, x=x, y=y, va="bottom", size=FONT_SIZE + 1.5, weight="bold"
             )
             box = Bbox.union([box, self._extent(text)])
-        reframe(self.figure, box.padded(_MARGIN))
+        reframe(self.figure, box.padded(MARGIN))
         return self.figure
 
     def _arrange(self) -> Bbox:
@@ -100,7 +108,13 @@ class Sheet:
         for index, axes in enumerate(self.panels):
             row, column = divmod(index, self.columns)
             axes.set_position((*self._fraction(x[column], y[row]), 1, 1))
-        return Bbox.from_extents(left[0], y[-1] + bottom[-1], x[-1] + right[-1], top[0])
+        box = Bbox.from_extents(left[0], y[-1] + bottom[-1], x[-1] + right[-1], top[0])
+        if self._footer is None:
+            return box
+        extent, size = self._extent(self._footer), self._footer.get_position().size
+        drop = box.y0 - _GAP - extent.y1
+        self._footer.set_position((*self._fraction(0, drop), *size))
+        return Bbox.union([box, extent.translated(0, drop)])
 
     def _extent(self, artist: Artist) -> Bbox:
         box = artist.get_tightbbox() or Bbox.null()
@@ -111,13 +125,17 @@ class Sheet:
 
 
 class Page:
-    """A figure of fixed width that is filled from the top. Places are inches from its top left."""
+    """A figure 180 mm wide that is filled from the top. Places are inches from its top left."""
 
-    def __init__(self, width: float, title: str | None) -> None:
+    def __init__(self, title: str | None) -> None:
+        width = _PAGE_WIDTH
         self.figure = SheetFigure(figsize=(width, 1), dpi=150)
         FigureCanvasAgg(self.figure)
-        self.width, self.top = width, _MARGIN
+        self.width, self.top = width, MARGIN
         self._letters = iter(ascii_lowercase)
+        # For marks outside the panels. Unlike the figure, it keeps its place when the page grows.
+        self._overlay = self.figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(1, 0), zorder=1)
+        self._overlay.set_axis_off()
         if title:
             size = FONT_SIZE + 1.5
             lines = wrap(title, 0.85 * width, size)
@@ -133,35 +151,40 @@ class Page:
 
     def write(self, left: float, top: float, text: str, size: float, **options: Any) -> float:
         """Add text, and return where it ends."""
-        self.figure.text(left / self.width, 1 - top, text, size=size, va="top", **options)
+        self.figure.text(left / self.width, 1 - top, text, size=size, **{"va": "top"} | options)
         return top + text_height(text, size)
 
-    def heading(self, left: float, top: float, text: str) -> float:
+    def heading(self, left: float, top: float, text: str, right: float | None = None) -> float:
         """Give the next panel its letter and heading, and return where they end."""
         self.write(left, top - 0.01, next(self._letters), FONT_SIZE + 1, weight="bold")
-        lines = wrap(text, self.width - left - 0.25, SMALL_FONT_SIZE + 0.5)
-        return self.write(left + 0.15, top + 0.01, lines, SMALL_FONT_SIZE + 0.5) + 0.03
+        lines = wrap(text, (right or self.width - MARGIN) - left - 0.15, SMALL_FONT_SIZE + 0.5)
+        return self.write(left + 0.15, top + 0.01, lines, SMALL_FONT_SIZE + 0.5) + 0.02
+
+    def line(self, x: list[float], y: list[float], **style: Any) -> None:
+        """Draw a line."""
+        self._overlay.plot(x, y, clip_on=False, **style)
+
+    def mark(self, middle: float, top: float, **style: Any) -> None:
+        """Put a marker before a line of text."""
+        self.line([middle], [top + 0.045], ls="none", **style)
 
     def symbol(self, middle: float, top: float, group: Group) -> None:
         """Put a community's marker before a line of text."""
-        axes = self.axes(middle - 0.05, top, (0.1, 0.09))
-        axes.set_axis_off()
-        draw_symbols(axes, np.zeros((1, 2)), group.symbol, group.color, 4.5)
+        point = np.array([[middle, top + 0.045]])
+        draw_symbols(self._overlay, point, group.symbol, group.color, 4.5)
 
-    def legend(self, top: float, entries: Entries, size: float) -> float:
-        """Add a legend at the right margin, and return where it ends."""
-        if not entries:
-            return top
-        options: dict[str, Any] = {"handlelength": 1.0, "fontsize": size, "borderpad": 0}
-        options |= {"loc": "upper right", "bbox_to_anchor": (1 - _MARGIN / self.width, 1 - top)}
-        key = add_legend(self.figure, entries, self.width - 0.3, **options)
-        return top + key.get_window_extent().height / self.figure.dpi + 0.03
+    def legend(self, left: float, top: float, entries: Entries) -> None:
+        """Add a legend of one column, from `left` to the margin."""
+        options: dict[str, Any] = {"handlelength": 0.9, "borderpad": 0, "loc": "upper left"}
+        options |= {"fontsize": SMALLEST_FONT_SIZE, "bbox_to_anchor": (left / self.width, 1 - top)}
+        add_legend(self.figure, entries, self.width - left, stacked=True, **options)
 
     def finish(self, top: float, note: str) -> Figure:
-        """Add a note, and end the page below it."""
-        lines = wrap(" ".join(note.split()), self.width - 2 * _MARGIN, SMALLEST_FONT_SIZE)
-        bottom = self.write(_MARGIN, top, lines, SMALLEST_FONT_SIZE, color=GREY) + _MARGIN
-        reframe(self.figure, Bbox.from_extents(0, 1 - bottom, self.width, 1))
+        """Add any note, and end the page below it."""
+        if note:
+            lines = wrap(note, self.width - 2 * MARGIN, SMALLEST_FONT_SIZE)
+            top = self.write(MARGIN, top + 0.03, lines, SMALLEST_FONT_SIZE, color=GREY)
+        reframe(self.figure, Bbox.from_extents(0, 1 - top - MARGIN, self.width, 1))
         return self.figure
 
 

@@ -6,6 +6,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib.style
 
+from neuroscd.plotting.fonts import FontNeededError, Typeface
+
 INK = "#1a1a1a"
 GREY = "#6b6b6b"
 FAINT = "#d4d4d4"
@@ -63,14 +65,12 @@ def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
     @functools.wraps(function)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        typeface = {
-            "font.family": list(
-                dict.fromkeys([*matplotlib.rcParams["font.family"], "DejaVu Sans"])
-            ),
-            "font.sans-serif": matplotlib.rcParams["font.sans-serif"],
-            "font.serif": matplotlib.rcParams["font.serif"],
-        }
-        with matplotlib.style.context(["default", {**_SETTINGS, **typeface}]):
-            return function(*args, **kwargs)
+        typeface = Typeface.current().settings
+        while True:
+            try:
+                with matplotlib.style.context(["default", {**_SETTINGS, **typeface}]):
+                    return function(*args, **kwargs)
+            except FontNeededError as needed:
+                typeface["font.family"].append(needed.family)
 
     return wrapper

@@ -1,50 +1,42 @@
-"""One figure of a whole study: the communities, their systems, and the cells' effects."""
+"""The main figure of a study: its communities, its prediction, and its cells."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from neuroscd.communities.anatomy import with_systems
+from neuroscd.interpretation.caption import cells_heading, prediction_line
 from neuroscd.interpretation.findings import Findings
-from neuroscd.interpretation.formats import number, sentences
-from neuroscd.plotting import cell_parts
+from neuroscd.interpretation.formats import METRIC_NAMES, MODEL_NAMES, times_ten
+from neuroscd.interpretation.opening import N_NAMED
+from neuroscd.plotting import cell_parts, summary_communities
+from neuroscd.plotting.arguments import in_order
+from neuroscd.plotting.cell_rows import draw_rows, subject_values
 from neuroscd.plotting.effects import draw_replication
-from neuroscd.plotting.glass import PAIR, STACK, drawable_coordinates
-from neuroscd.plotting.grouping import Group, community_groups, system_groups
-from neuroscd.plotting.heatmap import Scale, add_colorbar, without_diagonal
-from neuroscd.plotting.lettering import POINTS_PER_INCH, shorten, text_height, text_width, wrap
-from neuroscd.plotting.palette import draw_symbols
-from neuroscd.plotting.result_view import ResultView, study_of
-from neuroscd.plotting.sankey import Flows, label_bars
-from neuroscd.plotting.sheet import Entries, Page
-from neuroscd.plotting.style import FAINT, GREY, INK, SMALL_FONT_SIZE, SMALLEST_FONT_SIZE, styled
-from neuroscd.record import StoredStudy
+from neuroscd.plotting.glass import drawable_coordinates
+from neuroscd.plotting.grouping import community_groups
+from neuroscd.plotting.lettering import POINTS_PER_INCH, text_height, text_width, wrap
+from neuroscd.plotting.result_view import study_of
+from neuroscd.plotting.scores import draw_scores, write_correlations, write_intervals
+from neuroscd.plotting.sheet import MARGIN, Page
+from neuroscd.plotting.style import FAINT, GREY, INK, SMALLEST_FONT_SIZE, styled
+from neuroscd.plotting.ticks import number_axis
+from neuroscd.record import Record, StoredStudy
 
-# Two columns of a journal: 180 mm. All lengths are in inches.
-WIDTH = 180 / 25.4
-N_CELLS = 3
-
-_MARGIN = 0.06
 _SIZE = SMALLEST_FONT_SIZE
-_NAME_WIDTH = 1.75
-_SYSTEM_WIDTH = 1.0
-_HEATMAP_LEFT, _HEATMAP_WIDTH = 4.15, 2.2
-_STRIP = 0.06
-_BRAINS_IN_A_ROW = 16
+# In inches: where the middle row's right panel begins, and the side of its square.
+_RIGHT, _SIDE = 4.45, 1.75
+_GAP = 0.12
 
 
 @styled
 def plot_summary(study: Any, *, title: str | None = None) -> Figure:
-    """Draw a study in one figure, 180 mm wide: brains, systems, effects and the leading cells.
+    """Draw the main figure, 180 mm wide: the communities, the prediction and the leading cells.
 
-    The brains need MNI coordinates. Without systems, the Sankey diagram gives way to the mean
-    connectome, or in a validation to the effects in both cohorts. The figure says whether its
-    cells are findings.
+    Each leading cell has the subjects' values, and its effect beside the one to expect in new
+    people. The figure says whether these cells are findings. Without MNI coordinates, the
+    communities are shown by their systems, or else by their nodes' numbers.
 
     Parameters
     ----------
@@ -59,199 +51,122 @@ def plot_summary(study: Any, *, title: str | None = None) -> Figure:
         A matplotlib figure, not yet shown or saved.
     """
     view = study_of(study)
-    findings, coords = view.findings, drawable_coordinates(view.atlas)
-    groups = community_groups(view.labels, names=findings.names)
-    page = Page(WIDTH, title)
-    top, notes = page.top, []
-    if coords is not None:
-        top = _brains(page, top, groups, coords)
-        notes.append("Brains are seen from the right and from above, with left on the left.")
-    top, key = _systems_and_effects(page, top, view, findings, groups)
-    top = page.legend(top, key, _SIZE)
-    if coords is not None or findings.values is not None:
-        top = _leading_cells(page, top, findings, groups, coords)
-    else:
-        notes.append(findings.status)
-    if findings.values is not None:
-        notes.append(findings.value_note)
-    return page.finish(top, note=sentences(*notes, findings.names.note))
-
-
-def _brains(page: Page, top: float, groups: list[Group], coords: np.ndarray) -> float:
-    top = page.heading(_MARGIN, top, "The communities")
-    rows = -(-len(groups) // _BRAINS_IN_A_ROW)
-    columns = -(-len(groups) // rows)
-    montage, step = PAIR if columns <= 8 else STACK, (WIDTH - 2 * _MARGIN) / columns
-    size = montage.size(min(step - 0.05, 1.7))
-    scale = size[0] / (montage.limits[1] - montage.limits[0])
-    for index, group in enumerate(groups):
-        row, column = divmod(index, columns)
-        middle, y = _MARGIN + (column + 0.5) * step, top + row * (size[1] + 0.13)
-        page.write(middle, y, group.letter, size=SMALL_FONT_SIZE, ha="center")
-        axes = page.axes(middle - size[0] / 2, y + 0.11, size)
-        montage.draw(axes, line_width=0.4, plain=True)
-        points, _ = montage.project(coords[group.nodes])
-        draw_symbols(axes, points, group.symbol, group.color, 1.3 + 400 * scale, edge=0.2)
-    return top + rows * (size[1] + 0.13) + 0.08
-
-
-def _systems_and_effects(
-    page: Page, top: float, view: ResultView, findings: Findings, groups: list[Group]
-) -> tuple[float, Entries]:
-    """Draw two panels that share the names: what communities are made of, and their effects."""
-    assert view.atlas is not None
-    atlas, approximate = with_systems(view.atlas)
-    flows, mean = None, view.arrays.get("mean_connectome")
-    paired = "study_effect" in view.tables["cells"]
-    names = {group: wrap(group.name, _NAME_WIDTH, _SIZE) for group in groups}
-    row = max(text_height(name, _SIZE) for name in names.values())
-    height = max(2.1, row * len(groups))
-    if atlas.systems is not None:
-        flows = Flows.between(system_groups(atlas), groups)
-        groups = flows.communities
-        labels = [shorten(system.name, _SYSTEM_WIDTH, _SIZE) for system in flows.systems]
-        height = max(height, 1.15 * text_height("", _SIZE) * len(labels))
-        page.heading(_MARGIN, top, "Nearest Power systems" if approximate else "Atlas systems")
-    elif mean is not None:
-        page.heading(_MARGIN, top, "Mean connectome")
-    elif paired:
-        page.heading(_MARGIN, top, "Each cell's effect in both cohorts")
-    several = len(findings.effects.mean) > 1
-    what = "Differences between classes" if several else "Effect in each cell"
-    top = page.heading(_HEATMAP_LEFT - 0.1, top, what) + 0.02
-
-    left = _MARGIN + _SYSTEM_WIDTH + 0.2 if flows else _MARGIN
-    width = _HEATMAP_LEFT - _NAME_WIDTH - 0.33 - left
-    axes = page.axes(left, top, (width, height))
-    axes.set(xlim=(0, width), ylim=(height, 0))
-    axes.set_axis_off()
-    rows = height * (np.arange(len(groups)) + 0.5) / len(groups)
-    centres: Any = [None] * len(groups)
-    dots: Entries = []
-    if flows is not None:
-        beside, centres = flows.draw(axes, (width, height), bar=0.07)
-        label_bars(axes, labels, beside, 0, _SIZE, longest_leader=0.14)
-    elif mean is not None:
-        centres = _mean_connectome(axes, mean, groups, (width, height), findings.unit)
-    elif paired:
-        scatter = page.axes(left + 0.5, top + 0.05, (width - 0.45, width - 0.45))
-        dots = draw_replication(scatter, findings, view.tables["cells"], size=3)
-        scatter.tick_params(labelsize=_SIZE, pad=1.5, length=2)
-        for axis in (scatter.xaxis, scatter.yaxis):
-            axis.label.set_fontsize(_SIZE)
-    end = _HEATMAP_LEFT - left - _STRIP - 0.05
-    for group, centre, y in zip(groups, centres, rows, strict=True):
-        if centre is not None:
-            axes.plot([width, width + 0.17], [centre, y], color=GREY, lw=0.4, clip_on=False)
-        axes.text(width + 0.2, y, names[group], size=_SIZE, va="center", linespacing=0.95)
-        if (start := width + 0.25 + text_width(names[group], _SIZE)) < end:
-            axes.plot([start, end], [y, y], color=FAINT, lw=0.4, clip_on=False)
-    key, below = _heatmap(page.axes(_HEATMAP_LEFT, top, (_HEATMAP_WIDTH, height)), findings, groups)
-    return top + height + max(below, 0.3 * (flows is None and mean is not None)), [*dots, *key]
-
-
-def _mean_connectome(
-    axes: Axes, mean: np.ndarray, groups: list[Group], size: tuple[float, float], unit: str
-) -> np.ndarray:
-    """Draw the matrix in the order of the communities, and return the middle of each."""
-    width, height = size
-    order = np.concatenate([group.nodes for group in groups])
-    shown = without_diagonal(mean[np.ix_(order, order)])
-    scale = Scale.of_edges(unit, shown)
-    colormap = colormaps[scale.colormap].with_extremes(bad=FAINT)
-    image = axes.imshow(
-        shown, cmap=colormap, vmin=scale.low, vmax=scale.high, extent=(0, width, height, 0)
-    )
-    borders = np.cumsum([0, *(len(group.nodes) for group in groups)]) / len(order)
-    axes.hlines(height * borders, 0, width, color=GREY, lw=0.3, clip_on=False)
-    axes.vlines(width * borders, 0, height, color=GREY, lw=0.3, clip_on=False)
-    bar = axes.figure.colorbar(
-        image,
-        cax=axes.inset_axes((0.08, -0.11 / height, 0.5, 0.06 / height)),
-        orientation="horizontal",
-        ticks=MaxNLocator(2, steps=[1, 2, 5, 10]),
-        format=FuncFormatter(lambda value, _: number(value)),
-    )
-    bar.ax.tick_params(labelsize=_SIZE, pad=1.5, length=2)
-    label = wrap(unit, 0.38 * width, _SIZE)
-    axes.text(0.63 * width, height + 0.04, label, size=_SIZE, va="top")
-    return height * (borders[:-1] + borders[1:]) / 2
-
-
-def _heatmap(axes: Axes, findings: Findings, groups: list[Group]) -> tuple[Entries, float]:
-    """Draw the cells in the order of `groups`. Return the key, and the room taken below."""
-    count, order = len(groups), np.array([group.symbol for group in groups])
-    width, height = np.divide(axes.bbox.size, axes.figure.dpi)
-    values, scale = cell_parts.overview(findings)
-    matrix = findings.as_matrix(values)[np.ix_(order, order)]
-    colormap = colormaps[scale.colormap].with_extremes(bad=FAINT)
-    image = axes.imshow(matrix, cmap=colormap, vmin=scale.low, vmax=scale.high)
-    colors = np.array([to_rgb(group.color) for group in groups])
-    near, far = 0.02, 0.02 + _STRIP
-    for box, strip in (
-        ((-far / width, 0, _STRIP / width, 1), colors[:, None]),
-        ((0, -far / height, 1, _STRIP / height), colors[None]),
-    ):
-        inset = axes.inset_axes(box)
-        inset.imshow(strip)
-        inset.set_axis_off()
-    # Letters that would touch take turns on several lines.
-    lines = int(max(text_width(group.letter, _SIZE) + near for group in groups) * count / width) + 1
-    for column, group in enumerate(groups):
-        y = -(far + near + 0.1 * (column % lines)) / height
-        axes.text(
-            column,
-            y,
-            group.letter,
-            transform=axes.get_xaxis_transform(),
-            size=_SIZE,
-            ha="center",
-            va="top",
-        )
-    axes.set(xticks=[], yticks=[])
-    axes.spines[:].set(visible=True, color=INK)
-    label = shorten(scale.label, 3.4, _SIZE)
-    add_colorbar(axes, image, label, scale.exponent, scale.extend([matrix]), _SIZE)
-    size = min(0.5 * POINTS_PER_INCH * width / count, 5.5)
-    return cell_parts.mark_passing(
-        axes, findings, np.argsort(order), size
-    ), far + 0.1 * lines + 0.05
-
-
-def _leading_cells(
-    page: Page, top: float, findings: Findings, groups: list[Group], coords: np.ndarray | None
-) -> float:
-    kind = "largest effects" if findings.statistic is None else "most evidence"
-    top = page.heading(_MARGIN, top + 0.03, f"Cells with the {kind}. {findings.status}") + 0.02
-    step = (WIDTH - 2 * _MARGIN) / N_CELLS
-    brain = STACK.size(0 if coords is None else 0.68)
-    cells, pairs, start = findings.order[:N_CELLS], [], top
-    for column, cell in enumerate(cells):
-        left, y = _MARGIN + column * step, top
-        pairs.append([groups[k] for k in sorted({findings.first[cell], findings.second[cell]})])
-        for group in pairs[-1]:
-            page.symbol(left + 0.05, y, group)
-            name = ("Within " if len(pairs[-1]) == 1 else "") + group.name
-            y = page.write(left + 0.14, y, wrap(name, step - 0.25, _SIZE), size=_SIZE)
-        line = wrap(findings.line(cell), step - 0.25, _SIZE)
-        start = max(start, page.write(left + 0.14, y, line, size=_SIZE, color=GREY) + 0.05)
-    inset = 0.5 if findings.classes is None else 0.18
-    rows = cell_parts.CLASS_ROW * len(findings.classes or ())
-    values = step - brain[0] - inset - 0.2, max(0.95, rows)
-    for column, (cell, pair) in enumerate(zip(cells, pairs, strict=True)):
-        left = _MARGIN + column * step
-        if coords is not None:
-            axes = page.axes(left, start, brain)
-            STACK.draw(axes, line_width=0.4, plain=True)
-            sign = findings.mark(cell)
-            cell_parts.draw_connection(axes, STACK, coords, pair, sign, size=2.6)
-        if findings.values is not None:
-            axes = page.axes(left + brain[0] + inset, start + 0.03, values)
-            cell_parts.draw_values(axes, findings, cell, values)
-    return start + max(brain[1], values[1] + 0.33) + 0.05
+    assert view.study is not None
+    findings, atlas, panels = view.findings, view.study.atlas, summary_panels(view.study)
+    groups, page = community_groups(view.labels, names=findings.names), Page(title)
+    top = summary_communities.draw(page, page.top, groups, atlas) + _GAP
+    beside = _replication if "replication" in panels else _heatmap
+    top = max(_prediction(page, top, findings.record), beside(page, top, findings))
+    if "findings" in panels:
+        top = page.heading(MARGIN, top + _GAP, cells_heading(findings)) + 0.02
+        cells, coords = findings.order[:N_NAMED].tolist(), drawable_coordinates(atlas)
+        top = draw_rows(page, top, findings, cells, groups, coords, subject_values(findings))
+    return page.finish(top, findings.names.note)
 
 
 def summary_panels(study: StoredStudy) -> list[str]:
-    """Return what the figure's lettered panels show, as keys of the caption's `PANELS`."""
-    brains = [] if drawable_coordinates(study.atlas) is None else ["communities"]
-    return [*brains, "systems", "cells", "findings"]
+    """Return what the panels show, in the order of their letters, as the caption names them."""
+    findings = Findings.of(study)
+    paired = np.isfinite(findings.read_effects("study_effect").mean).any()
+    panels = [summary_communities.kind(study.atlas), "prediction"]
+    panels.append("replication" if paired else "cells")
+    return [*panels, "findings"] if len(findings.order) else panels
+
+
+def _prediction(page: Page, top: float, record: Record) -> float:
+    whose = "the new" if record.kind == "validation" else "held-out"
+    right = _RIGHT - 0.3
+    source = " from the change," if record.change else ""
+    heading = f"Prediction of {record.target}{source} in {whose} subjects"
+    top = page.heading(MARGIN, top, heading, right)
+    line = wrap(prediction_line(record), right - MARGIN - 0.15, _SIZE)
+    top = page.write(MARGIN + 0.15, top, line, _SIZE, color=GREY) + 0.2
+
+    models = [name for name in in_order(record.scores) if name != "chance"]
+    scores = [record.scores[name] for name in models]
+    metric = METRIC_NAMES[record.metric]
+    mean, low, high = np.transpose(
+        [[(own := score[record.metric]).mean, own.low, own.high] for score in scores]
+    )
+    columns = {f"{metric} (95% interval)": write_intervals(mean, low, high)}
+    if "r" in scores[0]:
+        columns["r"] = write_correlations([score["r"].mean for score in scores])
+    row = min(0.24, (_SIDE - 0.3) / min(len(models), 8))
+    middles = top + row * (np.arange(len(models)) + 0.5)
+    for heading, texts in reversed(columns.items()):
+        page.write(right, top - 0.12, heading, _SIZE, color=GREY, ha="right")
+        for middle, text in zip(middles, texts, strict=True):
+            page.write(right, middle, text, _SIZE, ha="right", va="center_baseline")
+        right -= text_width("\n".join([heading, *texts]), _SIZE) + 0.1
+    names = [MODEL_NAMES[name] for name in models]
+    for index, (middle, name) in enumerate(zip(middles, names, strict=True)):
+        weight = "normal" if index else "bold"
+        page.write(MARGIN, middle, name, _SIZE, weight=weight, va="center_baseline")
+    # Bold letters are wider than those that are measured.
+    left = MARGIN + max(1.15 * text_width(names[0], _SIZE), text_width("\n".join(names), _SIZE))
+    width, height = right - left - 0.08, row * len(models)
+    axes = page.axes(left + 0.08, top, (width, height))
+    draw_scores(axes, mean, low, high, record.chance, size=4)
+    axes.set_yticks([])
+    number_axis(axes.xaxis, (limits := axes.get_xlim()), width)
+    at_chance = left + 0.08 + width * (record.chance - limits[0]) / (limits[1] - limits[0])
+    page.write(min(at_chance, right - 0.12), top - 0.12, "Chance", _SIZE, color=GREY, ha="center")
+    return page.write(left + 0.08 + width / 2, top + height + 0.17, metric, _SIZE, ha="center")
+
+
+def _heatmap(page: Page, top: float, findings: Findings) -> float:
+    """Draw the lower triangle of the cells, with its key in the upper one."""
+    top = page.heading(_RIGHT, top, "All pairs of communities (cells)") + 0.02
+    letters, (values, scale) = findings.names.letters, cell_parts.overview(findings)
+    count, left, right = len(letters), _RIGHT + 0.15, page.width - MARGIN
+    key_left = max(right - 1.4, left + _SIDE / count * -(-0.6 * count // _SIDE) + 0.1)
+    unit = f" ({times_ten(scale.exponent)})" if scale.exponent else ""
+    label = wrap(scale.label + unit, right - key_left, _SIZE)
+    below = page.write(key_left, top, label, _SIZE) + 0.02
+    top += max(text_height(label, _SIZE) - 0.25, 0)
+
+    axes = page.axes(left, top, (_SIDE, _SIDE))
+    colormap = colormaps[scale.colormap].with_extremes(bad=FAINT)
+    matrix = findings.as_matrix(values)
+    colors = colormap((matrix - scale.low) / (scale.high - scale.low))
+    colors[np.triu_indices(count, 1)] = 1
+    axes.imshow(colors)
+    axes.set_axis_off()
+    edges = np.arange(count + 1) - 0.5
+    stairs = np.repeat(edges, 2)
+    axes.plot([*stairs[1:], -0.5, -0.5], [*stairs[:-1], edges[-1], -0.5], color=GREY, lw=0.4)
+    axes.lines[-1].set_clip_on(False)
+    size = min(0.5 * POINTS_PER_INCH * _SIDE / count, 4.5)
+    cell_parts.mark_passing(axes, findings, np.arange(count), size, both_sides=False)
+    room = max(text_width("\n".join(letters), _SIZE) + 0.02, 0.1)
+    for index in range(0, count, int(np.ceil(room * count / _SIDE))):
+        along, letter = _SIDE * (index + 0.5) / count, letters[index]
+        page.write(left - 0.075, top + along, letter, _SIZE, ha="center", va="center_baseline")
+        page.write(left + along, top + _SIDE + 0.03, letter, _SIZE, ha="center")
+
+    width = min(right - key_left - 0.1, 1.2)
+    bar = page.figure.colorbar(
+        scale.mappable,
+        cax=page.axes(key_left, below, (width, 0.07)),
+        orientation="horizontal",
+        extend=scale.extend([matrix]),
+    )
+    factor = 10.0**scale.exponent
+    number_axis(bar.ax.xaxis, (scale.low, scale.high), width, unit=factor)
+    if markers := cell_parts.markers_of(findings):
+        x, y = right - 0.95, below + 0.28
+        for index, marker in enumerate(markers):
+            page.mark(x - 0.08 - 0.09 * index, y, marker=marker, ms=4, color=INK, mew=0)
+        page.write(x, y, "Passes the\ncorrected test", _SIZE)
+    return top + _SIDE + 0.14
+
+
+def _replication(page: Page, top: float, findings: Findings) -> float:
+    top = page.heading(_RIGHT, top, "Each cell's effect in both samples")
+    label = wrap(findings.effect_label, page.width - MARGIN - _RIGHT - 0.15, _SIZE)
+    top = page.write(_RIGHT + 0.15, top, label, _SIZE, color=GREY) + 0.06
+    side = _SIDE - 0.35
+    axes = page.axes(_RIGHT + 0.5, top, (side, side))
+    key = draw_replication(axes, findings, side, _SIZE)
+    page.legend(_RIGHT + 0.55 + side, top, key)
+    return top + side + 0.3

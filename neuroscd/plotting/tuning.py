@@ -19,7 +19,15 @@ from neuroscd.plotting.heatmap import add_colorbar, ink_over
 from neuroscd.plotting.lettering import text_width, wrap
 from neuroscd.plotting.result_view import takes
 from neuroscd.plotting.sheet import Sheet
-from neuroscd.plotting.style import ACCENT, CHOSEN, FAINT, GREY, SMALL_FONT_SIZE, styled
+from neuroscd.plotting.style import (
+    ACCENT,
+    CHOSEN,
+    FAINT,
+    GREY,
+    SMALL_FONT_SIZE,
+    SMALLEST_FONT_SIZE,
+    styled,
+)
 
 _LASSO = "Lasso penalty (λ)"
 _COMMUNITIES = "Number of communities (K)"
@@ -156,7 +164,7 @@ def _draw_grid(
     axes.set_title(wrap(label, _WIDTH))
     axes.spines[:].set_visible(True)
     add_colorbar(axes, image, "")
-    size = SMALL_FONT_SIZE - 1
+    size = SMALLEST_FONT_SIZE
     known = {at: value for at, value in np.ndenumerate(grid) if not np.isnan(value)}
     if label != _COUNT and all(0.1 <= value < 10 for value in known.values()):
         texts = {at: f"{value:.2f}" for at, value in known.items()}

@@ -10,21 +10,24 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from PIL import Image
 
 from neuroscd import plotting
 from neuroscd.errors import InputError, NeuroscdWarning
-from neuroscd.plotting.arguments import by_class
+from neuroscd.plotting.arguments import at_first_visit, by_class
 from neuroscd.plotting.checks import MissingPartError
-from neuroscd.plotting.export import figure_bytes
+from neuroscd.plotting.export import figure_bytes, figure_pixels, png_bytes
+from neuroscd.plotting.fonts import Typeface
+from neuroscd.plotting.light_font import light_settings
 from neuroscd.plotting.result_view import ResultView
 from neuroscd.runtime.parallel import run_tasks
 
 # Figures are drawn at their printed size, which is small on a screen.
 _PIXELS_PER_INCH = 120
 # The page holds smaller copies of the PNG files. With these, it stays under 5 MB.
-_EMBEDDED_DPI = 180
+_EMBEDDED_DPI = 150
 _MOST_BYTES = 220_000
 # matplotlib's settings and fonts belong to the whole process, so threads must take turns.
 _drawing = threading.Lock()
@@ -58,19 +61,22 @@ def _tested_communities(view: ResultView) -> Figure:
 
 def _scan_length(view: ResultView) -> Figure:
     volumes = by_class(view, "volumes", "each scan's length")
-    return plotting.plot_motion(**volumes, label="Usable volumes")
+    return plotting.plot_motion(**volumes, label=f"Usable volumes{at_first_visit(view)}")
 
 
 # The slowest come first, so that no worker is left with one at the end.
 _FIGURES: dict[str, Callable[[ResultView], Figure]] = {
     "summary": plotting.plot_summary,
     "leading_cells": plotting.plot_leading_cells,
+    "change": plotting.plot_change,
+    "graded_memberships": plotting.plot_graded_memberships,
     "community_panels": plotting.plot_community_panels,
     "system_panels": plotting.plot_system_panels,
     "tested_communities": _tested_communities,
     "communities": plotting.plot_communities,
     "sankey": plotting.plot_sankey,
     "cell_effects": plotting.plot_cell_effects,
+    "atlas_cells": plotting.plot_atlas_cells,
     "cell_coefficients": plotting.plot_cell_coefficients,
     "coefficients": plotting.plot_coefficients,
     "coassignment": plotting.plot_coassignment,
@@ -97,7 +103,8 @@ _FIGURES: dict[str, Callable[[ResultView], Figure]] = {
 def draw_figures(view: ResultView, n_jobs: int | None, verbose: bool) -> dict[str, Picture]:
     """Return each figure by its name. Workers only draw: the calling process does the writing."""
     progress = "Figures" if verbose else None
-    pictures = run_tasks(_draw_alone, view, list(_FIGURES), n_jobs=n_jobs, progress=progress)
+    shared = view, Typeface.current()
+    pictures = run_tasks(_draw_alone, shared, list(_FIGURES), n_jobs=n_jobs, progress=progress)
     return {name: picture for name, picture in zip(_FIGURES, pictures, strict=True) if picture}
 
 
@@ -115,8 +122,9 @@ def _one_at_a_time() -> Iterator[None]:
                 gc.enable()
 
 
-def _draw_alone(view: ResultView, name: str) -> Picture | None:
-    with _one_at_a_time():
+def _draw_alone(shared: tuple[ResultView, Typeface], name: str) -> Picture | None:
+    view, typeface = shared
+    with _one_at_a_time(), typeface.chosen(), rc_context(light_settings()):
         return _draw(view, name)
 
 
@@ -130,19 +138,26 @@ def _draw(view: ResultView, name: str) -> Picture | None:
         return None
     if view.results["synthetic"]:
         plotting.mark_synthetic(figure)
-    files = {ending: figure_bytes(figure, ending) for ending in ("png", "pdf")}
+    pixels = figure_pixels(figure)
+    files = {"png": png_bytes(pixels), "pdf": figure_bytes(figure, "pdf")}
     # The summary is the one that is read closely, on the screen and on paper.
-    return _embed(files, figure.get_size_inches(), 1.4 if name == "summary" else 1)
+    return _embed(pixels, files, figure.get_size_inches(), 1.7 if name == "summary" else 1)
 
 
-def _embed(files: dict[str, bytes], inches: np.ndarray, detail: float) -> Picture:
-    with Image.open(io.BytesIO(files["png"])) as image:
-        whole = image.convert("RGB")
+def _embed(
+    whole: Image.Image, files: dict[str, bytes], inches: np.ndarray, detail: float
+) -> Picture:
     dpi = detail * _EMBEDDED_DPI
     while True:
         width, height = (inches * dpi).round().astype(int)
         stream = io.BytesIO()
-        whole.resize((width, height), Image.Resampling.HAMMING).save(stream, "webp", method=2)
+        # The files have twice the usual resolution, and halving is quick.
+        small = (
+            whole.reduce(2)
+            if dpi == _EMBEDDED_DPI
+            else whole.resize((width, height), Image.Resampling.HAMMING)
+        )
+        small.save(stream, "webp", method=1)
         if (excess := stream.tell() / (detail * _MOST_BYTES)) <= 1:
             break
         dpi *= 0.95 / excess**0.5

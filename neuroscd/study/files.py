@@ -28,6 +28,7 @@ FIGURE_NAMES = (
     *("node_stability", "posterior", "tested_communities", "cv_grid", "mean_connectome"),
     *("edge_statistics", "coverage", "motion", "scan_length", "summary", "leading_cells"),
     *("cell_effects", "trade_off", "calibration", "site_scores", "replication"),
+    *("atlas_cells", "graded_memberships", "change"),
 )
 REPORT_FILES = (
     REPORT_FILE,

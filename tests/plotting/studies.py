@@ -13,7 +13,7 @@ from sklearn.linear_model import LinearRegression
 
 from neuroscd import load_atlas, run_study
 from neuroscd.datasets import make_cohort
-from tests.factories import cohort_of, planted, target_for
+from tests.factories import cohort_of, noise, planted, target_for
 
 TARGET = "</script><script>window.ran=1</script> $x_"
 CLASSES = np.array(["<b>low</b>", "m&d $\\bad$", "top <img src=x onerror='window.ran=1'>"])
@@ -54,7 +54,27 @@ def _small(null):
     cohort = cohort_of(matrices + 0.02 * age[:, None, None] * (1 - np.eye(12)), y=memory, age=age)
     settings = {"n_communities": 3, "solver": "balanced"}
     options = {"settings": settings, "permutations": 19, "baselines": []}
-    return cohort[:80], "y", options if null else options | {"covariates": ["age"]}, cohort[80:]
+    options |= {"repeats": 2} if null else {"covariates": ["age"]}
+    return cohort[:80], "y", options, cohort[80:]
+
+
+def _trial():
+    """Two visits, between which the communities tighten in one arm."""
+    first, _, labels = planted(n_subjects=24)
+    treated, inside = np.arange(24) % 2, (labels[:, None] == labels) & ~np.eye(12, dtype=bool)
+    later = (
+        first + 0.3 * noise(np.random.default_rng(1), 24, 12) + np.multiply.outer(treated, inside)
+    )
+    arms = np.array(["placebo", "a treatment whose name goes on and on and on"])[treated]
+    cohort = cohort_of(
+        np.concatenate([first, later]),
+        people=[*range(24)] * 2,
+        systems=labels,
+        session=np.repeat(["before", "after"], 24),
+        arm=np.tile(arms, 2),
+    )
+    options = {"settings": {"n_communities": 3}, "permutations": 19, "baselines": ["graded", "cpm"]}
+    return cohort, "arm", options | {"change": ("session", "before", "after")}, None
 
 
 _DESIGNS = {
@@ -64,11 +84,13 @@ _DESIGNS = {
     "null": lambda: _small(null=True),
 }
 NAMES = [*_DESIGNS, "validation"]
+_DESIGNS["trial"] = _trial
 
 
 def quick_study(cohort, target, folder, **options):
     """Run a study with few folds, splits and searches, and without its warnings."""
     fewer = mock.patch("neuroscd.evaluation.cell_testing._MANY_SEARCHES", 99)
+    options = {"repeats": 1} | options
     with fewer, warnings.catch_warnings(action="ignore"):
         return run_study(cohort, target, folder, folds=3, splits=2, verbose=False, **options)
 

@@ -1,16 +1,20 @@
+import io
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from PIL import Image
 
 from neuroscd.errors import InputError
 from neuroscd.plotting import mark_synthetic, plot_cell_coefficients, save_figure
+from neuroscd.plotting.export import figure_bytes, figure_pixels, png_bytes
 
 FORMATS = ("png", "pdf", "svg")
 
 
 def ours():
-    return plot_cell_coefficients(np.eye(14), title="Cells")
+    return plot_cell_coefficients(np.eye(3), title="Cells")
 
 
 def theirs():
@@ -35,6 +39,16 @@ def test_files_are_reproducible_and_their_text_is_editable(tmp_path):
     pdf = first[1].read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf and b"CreationDate" not in pdf
     assert ">Cells</text>" in first[2].read_text(encoding="utf-8")
+
+
+def test_the_quick_png_is_matplotlibs_picture():
+    figure = ours()
+    quick, plain = (
+        Image.open(io.BytesIO(png))
+        for png in (png_bytes(figure_pixels(figure, 90), 90), figure_bytes(figure, "png", 90))
+    )
+    np.testing.assert_array_equal(quick, plain.convert("RGB"))
+    assert quick.info == {"dpi": plain.info["dpi"]}
 
 
 def test_a_failure_keeps_the_old_file(tmp_path):

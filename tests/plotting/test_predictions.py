@@ -45,7 +45,7 @@ def test_predictions_are_on_equal_axes_with_their_scores():
     assert axes.collections[0].get_offsets().tolist() == [[0, 1], [2, 2], [4, 8]]
     assert axes.get_xlim() == axes.get_ylim()
     assert axes.get_xlabel() == "Observed age"
-    assert axes.get_title() == "n = 3, R² = \u22121.12, MAE = 1.67"
+    assert axes.get_title() == "n = 3, R² = \u22121.12, r = 0.92, MAE = 1.67"
 
 
 def test_calibration_bins_and_counts():
@@ -71,3 +71,19 @@ def test_bad_input():
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_with_repeats_a_subject_is_one_point(finished):
+    study = finished("null").study
+    table = study.evaluation.predictions.query("model == 'supervised'")
+    assert table["repeat"].nunique() == 2
+    expected = table.groupby("participant_id", sort=False)[["observed", "predicted"]].mean()
+    (axes,) = plot_predictions(study).axes
+    np.testing.assert_allclose(axes.collections[0].get_offsets(), expected)
+    assert axes.get_title().startswith("n = 80,")
+
+
+def test_with_repeats_the_bins_count_subjects(words):
+    figure = plot_calibration({"p": ([0.15, 0.95] * 3, [False, True] * 3)}, repeats=3)
+    assert figure.axes[1].lines[0].get_ydata().tolist() == [1, 1]
+    assert "p (n = 2)" in words(figure)

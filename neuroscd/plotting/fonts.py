@@ -1,0 +1,122 @@
+"""The user's typeface, and other installed fonts for the characters that it lacks."""
+
+import unicodedata
+import warnings
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.ft2font import FT2Font
+
+from neuroscd.errors import NeuroscdWarning
+
+# The same words for every figure, so that a report gives them once.
+_ADVICE = (
+    "No installed font has some characters of the labels, so the figures spell them as codes such "
+    "as \\u5bf9. Install a font that has them (the Noto fonts cover most scripts) and draw again. "
+    "Or choose a font file: matplotlib.font_manager.fontManager.addfont(path), and then "
+    'matplotlib.rcParams["font.family"] = its name.'
+)
+FONT_SETTINGS = ("font.family", "font.sans-serif", "font.serif")
+_ALWAYS = "DejaVu Sans"
+# These map characters to placeholders, or to the symbols of TeX.
+_NOT_FOR_TEXT = ("Last Resort", "LastResort", ".LastResort", "cm", "STIXNonUnicode", "STIXSize")
+
+
+class FontNeededError(Exception):
+    """The figure has to be begun again with this family too, since fonts decide its layout."""
+
+    def __init__(self, family: str) -> None:
+        self.family = family
+
+
+@dataclass(frozen=True)
+class Typeface:
+    """matplotlib's choice of fonts, with their files, in a form that can go to another process."""
+
+    settings: dict[Any, Any]
+    files: tuple[str, ...]
+
+    @classmethod
+    def current(cls) -> "Typeface":
+        """Return what the user has chosen."""
+        settings = {name: list(matplotlib.rcParams[name]) for name in FONT_SETTINGS}
+        settings["font.family"] = list(dict.fromkeys([*settings["font.family"], _ALWAYS]))
+        return cls(settings, _files())
+
+    def chosen(self) -> AbstractContextManager[None]:
+        """Return a context in which this process has the same choice."""
+        for path in set(self.files) - {font.fname for font in fontManager.ttflist}:
+            with suppress(OSError):  # on another machine of a cluster
+                fontManager.addfont(path)
+        return matplotlib.rc_context(self.settings)
+
+
+def legible(text: object) -> str:
+    """Return text that can be drawn. A character that no installed font has becomes its code."""
+    whole = str(text)
+    if whole.isascii() and whole.isprintable():
+        return whole
+    # A file name from macOS has its accents apart from their letters.
+    whole = unicodedata.normalize("NFC", whole.replace("\t", " ").replace("\r", ""))
+    files = _files()
+    lacking = {c for c in whole if c != "\n" and not any(ord(c) in _characters(f) for f in files)}
+    # Control codes, and the surrogates that stand for a file name's bytes, are in no font.
+    wanted = frozenset(ord(c) for c in lacking if unicodedata.category(c) not in ("Cc", "Cs"))
+    if wanted:
+        if family := _family_with(wanted, tuple(matplotlib.rcParams["font.family"])):
+            raise FontNeededError(family)
+        warnings.warn(_ADVICE, NeuroscdWarning, stacklevel=1)
+    return "".join(c.encode("unicode_escape").decode() if c in lacking else c for c in whole)
+
+
+def _files() -> tuple[str, ...]:
+    files = []
+    for family in matplotlib.rcParams["font.family"]:
+        with suppress(ValueError):
+            files.append(_file_of(family))
+    return tuple(files)
+
+
+def _file_of(family: str) -> str:
+    font = FontProperties(family=[family], style="normal", weight="normal")
+    return str(fontManager.findfont(font, fallback_to_default=False))
+
+
+@cache
+def _characters(path: str) -> frozenset[int]:
+    try:
+        return frozenset(FT2Font(path).get_charmap())
+    except (OSError, RuntimeError):
+        return frozenset()
+
+
+def _family_with(wanted: frozenset[int], in_use: tuple[str, ...]) -> str | None:
+    """Return the installed family that has most of these characters, by preference a plain one."""
+    _register_system_fonts()
+    ranked = sorted(
+        (
+            -len(wanted & _characters(str(font.fname))),
+            "Sans" not in font.name,
+            "Mono" in font.name,
+            font.name,
+        )
+        for font in fontManager.ttflist
+        if font.style == "normal" and not font.name.startswith(_NOT_FOR_TEXT)
+    )
+    families = (name for count, *_, name in ranked if count and name not in in_use)
+    return next((name for name in families if wanted & _characters(_file_of(name))), None)
+
+
+@cache
+def _register_system_fonts() -> None:
+    """matplotlib lists the fonts once, and would never see one that was installed later."""
+    known = {Path(font.fname) for font in fontManager.ttflist}
+    for path in sorted(set(map(Path, font_manager.findSystemFonts())) - known):
+        with suppress(OSError, RuntimeError, ValueError):  # as for fonts of bitmaps
+            fontManager.addfont(path)
