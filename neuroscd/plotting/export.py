@@ -17,7 +17,7 @@ from PIL import Image
 
 from neuroscd.errors import InputError
 from neuroscd.plotting.lettering import text_height, wrap
-from neuroscd.plotting.sheet import reframe
+from neuroscd.plotting.sheet import SheetFigure, reframe
 from neuroscd.plotting.style import FONT_SIZE, styled
 from neuroscd.runtime.storage import PathLike, atomic_path
 
@@ -75,7 +75,8 @@ def save_figure(
 def figure_bytes(figure: Figure, ending: str, dpi: float = 300) -> bytes:
     """Return the content of the figure's file in one format."""
     stream = io.BytesIO()
-    with rc_context(_FILE_SETTINGS):
+    outlines = isinstance(figure, SheetFigure) and not figure.typeface.is_truetype
+    with rc_context(_FILE_SETTINGS | ({"pdf.fonttype": 3} if outlines else {})):
         figure.savefig(stream, format=ending, dpi=dpi, metadata=dict(_METADATA[ending]))
     return stream.getvalue()
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from fontTools.ttLib import TTFont, TTLibError
 from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.ft2font import FT2Font
@@ -48,6 +49,11 @@ class Typeface:
         settings = {name: list(matplotlib.rcParams[name]) for name in FONT_SETTINGS}
         settings["font.family"] = list(dict.fromkeys([*settings["font.family"], _ALWAYS]))
         return cls(settings, _files())
+
+    @property
+    def is_truetype(self) -> bool:
+        """Whether all fonts can be embedded as TrueType, which PostScript outlines cannot."""
+        return all(map(_is_truetype, self.files))
 
     def chosen(self) -> AbstractContextManager[None]:
         """Return a context in which this process has the same choice."""
@@ -96,20 +102,29 @@ def _characters(path: str) -> frozenset[int]:
         return frozenset()
 
 
+@cache
+def _is_truetype(path: str) -> bool:
+    try:
+        with TTFont(path, fontNumber=0, lazy=True) as font:
+            return "glyf" in font
+    except (OSError, TTLibError):
+        return False
+
+
 def _family_with(wanted: frozenset[int], in_use: tuple[str, ...]) -> str | None:
     """Return the installed family that has most of these characters, by preference a plain one."""
     _register_system_fonts()
-    ranked = sorted(
-        (
-            -len(wanted & _characters(str(font.fname))),
-            "Sans" not in font.name,
-            "Mono" in font.name,
-            font.name,
-        )
+    counts = {
+        font: len(wanted & _characters(str(font.fname)))
         for font in fontManager.ttflist
         if font.style == "normal" and not font.name.startswith(_NOT_FOR_TEXT)
+    }
+    ranked = sorted(
+        (-count, not _is_truetype(str(f.fname)), "Mono" in f.name, "Sans" not in f.name, f.name)
+        for f, count in counts.items()
+        if count and f.name not in in_use
     )
-    families = (name for count, *_, name in ranked if count and name not in in_use)
+    families = (name for *_, name in ranked)
     return next((name for name in families if wanted & _characters(_file_of(name))), None)
 
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
 
+from neuroscd.plotting.fonts import Typeface
 from neuroscd.plotting.grouping import Group
 from neuroscd.plotting.lettering import text_height, text_width, wrap
 from neuroscd.plotting.palette import draw_symbols
@@ -31,8 +32,13 @@ _PAGE_WIDTH = 180 / 25.4
 class SheetFigure(Figure):
     """A figure that keeps its layout wherever it is drawn, and that notebooks display."""
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.typeface = Typeface.current()
+
     def draw(self, renderer: RendererBase) -> None:
-        with rc_context(UNHINTED):
+        # What "sans-serif" stands for is looked up again whenever a text is drawn.
+        with rc_context(UNHINTED | self.typeface.settings):
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:

@@ -24,7 +24,7 @@ def _patients():
     """Power-264, two classes, sites and scan lengths, with the default model."""
     cohort = make_cohort(60, effect=1.5, random_state=0).cohort
     cohort = replace(cohort, volumes=140 + np.arange(60) % 7)
-    options = {"site": "site", "permutations": 19, "baselines": ["atlas"]}
+    options = {"site": "site", "permutations": 19, "baselines": ["atlas", "graded"]}
     return cohort, "diagnosis", options, None
 
 

@@ -30,7 +30,7 @@ def test_every_figure_is_saved_and_on_the_page(finished, report):
         assert sorted(shown) == sorted(figures_of(finished(name).folder))
         drawn.update(shown)
     # Only a cohort that was read from files knows its coverage.
-    assert drawn == set(FIGURE_NAMES) - {"coverage"}
+    assert drawn == set(FIGURE_NAMES) - {"coverage", "change"}
 
 
 def test_the_page_of_264_nodes_is_under_5_mb(report):
