@@ -49,6 +49,11 @@ def prepare_estimator(estimator: Any, data: AnalysisData, seed: int) -> Any:
         if name.endswith("combine_covariates"):
             estimator.set_params(**{name: False})
         if name.endswith("class_weight") and isinstance(value, dict) and data.classes:
+            if unweighted := [label for label, weight in value.items() if not weight]:
+                raise InputError(
+                    f"The class {unweighted[0]!r} has a weight of 0, so no model would predict it. "
+                    "Give it a positive weight, or leave its people out with select= (--select)."
+                )
             # Models are fitted on class numbers; a key that is no class is left to be refused.
             numbers = {label: number for number, label in enumerate(data.classes)}
             keys = [numbers.get(label, label) for label in level_names(list(value))]

@@ -304,3 +304,8 @@ def test_groups_reach_the_folds_of_a_grid_search():
     outcome, _ = read_data(cohort, Question("y"))
     assert fit_model(search, outcome).best_score_ < 0.1
     assert search.fit(cohort.connectomes, outcome.y).best_score_ > 0.9
+
+
+def test_a_class_without_weight_is_refused(cohort):
+    with pytest.raises(InputError, match="'autism' has a weight of 0"):
+        run(cohort, estimator=CommunityClassifier(3, class_weight={"autism": 0, "control": 1}))
