@@ -348,7 +348,8 @@ def _cells(record: StudyRecord) -> Iterator[str]:
         yield (
             f"In a split test, another partition was learned from {split.n_discovery} {rows} and "
             f"its {split.n_cells} cells were tested in the other {split.n_tested}, by "
-            f"{split.n_permutations:,} permutations with the maximum statistic; {', and '.join(passed)}."
+            f"{split.n_permutations:,} permutations with the maximum statistic; "
+            f"{', and '.join(passed)}."
         )
     if atlas is not None:
         yield (
