@@ -89,7 +89,8 @@ def _replication(findings: Findings) -> str:
 def _findings(findings: Findings) -> str:
     is_study, parts = findings.record.kind == "study", [cells_heading(findings)]
     if findings.were_tested and is_study:
-        parts.append("P-values are corrected for all cells and for the choice of the communities.")
+        choice = " and for the choice of the communities" if findings.overstated else ""
+        parts.append(f"P-values are corrected for all cells{choice}.")
     elif "p_replication" in findings.table and findings.passed_in_study.any():
         parts.append("Replication p-values are corrected among the study's findings (Holm).")
     if findings.values is not None:
@@ -97,7 +98,7 @@ def _findings(findings: Findings) -> str:
     if len(findings.effects.mean) > 1:
         parts.append("An effect is that of the class that stands out most, against the others.")
     if findings.overstated and is_study:
-        parts.append("The study's own effects are overestimates, as its subjects chose the cells.")
+        parts.append("The study's effects tend to be too large, as its subjects chose the cells.")
     if np.isfinite(findings.expected.mean[:, findings.order[:N_NAMED]]).any():
         parts.append(
             "The effect to expect in new subjects is that which cells of the same rank showed in "
