@@ -6,6 +6,7 @@ from benchmarks.null_cohorts import KINDS, null_cohort
 from neuroscd import CommunityClassifier, CommunityRegressor, cell_tests
 from neuroscd.evaluation.data import Question, read_data
 from neuroscd.evaluation.effects import cell_table, describe_edges
+from neuroscd.evaluation.exchange import permutation_p
 from tests.factories import cohort_of, planted, target_for
 
 QUICK = CommunityClassifier(3, solver="spectral", ridge=1.0, random_state=0)
@@ -66,3 +67,24 @@ def test_plain_effects_equal_scipys(loss):
     np.testing.assert_allclose(mean, matrices.mean(axis=0))
     assert t[0, 2, 7] == pytest.approx(expected)
     assert t[0, 0, 1] == 0
+
+
+@pytest.mark.parametrize("given", [True, False])
+def test_no_p_value_depends_on_how_strongly_a_covariate_acts_on_the_edges(given):
+    matrices, score, labels = planted(n_subjects=40, effect=0.1)
+    age = score + np.random.default_rng(1).exponential(size=40)
+    model = CommunityRegressor(3, solver="spectral", partition=labels if given else None)
+
+    def p_values(slope):
+        cohort = cohort_of(
+            matrices + slope * age[:, None, None] * (1 - np.eye(12)), y=score, age=age
+        )
+        options = {"method": "search", "permutations": 30, "verbose": False}
+        return cell_tests(cohort, "y", estimator=model, covariates=["age"], **options).table
+
+    np.testing.assert_array_equal(p_values(0)["p_corrected"], p_values(5)["p_corrected"])
+
+
+def test_the_p_value_counts_the_observed_value_and_its_ties():
+    assert permutation_p(np.array([0.1, 0.3 - 1e-14, 0.5, 0.2]), 0.3) == 3 / 5
+    assert permutation_p(np.zeros(19), 1.0) == 1 / 20

@@ -125,3 +125,16 @@ def test_a_numeric_target_gets_the_correlation_of_its_predictions():
     assert r["mean"] == pytest.approx(stats.pearsonr(own["observed"], own["predicted"]).statistic)
     assert r["low"] < r["mean"] < r["high"] <= 1
     assert result.scores["chance"]["r"] == {"mean": 0, "low": 0, "high": 0}
+
+
+def test_the_statistic_and_the_held_out_effect_belong_to_the_cohorts_own_units(local_change):
+    def analysed(transform):
+        model = CommunityClassifier(partition=SYSTEMS, edge_transform=transform)
+        options = {"estimator": model, "verbose": False}
+        effects = evaluate(local_change, "y", folds=3, baselines=(), **options).held_out_effects
+        return effects, cell_tests(local_change, "y", permutations=1, **options).table
+
+    (plain_effects, plain), (effects, logged) = analysed(None), analysed("matrix_log")
+    assert effects == plain_effects
+    np.testing.assert_allclose(logged["statistic"], plain["statistic"])
+    assert not np.allclose(logged["transformed_statistic"], plain["statistic"], rtol=0.1)

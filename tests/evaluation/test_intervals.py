@@ -60,3 +60,40 @@ def test_no_limit_is_impossible_and_a_constant_has_no_interval(metric):
     assert 0 < own["low"] < own["mean"] == own["high"] == 1
     assert difference(metric, perfect, blind, where)["high"] <= 1 - rival["low"]
     assert (rival["low"] == rival["high"]) == (metric not in ("accuracy", "average_precision"))
+
+
+def errors_by_fold(n_folds, repeats, kind="folds"):
+    """Return the MAE of 60 predictions whose errors differ between folds, and its layout."""
+    rng = np.random.default_rng(0)
+    folds = np.array([rng.permutation(60) % n_folds for _ in range(repeats)])
+    errors = 10 + rng.random((repeats, 60)) + np.sin(folds + np.arange(repeats)[:, None])
+    where = FoldLayout(np.zeros(60), folds, np.arange(60), kind)
+    return errors, estimate("mae", errors, where), where
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_the_interval_is_nadeau_and_bengios_and_repeats_add_no_degrees_of_freedom(repeats):
+    errors, found, where = errors_by_fold(5, repeats)
+    by_fold = [
+        own[folds == k].mean() - own.mean()
+        for own, folds in zip(errors, where.folds, strict=True)
+        for k in range(5)
+    ]
+    error = np.sqrt(np.var(by_fold, ddof=1) * (1 / len(by_fold) + 1 / 4))
+    limits = interval("mae", found, where)
+    assert limits["high"] - limits["mean"] == pytest.approx(stats.t.ppf(0.975, 4) * error)
+
+
+@pytest.mark.parametrize(("kind", "factor"), [("folds", 2), ("sites", 2), ("new", 1)])
+def test_two_folds_that_train_each_other_double_the_variance_between_people(kind, factor):
+    errors, found, where = errors_by_fold(2, 1, kind)
+    limits, error = interval("mae", found, where), np.sqrt(factor * errors.var() / 60)
+    assert limits["high"] - limits["mean"] == pytest.approx(stats.t.ppf(0.975, 59) * error)
+
+
+def test_a_gain_is_tested_on_one_side_and_a_smaller_error_is_the_gain():
+    errors, worse, where = errors_by_fold(5, 1)
+    better = estimate("mae", 0.9 * errors, where)
+    both = difference("mae", better, worse, where)["p"]
+    assert difference("mae", better, worse, where, True)["p"] / both == pytest.approx(0.5)
+    assert difference("mae", worse, better, where, True)["p"] > 0.5

@@ -309,3 +309,32 @@ def test_groups_reach_the_folds_of_a_grid_search():
 def test_a_class_without_weight_is_refused(cohort):
     with pytest.raises(InputError, match="'autism' has a weight of 0"):
         run(cohort, estimator=CommunityClassifier(3, class_weight={"autism": 0, "control": 1}))
+
+
+def test_a_person_at_two_sites_cannot_be_left_out_with_one():
+    matrices, score, _ = planted(n_subjects=24)
+    people, site = np.arange(24) // 2, np.arange(24) // 8
+    site[1] = 2
+    with pytest.raises(InputError, match="has scans at several sites"):
+        run(cohort_of(matrices, people, y=score > 0, site=site), site="site", leave_site_out=True)
+
+
+@pytest.fixture(scope="module")
+def numeric_result():
+    matrices, score, labels = planted(n_subjects=40)
+    cohort = cohort_of(matrices, y=score, age=np.random.default_rng(1).normal(score, 2))
+    model = CommunityRegressor(partition=labels)
+    return run(cohort, estimator=model, covariates=["age"], folds=3, permutations=9)
+
+
+def test_a_smaller_error_is_as_significant_as_a_larger_r2(numeric_result):
+    gains = numeric_result.added_value
+    assert gains["mae"]["mean"] < 0 < gains["r2"]["mean"]
+    assert gains["mae"]["p"] == gains["r2"]["p"] == 0.1
+
+
+def test_chance_predicts_the_training_subjects_mean(numeric_result):
+    chance = numeric_result.predictions.query("model == 'chance'")
+    for fold, own in chance.groupby("fold"):
+        others = chance.loc[chance["fold"] != fold, "observed"]
+        np.testing.assert_allclose(own["predicted"], others.mean())

@@ -46,3 +46,19 @@ def test_a_persons_two_scans_never_agree_across_halves():
         for ids in (people, None)
     )
     assert named < 0.1 < unnamed
+
+
+def test_halves_that_show_nothing_do_not_agree_through_a_shared_seed():
+    # Everyone has the same network, so only the search's own luck can make the halves differ.
+    matrices, score, _ = planted(n_subjects=8, n_nodes=60, effect=0)
+    cohort = cohort_of(matrices[[0] * 8], y=score)
+    model = CommunityRegressor(8, solver="balanced", balance=0, ridge=1.0)
+    options = {"estimator": model, "splits": 3, "permutations": 0, "verbose": False}
+    assert stability(cohort, "y", **options).agreement.max() < 0.9
+
+
+def test_the_real_and_the_permuted_targets_are_compared_over_the_same_splits():
+    matrices, score, _ = planted(n_subjects=30, effect=0)
+    result = measure(cohort_of(matrices, y=score))
+    reached = np.sum(result.permuted_agreement >= result.agreement[:5].mean())
+    assert (result.n_matched_splits, result.p_value) == (5, pytest.approx((reached + 1) / 21))

@@ -1,9 +1,19 @@
 """A study's cells, beside those of new people."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from neuroscd.evaluation.validation import beside_study, holm
+from neuroscd.estimators.covariates import CovariateEffects
+from neuroscd.estimators.design import Design
+from neuroscd.evaluation.data import Question
+from neuroscd.evaluation.exchange import Exchange
+from neuroscd.evaluation.freedman_lane import permuted
+from neuroscd.evaluation.run import read_run
+from neuroscd.evaluation.validation import beside_study, holm, score_new_people
+from neuroscd.runtime.streams import Stream
+from tests.factories import cohort_of, planted
 
 
 def test_holms_correction_of_a_textbook_case():
@@ -26,3 +36,17 @@ def test_of_several_classes_the_clearest_must_keep_its_sign():
     study = study.assign(effect_high_a=1.1, effect_high_b=6.0, effect_high_c=0.0)
     cells = pd.DataFrame({"effect_a": [0.5, -0.5], "effect_b": 3.0, "effect_c": -3.0})
     assert beside_study(cells, study, tuple("abc"))["same_direction"].tolist() == [True, False]
+
+
+def test_a_permutation_moves_the_covariates_part_of_the_networks_with_them():
+    matrices, score, _ = planted(n_subjects=40)
+    age = np.random.default_rng(1).normal(score)
+    cohort = cohort_of(matrices + age[:, None, None] * (1 - np.eye(12)), y=score, age=age)
+    run = read_run(cohort, Question("y", ["age"]))[0]
+    # The study saw another effect of age, so removing it leaves some in.
+    effects = CovariateEffects(Design.learn(run.data.covariates), np.full((1, 66), 0.3))
+    models = {"supervised": {"intercept": np.zeros(1), "edges": np.full((1, 66), 0.01)}}
+    null = score_new_people(run, models, effects, 0.0, {}, 1).null_scores
+    moved = permuted(run.data, Exchange(run.data).draws(Stream.VALIDATION, 0, 1)[0])
+    expected = score_new_people(replace(run, data=moved), models, effects, 0.0, {}, 0)
+    np.testing.assert_allclose(null, expected.scores["supervised"]["r2"]["mean"])
