@@ -37,13 +37,14 @@ print(cohort.participants.head())
 # Fit
 # ---
 #
-# These settings are the ones that a study uses for correlations: the balanced search, on log
-# connectomes. The target is a column of the table. Since the truth is known here, we can compare
-# with it by the adjusted Rand index, which is 1 for the same partition and 0 for an unrelated one.
+# A study's model for correlations is the consensus search, on log connectomes. Its balance, the
+# target's share in the search, is 0.7. We raise it, because these planted communities share nothing
+# with the mean network. The target is a column of the table. Since the truth is known here, we can
+# compare with it by the adjusted Rand index: 1 for the same partition, and 0 for an unrelated one.
 
 # %%
 model = CommunityClassifier(
-    4, solver="balanced", ridge="auto", edge_transform="matrix_log", random_state=0
+    4, solver="consensus", balance=0.8, ridge="auto", edge_transform="matrix_log", random_state=0
 )
 model.fit(cohort, "diagnosis")
 agreement = adjusted_rand_score(data.labels, model.labels_)
@@ -87,7 +88,7 @@ figure
 # and does the same with simpler models. `lead` is the communities' score minus the other model's.
 
 # %%
-options = {"folds": 5, "baselines": ["atlas", "edge_ridge"]} if QUICK else {"n_jobs": -1}
+options = {"folds": 3, "baselines": ["cpm", "edge_ridge"]} if QUICK else {"n_jobs": -1}
 result = evaluate(cohort, "diagnosis", estimator=model, verbose=not QUICK, **options)
 print(result)
 

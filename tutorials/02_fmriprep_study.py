@@ -22,7 +22,7 @@ running = {"verbose": False} if QUICK else {"n_jobs": -1}
 output = Path("output/02_fmriprep_study")
 
 scans = datasets.write_scans(
-    output / "synthetic_derivatives", 60 if QUICK else 120, layout="fmriprep", random_state=0
+    output / "synthetic_derivatives", 36 if QUICK else 120, layout="fmriprep", random_state=0
 )
 derivatives, participants = scans.source, scans.participants
 
@@ -70,7 +70,7 @@ figure
 #     neuroscd fit cohort.npz -o study --target diagnosis --covariates mean_fd --communities 4
 
 # %%
-small = {"folds": 5, "permutations": 0, "splits": 0, "baselines": ["atlas"]} if QUICK else {}
+small = {"folds": 3, "repeats": 1, "permutations": 0, "splits": 0, "baselines": []} if QUICK else {}
 study = run_study(
     cohort,
     "diagnosis",

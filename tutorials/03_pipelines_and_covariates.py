@@ -5,7 +5,8 @@ Tutorial 3: scikit-learn pipelines
 
 Use the estimators with nilearn and scikit-learn, and see a covariate explain a result away.
 
-All data here are synthetic. The manual shows the small setting, `--quick`, with fewer people.
+All data here are synthetic. The manual shows the small setting, `--quick`, with fewer people and
+folds.
 """
 
 # %%
@@ -32,7 +33,7 @@ from neuroscd import (
     plotting,
 )
 
-N_SUBJECTS = 100 if "--quick" in sys.argv else 200
+N_SUBJECTS, N_FOLDS = (100, 3) if "--quick" in sys.argv else (200, 5)
 
 # %% [markdown]
 # We simulate 20 regions in four communities whose coupling grows with age. Patients are older than
@@ -61,6 +62,7 @@ search = GridSearchCV(
     make_pipeline(measure, model),
     {"communityclassifier__n_communities": [2, 4, 6]},
     scoring="roc_auc",
+    cv=N_FOLDS,
 )
 print(search.fit(series, diagnosis).best_params_)
 
@@ -76,16 +78,17 @@ print(search.fit(series, diagnosis).best_params_)
 # %%
 connectomes = measure.fit_transform(series)  # Pearson correlation learns nothing across subjects
 X = WithCovariates(connectomes, {"age": age})
-tuned = CommunityClassifierCV(4, solver="spectral", random_state=0)
+tuned = CommunityClassifierCV(4, solver="spectral", cv=N_FOLDS, random_state=0)
 inputs = {"ignoring age": connectomes, "with age removed": X}
 for name, data in inputs.items():
-    print(f"AUC {name}: {cross_val_score(tuned, data, diagnosis, scoring='roc_auc').mean():.2f}")
+    scores = cross_val_score(tuned, data, diagnosis, scoring="roc_auc", cv=N_FOLDS)
+    print(f"AUC {name}: {scores.mean():.2f}")
 
 # %% [markdown]
 # The ROC curves tell the same story: with age removed, the curve lies along the diagonal of chance.
 
 # %%
-folds = np.arange(N_SUBJECTS) * 5 // N_SUBJECTS
+folds = np.arange(N_SUBJECTS) * N_FOLDS // N_SUBJECTS
 probabilities = {
     f"Communities, {name}": cross_val_predict(
         tuned, data, diagnosis, cv=PredefinedSplit(folds), method="predict_proba"
@@ -106,7 +109,6 @@ figure
 
 # %%
 pipeline = make_pipeline(CovariateRemover(), model, StandardScaler(), LogisticRegression())
-print(
-    f"AUC of the pipeline: {cross_val_score(pipeline, X, diagnosis, scoring='roc_auc').mean():.2f}"
-)
+scores = cross_val_score(pipeline, X, diagnosis, scoring="roc_auc", cv=N_FOLDS)
+print(f"AUC of the pipeline: {scores.mean():.2f}")
 print(pipeline.fit(X, diagnosis)[1].get_feature_names_out())

@@ -23,7 +23,8 @@ cohort = datasets.make_cohort(120, random_state=1).cohort
 options = {"n_jobs": -1}
 if QUICK:
     cohort = load_cohort(cohort, drop_nodes=[n for n in range(1, 265) if n % 3], verbose=False)
-    options = {"folds": 5, "permutations": 19, "splits": 2, "baselines": [], "verbose": False}
+    options = {"folds": 3, "repeats": 1, "permutations": 19, "splits": 2, "verbose": False}
+    options["baselines"] = []
 real, null = (
     run_study(cohort, target, output / target, settings={"n_communities": 4}, **options)
     for target in ("diagnosis", "sex")
@@ -46,16 +47,16 @@ print(null)
 # Both get communities
 # --------------------
 #
-# Both summaries show tidy communities, because brain networks have structure of their own. The
-# difference is in the cells: a triangle marks each one that passes the corrected test.
-
-# %%
-figure = plotting.mark_synthetic(plotting.plot_summary(real, title="Diagnosis: a real effect"))
-figure
+# The main figure shows tidy communities even for sex, because brain networks have structure of
+# their own. The difference is in the cells: a triangle marks each that passes the corrected test.
 
 # %%
 figure = plotting.mark_synthetic(plotting.plot_summary(null, title="Sex: no effect"))
 figure
+
+# %%
+figure = plotting.plot_cell_effects(real, title="Diagnosis: a real effect")
+plotting.mark_synthetic(figure)
 
 # %% [markdown]
 # Stability is not enough
@@ -79,13 +80,25 @@ print(stable.groupby(["community", "system"]).size().nlargest(8))
 # Read the effect, not the coefficient
 # ------------------------------------
 #
-# `effect` is the patients' mean connectivity minus the controls'. A cell can get a `coefficient`
-# only to cancel noise in another, so the two may differ in sign. `p_corrected` allows for the
-# number of cells, and for the search that chose them.
+# `effect` is the patients' mean connectivity minus the controls', in Fisher z. A cell can get a
+# `coefficient` only to cancel noise in another, so the two may differ in sign. A finding is a cell
+# whose `p_corrected` passes, which allows for the number of cells and the search that chose them.
 
 # %%
-columns = ["community_1", "community_2", "coefficient", "effect", "p_corrected"]
-print(real.cells.nlargest(5, "statistic")[columns])
+cell = ["community_1", "community_2"]
+print(real.cells.nsmallest(5, "rank")[[*cell, "coefficient", "effect", "p_corrected"]])
+
+# %% [markdown]
+# What to expect in new people
+# ----------------------------
+#
+# Cells that were chosen for their effect tend to overstate it. `held_out_effect` is what cells of
+# the same rank showed in people who had no part in choosing them, and `n_replication` is the number
+# of people that a replication of one cell needs. For sex, the true effect is zero.
+
+# %%
+for study in real, null:
+    print(study.cells.nsmallest(3, "rank")[[*cell, "effect", "held_out_effect", "n_replication"]])
 
 # %% [markdown]
 # The two reports show all of this, and end with a methods paragraph.

@@ -3,11 +3,13 @@
 Tutorial 5: the paper's COBRE analysis
 ======================================
 
-Compare supervised communities with the Power systems, using the settings of the paper.
+Compare supervised communities with the Power systems, with the paper's settings and the default.
 
-Arroyo and Levina told schizophrenia from controls in COBRE with an accuracy of 62% from the Power
-systems and 79% from supervised communities. This runs their analysis. **We have not run it on
-their data, so we do not know whether it gives those figures.** The ways to run it are::
+Arroyo and Levina told schizophrenia from controls in COBRE, by 10-fold nested cross-validation,
+with an accuracy of 62% from the Power systems and 79% from 14 supervised communities. **We have not
+run this on their data, so we do not know whether it gives those figures.** On the nearest cohort
+that we could get (FBIRN: schizophrenia, Power-264, 95 people), one run of release 0.2 with the
+paper's settings gave 58%, against 54% for the Power systems. The ways to run it are::
 
     python tutorials/05_cobre.py                          # downloads the paper's matrices
     python tutorials/05_cobre.py --local COBRE.data.rda   # your copy of them
@@ -15,9 +17,9 @@ their data, so we do not know whether it gives those figures.** The ways to run 
     python tutorials/05_cobre.py --synthetic              # a stand-in; also with --images
     python tutorials/05_cobre.py --other SOURCE --target COLUMN
 
-The manual shows the small setting, `--synthetic --quick`: 16 synthetic people and a search cut
-short, so **its figures and accuracies mean nothing**. In a notebook, put the options in the list
-that `parse_known_args` is given.
+The manual shows the small setting, `--synthetic --quick`: 16 synthetic people, a search cut short
+and no reports, so **its figures and accuracies mean nothing**. In a notebook, put the options in
+the list that `parse_known_args` is given.
 """
 
 # %%
@@ -97,8 +99,8 @@ about = "SYNTHETIC data, not COBRE" if args.synthetic else about
 covariates = ["age", "sex", "mean_fd"] if args.images and not (args.other or args.quick) else None
 
 # %% [markdown]
-# Power systems against supervised communities
-# --------------------------------------------
+# The paper's settings
+# --------------------
 #
 # `preset="paper"` gives the paper's model: ADMM on untransformed edges, with its step size chosen
 # by the objective, a ridge of 1e-5, and the lasso chosen by cross-validation. There are 14
@@ -106,20 +108,29 @@ covariates = ["age", "sex", "mean_fd"] if args.images and not (args.other or arg
 # diagram, the coefficients, the mean matrix and the t-statistics.
 
 # %%
+size = {"n_communities": 3 if args.quick else 14}
 small = {"n_lassos": 2, "n_steps": 2, "rho": 0.01, "cv": 2} if args.quick else {}
+options = {"covariates": covariates, "baselines": ["atlas"], "folds": 10, **running}
+if args.quick:
+    options |= {"folds": 2, "repeats": 1, "permutations": 0, "splits": 0}
 study = run_study(
-    cohort,
-    args.target,
-    args.output,
-    preset="paper",
-    settings=small | {"n_communities": 3 if args.quick else 14},
-    covariates=covariates,
-    baselines=["atlas"],
-    folds=2 if args.quick else 10,
-    splits=0 if args.quick else 20,
-    **running,
+    cohort, args.target, args.output, preset="paper", settings=size | small, **options
 )
-print(write_report(args.output, **running))
+
+# %% [markdown]
+# The default model
+# -----------------
+#
+# Without the preset, a study uses the consensus search, and in a cohort of this size it averages
+# several cross-validations. It says what it took the values to be, and the Power systems get the
+# same edges as the communities.
+
+# %%
+default = run_study(cohort, args.target, args.output / "default", settings=size, **options)
+print(default.results["model"]["choice"])
+if not args.quick:
+    for finished in study, default:
+        print(write_report(finished.folder, **running))
 
 # %% [markdown]
 # The lasso against the number of communities
@@ -133,10 +144,10 @@ grid = clone(study.model).set_params(
     n_communities=sizes, cv=folds, combine_covariates=False, n_jobs=JOBS
 )
 grid.fit(cohort, args.target)
-figures = {
-    "lasso_by_k": plotting.plot_cv_grid(grid, title="Without covariates" if covariates else None),
-    "one_subject": plotting.plot_connectome(cohort.connectomes[0], cohort.atlas),
-}
+title = "Without covariates" if covariates else None
+figures = {"lasso_by_k": plotting.plot_cv_grid(grid, title=title)}
+if not args.quick:
+    figures["one_subject"] = plotting.plot_connectome(cohort.connectomes[0], cohort.atlas)
 for name, figure in figures.items():
     if args.synthetic:
         plotting.mark_synthetic(figure)
@@ -149,11 +160,16 @@ figure
 # ----------------
 
 # %%
-print(f"\nAccuracy for {args.target}, on {about}{', in a small setting' * args.quick}:")
+setting = ", in a small setting" if args.quick else ""
+print(f"\nAccuracy for {args.target}, on {about}{setting}:")
+print(f"  {'':<24}{'Paper preset':<20}{'Default model':<20}")
 for model, name, published in (
     ("atlas", "Atlas systems", 0.62),
     ("supervised", "Supervised communities", 0.79),
 ):
-    score = study.evaluation.scores.get(model, {}).get("accuracy")
-    ours = "{mean:.0%} ({low:.0%} to {high:.0%})".format(**score) if score else "no systems"
-    print(f"  {name:<24}{ours:<20}the paper, on its data: {published:.0%}")
+    scores = [run.evaluation.scores.get(model, {}).get("accuracy") for run in (study, default)]
+    preset, usual = (
+        "{mean:.0%} ({low:.0%} to {high:.0%})".format(**score) if score else "no systems"
+        for score in scores
+    )
+    print(f"  {name:<24}{preset:<20}{usual:<20}the paper, on its data: {published:.0%}")

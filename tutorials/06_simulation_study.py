@@ -11,7 +11,7 @@ N. The paper gives no grids, so these are ours.
 
 In full, with 50 data sets at each point, this is by far the longest tutorial. The manual shows the
 small setting, `--quick`: one data set at two values of sigma, with searches cut short, so **its
-figure is no comparison of the methods**. The page "Evidence" has the full result.
+figure is no comparison of the methods**.
 """
 
 # %%
@@ -34,9 +34,10 @@ GRIDS = {
     "t": [0, 0.025, 0.05, 0.075, 0.1],
     "N": [50, 75, 100, 150, 300, 500],
 }
-REPETITIONS = 50
+REPETITIONS, SIZES, FOLDS = 50, range(2, 7), 5
 if QUICK:
     GRIDS, REPETITIONS = {"sigma": [1, 3], "t": [0.025], "N": [150]}, 1
+    SIZES, FOLDS = [2, 4], 3
 SOLVERS = {
     "Sampler": "sampler",
     "ADMM": "admm",
@@ -58,14 +59,14 @@ def one_data_set(sigma, t, n_subjects, seed):
         datasets.make_simulation(n, sigma=sigma, t=t, random_state=rng) for n in (n_subjects, 500)
     )
     X, X_test = (data.connectomes[:, *np.tril_indices(40, -1)] for data in (train, test))
-    settings = {"lasso": 0, "ridge": 0, "rho_selection": "objective", "cv": 5, "random_state": seed}
+    settings = {"lasso": 0, "ridge": 0, "rho_selection": "objective", "cv": FOLDS}
     settings |= {"n_sweeps": 10, "n_steps": 2} if QUICK else {"n_sweeps": 500}
     models = {
-        name: CommunityRegressorCV(range(2, 7), solver=solver, **settings)
+        name: CommunityRegressorCV(SIZES, solver=solver, random_state=seed, **settings)
         for name, solver in SOLVERS.items()
     }
     models |= {
-        "Lasso": LassoCV(alphas=np.geomspace(0.2, 0.002, 15), cv=5, tol=1e-3),
+        "Lasso": LassoCV(alphas=np.geomspace(0.2, 0.002, 15), cv=FOLDS, tol=1e-3),
         "Ridge": RidgeCV(np.geomspace(1e-3, 1e3, 25)),
         "Oracle": CommunityRegressor(partition=train.labels),
     }

@@ -10,6 +10,7 @@ regions, few folds and permutations, and no reports.
 """
 
 # %%
+import shutil
 import sys
 from pathlib import Path
 
@@ -21,12 +22,12 @@ from neuroscd import datasets, load_cohort, load_study, plotting, run_study, wri
 QUICK = "--quick" in sys.argv
 output = Path("output/07_sites_and_validation")
 
-everyone = datasets.make_cohort(270, random_state=0).cohort
+everyone = datasets.make_cohort(180 if QUICK else 270, random_state=0).cohort
 options = {"n_jobs": -1}
 if QUICK:
     everyone = load_cohort(everyone, drop_nodes=[n for n in range(1, 265) if n % 3], verbose=False)
-    options = {"folds": 5, "permutations": 19, "splits": 0, "verbose": False}
-    options["baselines"] = ["edge_ridge"]
+    options = {"folds": 3, "repeats": 1, "permutations": 19, "splits": 0, "verbose": False}
+    options["baselines"] = ["graded", "cpm"]
 
 # %% [markdown]
 # Two cohorts
@@ -69,7 +70,7 @@ print(study.evaluation)
 # `covariates` is the score without any brain data, which is above chance because of the uneven
 # sites. `combined` is the covariates and the communities together. The difference between these
 # two, the added value, is the result to report. `supervised` is the communities alone, once the
-# covariates' effects are removed.
+# covariates' effects are removed. `graded` and `cpm` are other models of the same edges.
 
 # %%
 figure = plotting.mark_synthetic(plotting.plot_comparison(study))
@@ -83,22 +84,35 @@ figure = plotting.mark_synthetic(plotting.plot_site_scores(study))
 figure
 
 # %% [markdown]
+# Share the study
+# ---------------
+#
+# A study's folder names its participants. The shared copy has the models and the group's results,
+# and no ID, path or row of any person. On the command line::
+#
+#     neuroscd share study -o shared
+
+# %%
+shutil.rmtree(output / "shared", ignore_errors=True)  # an earlier run's; the folder must be new
+shared = study.share(output / "shared")
+
+# %% [markdown]
 # Validate on the second cohort
 # -----------------------------
 #
-# A study can be reopened at any time. `validate` fits nothing again: it scores the stored models on
-# the new people, and tests the study's cells in them. The study never saw site C, so it cannot
-# adjust for that site, and a warning says so. On the command line::
+# You can do this with the study, and another lab with the copy. `validate` fits nothing again: it
+# scores the stored models on the new people, and tests the study's cells in them. The study never
+# saw site C, so it cannot adjust for that site, and a warning says so. On the command line::
 #
-#     neuroscd validate study second.npz -o validation
+#     neuroscd validate shared second.npz -o validation
 
 # %%
-validation = load_study(output / "study").validate(second, output / "validation", verbose=False)
+validation = load_study(shared).validate(second, output / "validation", verbose=False)
 print(validation)
 
 # %% [markdown]
-# A cell is replicated if its effect has the same direction in the new people, and passes the test
-# there. With real data, expect smaller effects than the study's, which chose its cells for them.
+# A finding is replicated if it has the same direction in the new people, and its `p_replication`
+# passes. With real data, expect an effect near the study's `held_out_effect`, not its own.
 
 # %%
 figure = plotting.mark_synthetic(plotting.plot_replication(validation))
@@ -108,3 +122,14 @@ figure
 if not QUICK:
     for name in "study", "validation":
         print(write_report(output / name, n_jobs=-1))
+
+# %% [markdown]
+# Two visits
+# ----------
+#
+# In a trial, all of this applies to each person's later scan minus the first. Give `run_study`
+# `change=("session", "pre", "post")`, or on the command line::
+#
+#     neuroscd fit trial.npz -o study --target arm --change session pre post
+#
+# The page "Study designs" has an example.

@@ -4,7 +4,6 @@ import re
 import runpy
 import sys
 from pathlib import Path
-from unittest.mock import Mock
 
 import jupytext
 import pytest
@@ -26,12 +25,18 @@ def run_tutorial(monkeypatch, tmp_path, line):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_cobre_tutorial_starts_from_images(monkeypatch, tmp_path, capsys):
-    monkeypatch.setattr(neuroscd, "write_report", Mock())  # the gallery draws one
     run_tutorial(monkeypatch, tmp_path, "05_cobre --synthetic --images")
-    assert "the paper, on its data: 79%" in capsys.readouterr().out
-    results = neuroscd.load_study("output/05_cobre").results
-    assert results["synthetic"] and results["model"]["solver"] == "admm"
-    assert results["model"]["edge_transform"] is None
+    printed = capsys.readouterr().out
+    assert "the paper, on its data: 62%" in printed
+    row = next(line for line in printed.splitlines() if "Supervised communities" in line)
+    expected = {"05_cobre": ("admm", None), "05_cobre/default": ("consensus", "matrix_log")}
+    accuracies = []
+    for folder, model in expected.items():
+        results = neuroscd.load_study(f"output/{folder}").results
+        assert results["synthetic"]
+        assert (results["model"]["solver"], results["model"]["edge_transform"]) == model
+        accuracies.append(f"{results['scores']['supervised']['accuracy']['mean']:.0%}")
+    assert re.findall(r"(\d+%)(?: \(|$)", row) == [*accuracies, "79%"]
 
 
 def test_cobre_tutorial_explains_how_to_supply_the_data(monkeypatch, tmp_path):
