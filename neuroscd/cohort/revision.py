@@ -9,7 +9,7 @@ import pandas as pd
 from neuroscd.cohort import pipelines
 from neuroscd.cohort.arrays.fisher import fisher_transform
 from neuroscd.cohort.arrays.matrices import inspect_matrix
-from neuroscd.cohort.arrays.scales import InspectedMatrix, evidence_of_z
+from neuroscd.cohort.arrays.scales import EvidenceOfZ, InspectedMatrix, evidence_of_z
 from neuroscd.cohort.atlas import Atlas
 from neuroscd.cohort.atlas.choosing import choose_atlas, nodes_of_atlas, positions_to_drop
 from neuroscd.cohort.atlas.matching import locate
@@ -54,7 +54,7 @@ def revise(cohort: Cohort, request: Request, journal: Journal) -> Cohort:
     stored = own
     journal.note(*cohort.notes)
     if own.scale == "other" and own.fisher_z == "auto" and (evidence := _unrecognised_z(cohort)):
-        journal.note(f"The values are now taken to be Fisher z, since {evidence}.")
+        journal.note(f"The values are now taken to be Fisher z, since {evidence.reason}.")
         own = replace(own, scale="z")
     met = own.scale == "z" if fisher_z else not own.fisher_z_applied
     if fisher_z != "auto" and not met and not (trained and trained.scale == own.scale):
@@ -116,7 +116,7 @@ def revise(cohort: Cohort, request: Request, journal: Journal) -> Cohort:
     )
 
 
-def _unrecognised_z(cohort: Cohort) -> str | None:
+def _unrecognised_z(cohort: Cohort) -> EvidenceOfZ | None:
     """Earlier releases knew Fisher z only by an infinite diagonal."""
     if "z_like_r" in cohort.recipe:
         return None

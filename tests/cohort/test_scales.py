@@ -115,3 +115,12 @@ def test_weights_are_transformed_if_the_training_ones_were():
     with warnings.catch_warnings(action="ignore"):
         new = load_like(weights, load(R + np.eye(40)).recipe, verbose=False)
     np.testing.assert_allclose(new.connectomes, np.arctanh(weights))
+
+
+def test_two_groups_of_z_are_one_scale_but_r_beside_z_is_not():
+    z = np.concatenate([z_of(runs(12, strength=strength)) for strength in (0.8, 2.5)])
+    with pytest.warns(UserWarning, match="could as well be correlations"):
+        assert load(z).holds == "pearson_z"
+    z = z_of(runs(**SHORT))
+    with pytest.warns(UserWarning, match="7 of 14 matrices"):
+        assert load(np.concatenate([z[:7], np.tanh(z[7:])])).holds == "other"

@@ -57,8 +57,14 @@ def _tell_flawed(scales: Sequence[InspectedMatrix], journal: Journal) -> None:
 def _tell_if_z(scales: Sequence[InspectedMatrix], journal: Journal) -> bool:
     if evidence := evidence_of_z(scales):
         journal.note(
-            f"Fisher z was not applied: the values were taken to be z already, since {evidence}."
+            f"Fisher z was not applied: the values were taken to be z already, since "
+            f"{evidence.reason}."
         )
+        if evidence.doubtful:
+            journal.warn(
+                f"All were taken to be Fisher z already, though {listing(evidence.doubtful, 4)} "
+                "could as well be correlations. Check that all are on one scale."
+            )
     return evidence is not None
 
 

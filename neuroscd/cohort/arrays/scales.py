@@ -31,8 +31,18 @@ class InspectedMatrix:
     values: Callable[[], np.ndarray]
 
 
+@dataclass(frozen=True)
+class EvidenceOfZ:
+    """Why matrices are Fisher z, and those among them that could as well be correlations."""
+
+    reason: str
+    doubtful: Sequence[str] = ()
+
+
 def _sample(matrices: Sequence[InspectedMatrix]) -> list[np.ndarray]:
-    spread = matrices[:: max(1, len(matrices) // _SAMPLE)]
+    # Small networks cost little, and their evidence is the weakest.
+    size = _SAMPLE if not matrices or len(matrices[0].facts.dead) > 100 else 5 * _SAMPLE
+    spread = matrices[:: max(1, len(matrices) // size)]
     return [tidy_matrix(one.values(), one.facts) for one in spread]
 
 
@@ -61,7 +71,7 @@ def are_weights(everyone: Sequence[InspectedMatrix]) -> bool:
     return len(known) == len(shares) > 0 and float(np.mean(known)) > 0.05
 
 
-def evidence_of_z(everyone: Sequence[InspectedMatrix]) -> str | None:
+def evidence_of_z(everyone: Sequence[InspectedMatrix]) -> EvidenceOfZ | None:
     """Return why matrices that nothing marks as Fisher z must be that, or None.
 
     Read as r, some are no correlation matrices, whereas the tanh of each is one. The tanh of
@@ -93,7 +103,7 @@ def evidence_of_z(everyone: Sequence[InspectedMatrix]) -> str | None:
     nearly = "" if (as_z >= -rounding).all() else "nearly "
     valid_as_z = f"their tanh with a unit diagonal is {nearly}positive semi-definite"
     if diagonal == "high":
-        return f"their diagonal is the arctanh of nearly 1, and {valid_as_z}"
+        return EvidenceOfZ(f"their diagonal is the arctanh of nearly 1, and {valid_as_z}")
     if bounded:
         # Only z lands on the very edge of validity, as the r of a short scan does.
         singular = np.median(np.abs(as_z) / rounding) < 1 and np.median(as_r / rounding) < -5
@@ -102,7 +112,11 @@ def evidence_of_z(everyone: Sequence[InspectedMatrix]) -> str | None:
         if not singular and (partial or _crowd_one(live)):
             return None
     valid = [one for one in live if one.facts.scale == "r"]
-    if valid and (len(diagonals) > 1 or not _are_one_kind(_sample(valid), as_r)):
+    # A gap between the valid and the invalid may be that between two groups, or between r and z.
+    apart = bool(valid) and not _are_one_kind(_sample(valid), as_r)
+    if (valid and len(diagonals) > 1) or (
+        apart and (are_few(len(invalid), len(live)) or _bind_as_r(valid))
+    ):
         return None
     if (
         len(valid) > len(invalid)
@@ -111,7 +125,8 @@ def evidence_of_z(everyone: Sequence[InspectedMatrix]) -> str | None:
     ):
         return None
     which = f"{len(invalid)} of {len(live)} are" if valid else "they are"
-    return f"{valid_as_z}, and as they stand {which} not"
+    doubtful = [one.name for one in valid] if apart else []
+    return EvidenceOfZ(f"{valid_as_z}, and as they stand {which} not", doubtful)
 
 
 def _is_tangent(sample: list[np.ndarray]) -> bool:
@@ -133,6 +148,11 @@ def surely_correlations(valid: Sequence[InspectedMatrix]) -> bool:
     """
     if 2 * sum(one.facts.unit_diagonal for one in valid) > len(valid):
         return True
+    return _bind_as_r(valid)
+
+
+def _bind_as_r(valid: Sequence[InspectedMatrix]) -> bool:
+    """Tell whether the matrices press against the limits of correlations."""
     if _crowd_one(valid):
         return True
     sample = _sample(valid)

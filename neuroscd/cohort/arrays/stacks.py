@@ -157,7 +157,9 @@ def runs_of(block: Contents, name: str, options: Options) -> list[Contents]:
     if not isinstance(values, list) and np.squeeze(values).ndim != 3:
         return [block]
     if isinstance(values, list) and len(block.node_labels or ()) == len(values):
-        series = [np.squeeze(getattr(item, "values", item)) for item in values]
+        series = [
+            np.squeeze(item.values if isinstance(item, Contents) else item) for item in values
+        ]
         if all(one.shape == (series[0].size,) for one in series):  # one for each named region
             return [replace(block, values=np.column_stack(series), time_axis=0)]
     fewest = None if isinstance(values, list) else min(np.squeeze(values).shape)
