@@ -17,7 +17,7 @@ paper's settings gave 58%, against 54% for the Power systems. The ways to run it
     python tutorials/05_cobre.py --synthetic              # a stand-in; also with --images
     python tutorials/05_cobre.py --other SOURCE --target COLUMN
 
-The manual shows the small setting, `--synthetic --quick`: 16 synthetic people, a search cut short
+The manual shows the small setting, `--synthetic --quick`: 20 synthetic people, a search cut short
 and no reports, so **its figures and accuracies mean nothing**. In a notebook, put the options in
 the list that `parse_known_args` is given.
 """
@@ -59,7 +59,7 @@ running = {"n_jobs": JOBS, "verbose": not args.quick}
 def from_matrices():
     if args.synthetic:
         return datasets.make_cohort(
-            16 if args.quick else 124, n_communities=14, random_state=0
+            20 if args.quick else 124, n_communities=14, random_state=0
         ).cohort
     return datasets.fetch_cobre("matrices", local=args.local)
 
