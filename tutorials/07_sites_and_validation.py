@@ -10,7 +10,6 @@ regions, few folds and permutations, and no reports.
 """
 
 # %%
-import shutil
 import sys
 from pathlib import Path
 
@@ -93,7 +92,6 @@ figure
 #     neuroscd share study -o shared
 
 # %%
-shutil.rmtree(output / "shared", ignore_errors=True)  # an earlier run's; the folder must be new
 shared = study.share(output / "shared")
 
 # %% [markdown]
