@@ -3,6 +3,7 @@
 python -m benchmarks.findings [planted] [held_out] [designs] [seeds]
 """
 
+import warnings
 from dataclasses import replace
 from itertools import product
 
@@ -26,7 +27,7 @@ from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.run import start_run
 from neuroscd.evaluation.scheme import Scheme
 
-N_SUBSAMPLES, N_RANKS = 50, 3
+N_SUBSAMPLES, N_RANKS = 20, 3
 LARGE_TASKS = [
     *(("adhd200_cc190", target) for target in ("age", "sex")),
     *(("abide_ho111", target) for target in ("age", "diagnosis")),
@@ -78,7 +79,8 @@ def held_out():
         by_size = {80: [], 160: []}
         for name, target in LARGE_TASKS:
             question = Question(target, site and [site], site=site)
-            whole = start_run(real_cohort(name), question, n_jobs=1)
+            with warnings.catch_warnings(action="ignore"):
+                whole = start_run(real_cohort(name), question, n_jobs=1)
             for size, found in by_size.items():
                 found.append(repeat(effects_in_subsample, N_SUBSAMPLES, whole, size))
                 print_effects(f"`{name}`, {target}", size, found[-1])
