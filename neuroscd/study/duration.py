@@ -7,7 +7,7 @@ from joblib import effective_n_jobs
 from neuroscd.cohort import Cohort
 from neuroscd.evaluation.default_model import DEFAULT, solvers_of
 from neuroscd.evaluation.scheme import DEFAULT_FOLDS, usual_repeats
-from neuroscd.options.study import N_DEFAULT_PERMUTATIONS
+from neuroscd.options.study import BASELINES, N_DEFAULT_PERMUTATIONS
 from neuroscd.runtime import progress
 from neuroscd.solvers.search import has_balance
 
@@ -29,12 +29,13 @@ def plan_progress(
     fold = search / 4 + 0.2 * edges + (2e-3 + 5e-6 * n_rows) * (3 if options["covariates"] else 1)
     if not quick:
         search, fold = 0.05 + 200 * edges, 1 + 2000 * edges
+    compared = len(options["baselines"]) / len(BASELINES)
     shared = {
         "Preparing the edges": edges * n_nodes,
         "Fitting on all subjects": 1 + max(40 * edges, fold),
         "Cross-validation": n_folds * (fold + 2 * edges),
-        "Preparing the baselines": 15 * len(options["baselines"]) * edges,
-        "Baselines": n_folds * len(options["baselines"]) * (0.04 + 8 * edges),
+        "Preparing the baselines": compared * edges * (30 + n_rows / 70),
+        "Baselines": n_folds * compared * (0.25 + 40 * edges + 5e-7 * n_rows**2),
         "Graded memberships": n_folds * (0.02 + 3 * edges),
         "Permutations": permutations * n_folds * fold,
         "Stability": 14 * splits * search,
