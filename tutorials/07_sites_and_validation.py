@@ -21,11 +21,11 @@ from neuroscd import datasets, load_cohort, load_study, plotting, run_study, wri
 QUICK = "--quick" in sys.argv
 output = Path("output/07_sites_and_validation")
 
-everyone = datasets.make_cohort(180 if QUICK else 270, random_state=0).cohort
+everyone = datasets.make_cohort(270, random_state=0).cohort
 options = {"n_jobs": -1}
 if QUICK:
     everyone = load_cohort(everyone, drop_nodes=[n for n in range(1, 265) if n % 3], verbose=False)
-    options = {"folds": 3, "repeats": 1, "permutations": 19, "splits": 0, "verbose": False}
+    options = {"folds": 5, "repeats": 1, "permutations": 19, "splits": 0, "verbose": False}
     options["baselines"] = ["graded", "cpm"]
 
 # %% [markdown]
