@@ -10,10 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-from neuroscd import CommunityRegressorCV, evaluate, plotting, run_study, write_report
+from neuroscd import CommunityRegressorCV, evaluate, load_cohort, plotting, run_study, write_report
 from neuroscd.datasets import make_cohort
 
 IMAGES = Path(__file__).parent / "images"
@@ -21,7 +22,7 @@ OF_THE_STUDY = (
     *("cell_effects", "communities", "community_panels", "system_panels", "sankey", "trade_off"),
     *("coefficients", "cell_coefficients", "connectome", "edge_statistics", "comparison", "roc"),
     *("calibration", "site_scores", "permutations", "agreement", "coassignment"),
-    *("node_stability", "motion"),
+    *("node_stability", "motion", "atlas_cells", "graded_memberships"),
 )
 STAMPS = """
 .first-screen, .explorer { padding: 12px; }
@@ -53,6 +54,21 @@ def synthetic_cohort(n_subjects: int):
     )
 
 
+def synthetic_trial(cohort):
+    """Return two visits, between which a treatment couples the salience system in half."""
+    rng, treated = np.random.default_rng(1), np.arange(len(cohort)) % 2
+    salience = cohort.atlas.systems == "Salience"
+    later = 0.8 * cohort.connectomes + 0.2 * rng.permutation(cohort.connectomes)
+    gain = 0.08 * treated + rng.normal(0, 0.04, len(cohort))
+    later += gain[:, None, None] * (np.outer(salience, salience) - np.diag(1.0 * salience))
+    people = cohort.participants[["participant_id"]].assign(
+        arm=np.where(treated, "treatment", "placebo")
+    )
+    table = pd.concat([people.assign(session=name) for name in ("before", "after")])
+    matrices = np.tanh(np.concatenate([cohort.connectomes, later]))
+    return load_cohort(matrices, table, atlas="power264", verbose=False)
+
+
 def save(png: bytes, name: str, colors: int = 64) -> None:
     """Write a picture with few colours, which makes it a third of the size."""
     with Image.open(io.BytesIO(png)) as image:
@@ -66,13 +82,14 @@ def save_figure(figure, name: str, dpi: int = 100, colors: int = 128) -> None:
     save(stream.getvalue(), name, colors)
 
 
-def draw_figures(study, validation, cohort) -> None:
+def draw_figures(study, validation, trial, cohort) -> None:
     save_figure(plotting.plot_summary(study), "summary", dpi=150, colors=256)
     model = CommunityRegressorCV([2, 4, 6, 8], solver="spectral", n_lassos=4, random_state=0)
     shares = np.ones(len(cohort.atlas))
     shares[[8, 74, 183]] = 0.9, 0.65, 0.8
     figures = {name: getattr(plotting, f"plot_{name}")(study) for name in OF_THE_STUDY} | {
         "leading_cells": plotting.plot_leading_cells(study, 2),
+        "change": plotting.plot_change(trial, 2),
         "replication": plotting.plot_replication(validation),
         "predictions": plotting.plot_predictions(
             evaluate(cohort, "score", baselines=[]), target="score"
@@ -99,9 +116,12 @@ def photograph(report: Path) -> None:
 def main() -> None:
     everyone = synthetic_cohort(200)
     cohort, others = everyone[:120], everyone[120:]
-    with tempfile.TemporaryDirectory() as folder:
-        study = run_study(cohort, "diagnosis", folder, site="site", settings={"n_communities": 12})
-        draw_figures(study, study.validate(others), cohort)
+    options = {"settings": {"n_communities": 12}, "repeats": 1}
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as second:
+        study = run_study(cohort, "diagnosis", folder, site="site", permutations=99, **options)
+        options |= {"change": ("session", "before", "after"), "baselines": [], "splits": 0}
+        trial = run_study(synthetic_trial(others[:40]), "arm", second, permutations=19, **options)
+        draw_figures(study, study.validate(others), trial, cohort)
         photograph(write_report(folder))
 
 

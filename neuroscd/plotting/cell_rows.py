@@ -84,13 +84,12 @@ def draw_rows(
         ends.append(page.write(x_values, top, heading, SMALL_FONT_SIZE))
     top = max(ends) + 0.02
 
-    limits = [forest.limits_of(findings, kinds, [cell]) for cell in cells]
-    if max(spans := np.ptp(limits, axis=1)) < _MOST_UNEVEN * min(spans):
-        limits = [forest.limits_of(findings, kinds, cells)] * len(cells)
+    spans = np.ptp([forest.limits_of(findings, kinds, [cell]) for cell in cells], axis=1)
+    one_scale = spans.max() < _MOST_UNEVEN * spans.min()
     height = max(
         0.3 if coords is None else 0.62, _EFFECT * len(kinds), values.height if values else 0
     )
-    for cell, own_limits in zip(cells, limits, strict=True):
+    for cell in cells:
         page.line([MARGIN, right], [top, top], color=FAINT, lw=0.5)
         top += 0.05
         pair = [groups[k] for k in sorted({findings.first[cell], findings.second[cell]})]
@@ -106,7 +105,7 @@ def draw_rows(
             values.draw(page.axes(x_values + inset, top, size), cell, size)
         own_height = min(height, 0.35 * len(kinds))
         axes = page.axes(x_effects, top + height - own_height, (effect_width, own_height))
-        forest.draw_cell(axes, findings, kinds, cell, own_limits, effect_width)
+        forest.draw_cell(axes, findings, kinds, cell, cells if one_scale else [cell], effect_width)
         foot = top + height + _TICKS - 0.03
         top = max(top + height + _TICKS, end + 0.05)
 

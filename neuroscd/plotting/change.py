@@ -49,7 +49,8 @@ def plot_change(study: Any, cells: Any = N_LEADING, *, title: str | None = None)
     def draw(axes: Axes, cell: int, size: tuple[float, float]) -> None:
         _draw_lines(axes, findings, visits[:, cell], names, size)
 
-    heading = f"Each subject from {names[0]} to {names[1]} ({record.data.edge_weight})"
+    unit = findings.unit.removeprefix("change in ")
+    heading = f"Each subject from {names[0]} to {names[1]} ({unit})"
     column = ValuesColumn(heading, draw, findings.classes or [record.target], 0.95)
     page, groups = Page(title), community_groups(view.labels, names=findings.names)
     top = draw_rows(page, page.top, findings, chosen_cells(view, cells), groups, None, column)

@@ -218,7 +218,7 @@ def draw_replication(axes: Axes, findings: Findings, side: float, size: float) -
     """
     points = np.stack([findings.read_effects("study_effect").mean, findings.effects.mean], axis=-1)
     named = np.zeros(points.shape[:2], dtype=bool)
-    for cell in np.flatnonzero(findings.passed_in_study):
+    for cell in np.flatnonzero(findings.passed_in_study).tolist():
         named[findings.contrast(cell), cell] = True
     reach = 1.1 * (np.abs(points[np.isfinite(points)]).max(initial=0) or 1)
     limits = -reach, reach

@@ -23,7 +23,7 @@ _ADVICE = (
     "Or choose a font file: matplotlib.font_manager.fontManager.addfont(path), and then "
     'matplotlib.rcParams["font.family"] = its name.'
 )
-FONT_SETTINGS = ("font.family", "font.sans-serif", "font.serif")
+FONT_SETTINGS: tuple[Any, ...] = ("font.family", "font.sans-serif", "font.serif")
 _ALWAYS = "DejaVu Sans"
 # These map characters to placeholders, or to the symbols of TeX.
 _NOT_FOR_TEXT = ("Last Resort", "LastResort", ".LastResort", "cm", "STIXNonUnicode", "STIXSize")

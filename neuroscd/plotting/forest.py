@@ -56,6 +56,13 @@ def limits_of(findings: Findings, kinds: list[Series], cells: Sequence[int]) -> 
     return ends.min() - margin, ends.max() + margin
 
 
+def _decimals_of(findings: Findings, cells: Sequence[int]) -> int | None:
+    """Return the decimals that give these cells' middle effect two digits, if it is plain."""
+    sizes = np.abs([findings.effects.mean[findings.contrast(cell), cell] for cell in cells])
+    middle = np.sort(sizes)[len(sizes) // 2]
+    return 1 - int(np.floor(np.log10(middle))) if 1e-3 <= middle < 100 else None
+
+
 def _draw_bar(axes: Axes, kind: Series, contrast: int, cell: int, y: float) -> float:
     mean, low, high = (part[contrast, cell] for part in kind.effects)
     axes.plot([low, high], [y, y], color=kind.style["color"], **_BAR)
@@ -68,14 +75,13 @@ def draw_cell(
     findings: Findings,
     kinds: list[Series],
     cell: int,
-    limits: tuple[float, float],
+    alike: Sequence[int],
     width: float,
 ) -> None:
-    """Draw one cell's effects, each under its numbers."""
-    contrast, (left, right) = findings.contrast(cell), limits
+    """Draw one cell's effects, each under its numbers, on one scale with the cells `alike`."""
+    left, right = limits = limits_of(findings, kinds, alike)
+    contrast, decimals = findings.contrast(cell), _decimals_of(findings, alike)
     axes.axvline(0, color="0.7", lw=0.5, zorder=1)
-    largest = np.nanmax([0, *(abs(kind.effects.mean[contrast, cell]) for kind in kinds)])
-    decimals = 1 - int(np.floor(np.log10(largest))) if 1e-3 <= largest < 100 else None
     for row, kind in enumerate(kinds):
         if np.isnan(mean := _draw_bar(axes, kind, contrast, cell, row + 0.72)):
             continue

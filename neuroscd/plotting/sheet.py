@@ -157,7 +157,8 @@ class Page:
 
     def write(self, left: float, top: float, text: str, size: float, **options: Any) -> float:
         """Add text, and return where it ends."""
-        self.figure.text(left / self.width, 1 - top, text, size=size, **{"va": "top"} | options)
+        options.setdefault("va", "top")
+        self.figure.text(left / self.width, 1 - top, text, size=size, **options)
         return top + text_height(text, size)
 
     def heading(self, left: float, top: float, text: str, right: float | None = None) -> float:
@@ -201,7 +202,7 @@ def add_legend(
     handles = [handle for handle, _ in entries]
     handle_length = options.setdefault("handlelength", 2.6)
     key_width = (handle_length + 1.8) * SMALL_FONT_SIZE / 72
-    labels = [wrap(label, max(width - key_width, 1), SMALL_FONT_SIZE) for _, label in entries]
+    labels = [wrap(label, max(width - key_width, 0.5), SMALL_FONT_SIZE) for _, label in entries]
     widths = np.array([text_width(label, SMALL_FONT_SIZE) + key_width for label in labels])
     for rows in range(len(entries) if stacked else 1, len(entries) + 1):
         columns = -(-len(entries) // rows)

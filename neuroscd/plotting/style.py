@@ -1,12 +1,14 @@
 """The look of every figure, in force only while one is built."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib.style
 
 from neuroscd.plotting.fonts import FontNeededError, Typeface
+from neuroscd.runtime.catching import caught_warnings
 
 INK = "#1a1a1a"
 GREY = "#6b6b6b"
@@ -67,10 +69,16 @@ def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         typeface = Typeface.current().settings
         while True:
+            settings = matplotlib.style.context(["default", {**_SETTINGS, **typeface}])
             try:
-                with matplotlib.style.context(["default", {**_SETTINGS, **typeface}]):
-                    return function(*args, **kwargs)
+                with settings, caught_warnings() as caught:
+                    result = function(*args, **kwargs)
+                break
             except FontNeededError as needed:
                 typeface["font.family"].append(needed.family)
+        # Each once, however many labels gave it.
+        for category, message in caught:
+            warnings.warn(message, category, stacklevel=2)
+        return result
 
     return wrapper

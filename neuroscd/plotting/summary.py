@@ -153,11 +153,11 @@ def _heatmap(page: Page, top: float, findings: Findings) -> float:
     )
     factor = 10.0**scale.exponent
     number_axis(bar.ax.xaxis, (scale.low, scale.high), width, unit=factor)
-    if markers := cell_parts.markers_of(findings):
-        x, y = right - 0.95, below + 0.28
-        for index, marker in enumerate(markers):
-            page.mark(x - 0.08 - 0.09 * index, y, marker=marker, ms=4, color=INK, mew=0)
-        page.write(x, y, "Passes the\ncorrected test", _SIZE)
+    x, y, markers = right - 0.85, below + 0.28, cell_parts.markers_of(findings)
+    for index, marker in enumerate(markers):
+        page.mark(x - 0.08 - 0.09 * index, y, marker=marker, ms=4, color=INK, mew=0)
+    if findings.were_tested:
+        page.write(x, y, f"{'Passes' if markers else 'None passes'} the\ncorrected test", _SIZE)
     return top + _SIDE + 0.14
 
 
@@ -165,8 +165,8 @@ def _replication(page: Page, top: float, findings: Findings) -> float:
     top = page.heading(_RIGHT, top, "Each cell's effect in both samples")
     label = wrap(findings.effect_label, page.width - MARGIN - _RIGHT - 0.15, _SIZE)
     top = page.write(_RIGHT + 0.15, top, label, _SIZE, color=GREY) + 0.06
-    side = _SIDE - 0.35
-    axes = page.axes(_RIGHT + 0.5, top, (side, side))
+    side = _SIDE - 0.42
+    axes = page.axes(_RIGHT + 0.48, top, (side, side))
     key = draw_replication(axes, findings, side, _SIZE)
-    page.legend(_RIGHT + 0.55 + side, top, key)
+    page.legend(_RIGHT + 0.52 + side, top, key)
     return top + side + 0.3

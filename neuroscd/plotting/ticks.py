@@ -1,7 +1,9 @@
 """Ticks and numbers for small panels, in any unit."""
 
+import re
+
 import numpy as np
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator
 
 from neuroscd.interpretation.formats import estimate, number
@@ -32,7 +34,7 @@ def number_axis(
         step, ticks = ticks[1] - ticks[0], ticks[(ticks >= low) & (ticks <= high)]
         labels = _write(ticks / unit, step / unit)
         room = _LINE
-        if axis.axis_name == "x":
+        if isinstance(axis, XAxis):
             room = max((text_width(label, size) for label in labels), default=0)
         if room + 0.06 < length * step / (high - low):
             break
@@ -59,4 +61,5 @@ def rounded(
     """Write an estimate with just these decimals, so that a column of them lines up."""
     if decimals is not None:
         mean, low, high = np.round([mean, low, high], decimals)
-    return estimate(mean, low, high, decimals, sign)
+    # What rounds to zero may be negative, and gets no sign.
+    return re.sub(r"\+(0\.0+)\b", r"\1", estimate(mean, low, high, decimals, sign))

@@ -59,7 +59,7 @@ def test_the_expected_effect_stands_beside_the_studys_own(finished, plot):
         assert (leading[f"{column}_low"], leading[f"{column}_high"]) in bars
 
 
-def test_replication_pairs_each_cell_with_itself_and_marks_by_its_own_p(finished):
+def test_replication_pairs_each_cell_with_itself_and_marks_by_its_own_p(finished, assert_clear):
     first, second = finished("adjusted").study, finished("validation").study
     p = [0.01, 0.2, 0.01, np.nan, np.nan, np.nan]
     stored = with_table(
@@ -70,6 +70,7 @@ def test_replication_pairs_each_cell_with_itself_and_marks_by_its_own_p(finished
         study_p_corrected=np.where(np.isnan(p), 1, 0.01),
         same_direction=[True, True, False, True, True, True],
     )
+    assert_clear(plots.plot_summary(stored))
     axes, below = plots.plot_replication(stored).axes
     pairs = np.column_stack([study.cells["adjusted_effect"] for study in (first, second)])
     for marker, cells in (("^", [0]), ("X", [1, 2]), ("o", [3, 4, 5])):

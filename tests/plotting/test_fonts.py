@@ -35,6 +35,12 @@ def test_another_installed_font_draws_what_the_first_lacks(words):
     assert f"Observed {ELSEWHERE} $x$ \\udce9\\x07" in words(figure)
 
 
+def test_a_figure_spells_out_characters_in_no_font_and_warns_once(words):
+    figure, caught = drawn_with_warnings(lambda: plots.plot_motion([1, 2], list(NOWHERE)))
+    assert [one.category for one in caught] == [NeuroscdWarning]
+    assert {"\\U00050001 (n = 1)", "\\U00050002 (n = 1)"} <= set(words(figure))
+
+
 def test_a_report_warns_once_of_characters_in_no_font(finished, monkeypatch):
     stored = finished("trial").study.stored
     atlas = replace(stored.atlas, systems=np.array([NOWHERE[k % 2] for k in range(12)]))
