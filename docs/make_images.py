@@ -66,7 +66,7 @@ def synthetic_trial(cohort):
     )
     table = pd.concat([people.assign(session=name) for name in ("before", "after")])
     matrices = np.tanh(np.concatenate([cohort.connectomes, later]))
-    return load_cohort(matrices, table, atlas="power264", verbose=False)
+    return load_cohort(matrices, table, atlas="power264", fisher_z=True, verbose=False)
 
 
 def save(png: bytes, name: str, colors: int = 64) -> None:

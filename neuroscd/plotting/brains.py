@@ -188,13 +188,13 @@ def _diameter(values: np.ndarray) -> np.ndarray:
     return 1.6 + 4.0 * values
 
 
-def brain_panels(names: list[str]) -> Sheet:
+def brain_panels(names: list[str], *, plain: bool = False) -> Sheet:
     """Return a sheet with an empty pair of views under each name."""
     columns = 2 if len(names) in (1, 2, 4) else 3 if len(names) <= 15 else 4
     width = min(6.9 / columns - 0.12, 3.0)
     sheet = Sheet(PAIR.size(width), len(names), columns)
     for axes, name in zip(sheet.panels, names, strict=True):
-        PAIR.draw(axes, line_width=0.25 * width, sides=axes is sheet.panels[0])
+        PAIR.draw(axes, line_width=0.25 * width, plain=plain, sides=axes is sheet.panels[0])
         sheet.name_panel(axes, name)
     return sheet
 

@@ -97,7 +97,7 @@ def draw_rows(
         if coords is not None:
             size = PAIR.size(_BRAIN)
             axes = page.axes(MARGIN + name_width, top + (height + 0.15 - size[1]) / 2, size)
-            PAIR.draw(axes, line_width=0.4, plain=True)
+            PAIR.draw(axes, line_width=0.4, plain=True, sides=False)
             sign = findings.sign(cell) if cell in findings.claimed else 0
             cell_parts.draw_connection(axes, PAIR, coords, pair, sign, size=2.8)
         if values:

@@ -30,6 +30,7 @@ _METADATA: dict[str, dict[str, Any]] = {
 _FILE_SETTINGS: dict[Any, Any] = {
     # Journals ask for text that can be edited, which matplotlib's Type 3 fonts are not.
     "pdf.fonttype": 42,
+    "pdf.compression": 3,
     "svg.fonttype": "none",
     "svg.hashsalt": "neuroscd",
 }

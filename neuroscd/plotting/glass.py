@@ -69,7 +69,7 @@ class Montage:
         self, axes: Axes, line_width: float, *, plain: bool = False, sides: bool = True
     ) -> None:
         """Draw the outlines, and say which of the `sides` is which. A tiny brain is `plain`,
-        without either its finer folds or its letters.
+        without its finer folds.
         """
         for view in self.views:
             paths, shades, weights = outline_of(view.along, plain)
@@ -87,7 +87,7 @@ class Montage:
                 marks = [("L" if view.side < 0 else "R", 62 * view.side, 70)]
             else:
                 marks = [] if view.along == "x" else [("L", -64, 68), ("R", 64, 68)]
-            for letter, x, y in marks if sides and not plain else []:
+            for letter, x, y in marks if sides else []:
                 axes.text(
                     view.x + x,
                     view.y + y,

@@ -61,7 +61,7 @@ def plot_graded_memberships(
     note = sentences(_NOTE, caveat(groups))
     if (coords := drawable_coordinates(atlas)) is None:
         return _matrix(shares, groups).finish(title, note=note)
-    sheet = brain_panels([f"Graded {group.name}" for group in groups])
+    sheet = brain_panels([f"Graded {group.name}" for group in groups], plain=True)
     points, nodes = PAIR.project(coords)
     for axes, group, own in zip(sheet.panels, groups, shares[nodes].T, strict=True):
         # A line of equal markers is quick to draw. Small ones go on top, to be seen.

@@ -17,7 +17,8 @@ LINE_HEIGHT = 1.25
 # A space at which `wrap` does not break a line.
 UNBROKEN = "\N{NO-BREAK SPACE}"
 _MEASURED_AT = 10
-_P_VALUE = re.compile(r"\bp ([=<]) ")
+# A p-value or a short bracket stays on one line if it can.
+_PHRASE = re.compile(r"\bp [=<] |\([^()]{1,24}\)")
 _BREAKS = tuple(map(re.compile, (r"[^ ]+ *| +", rf".+?(?:[-_/{UNBROKEN}]|$) *", r". *")))
 
 
@@ -43,7 +44,8 @@ def text_height(text: str, size: float) -> float:
 def wrap(text: object, width: float, size: float = FONT_SIZE) -> str:
     """Break text into lines of `width` inches at most. Nothing is cut off."""
     lines = []
-    for paragraph in _P_VALUE.sub(rf"p{UNBROKEN}\1{UNBROKEN}", legible(text)).splitlines():
+    joined = _PHRASE.sub(lambda phrase: phrase[0].replace(" ", UNBROKEN), legible(text))
+    for paragraph in joined.splitlines():
         lines.append("")
         for piece in _pieces(paragraph, width, size):
             if lines[-1] and text_width(lines[-1] + piece.rstrip(" "), size) > width:

@@ -50,7 +50,7 @@ def _brains(page: Page, top: float, groups: list[Group], atlas: Atlas) -> float:
         for column, group in enumerate(groups[row * columns :][:columns]):
             left = MARGIN + (column + 0.5) * step - size[0] / 2
             axes = page.axes(left, top + 0.06, size)
-            PAIR.draw(axes, line_width=0.35, plain=True)
+            PAIR.draw(axes, line_width=0.35, plain=True, sides=False)
             points, _ = PAIR.project(coords[group.nodes])
             draw_symbols(axes, points, group.symbol, group.color, 1.4 + 1.3 * size[0], edge=0.2)
             page.write(left, top + 0.01, group.letter, FONT_SIZE - 0.5, weight="bold")

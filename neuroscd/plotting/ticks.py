@@ -47,8 +47,8 @@ def number_axis(
 
 def _write(ticks: np.ndarray, step: float) -> list[str]:
     ticks = step * np.round(ticks / step)
-    if 1e4 <= np.abs(ticks).max(initial=0) < 1e6:
-        return [f"{number(tick / 1000, 6)}k" if tick else "0" for tick in ticks]
+    if 1e4 <= np.abs(ticks).max(initial=0) < 1e6 and step >= 1:
+        return [number(tick) for tick in ticks]
     if 0.9e-3 < step < 1:
         decimals = int(np.ceil(-np.log10(1.01 * step)))
         return [rounded(tick, decimals=decimals) if tick else "0" for tick in ticks]
