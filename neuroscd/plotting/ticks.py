@@ -1,7 +1,5 @@
 """Ticks and numbers for small panels, in any unit."""
 
-import re
-
 import numpy as np
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator
@@ -59,7 +57,9 @@ def rounded(
     mean: float, low: float = np.nan, high: float = np.nan, *, decimals: int | None, sign: str = ""
 ) -> str:
     """Write an estimate with just these decimals, so that a column of them lines up."""
-    if decimals is not None:
-        mean, low, high = np.round([mean, low, high], decimals)
-    # What rounds to zero may be negative, and gets no sign.
-    return re.sub(r"\+(0\.0+)\b", r"\1", estimate(mean, low, high, decimals, sign))
+    if decimals is None or np.isnan(mean):
+        return estimate(mean, low, high, None, sign)
+    # A signed limit keeps its sign when it rounds to zero: it says if the interval holds zero.
+    style = f"{sign or 'z'},.{decimals}f"
+    text = f"{mean:{style}} ({low:{style}} to {high:{style}})" if low < high else f"{mean:{style}}"
+    return text.replace("-", "\N{MINUS SIGN}")
