@@ -6,7 +6,8 @@ from benchmarks.null_cohorts import KINDS, null_cohort
 from neuroscd import CommunityClassifier, CommunityRegressor, cell_tests
 from neuroscd.evaluation.data import Question, read_data
 from neuroscd.evaluation.effects import cell_table, describe_edges
-from neuroscd.evaluation.exchange import permutation_p
+from neuroscd.evaluation.exchange import Exchange, permutation_p
+from neuroscd.runtime.streams import Stream
 from tests.factories import cohort_of, planted, target_for
 
 QUICK = CommunityClassifier(3, solver="spectral", ridge=1.0, random_state=0)
@@ -88,3 +89,20 @@ def test_no_p_value_depends_on_how_strongly_a_covariate_acts_on_the_edges(given)
 def test_the_p_value_counts_the_observed_value_and_its_ties():
     assert permutation_p(np.array([0.1, 0.3 - 1e-14, 0.5, 0.2]), 0.3) == 3 / 5
     assert permutation_p(np.zeros(19), 1.0) == 1 / 20
+
+
+def test_a_searched_cell_faces_the_largest_statistic_of_each_shuffled_search():
+    matrices, score, _ = planted(n_subjects=30, effect=0.1)
+    cohort, model = cohort_of(matrices, y=score), CommunityRegressor(3, solver="spectral")
+    options = {"estimator": model, "method": "search", "verbose": False}
+    table = cell_tests(cohort, "y", permutations=12, **options).table
+    exchange = Exchange(read_data(cohort, Question("y"))[0])
+    largest = [
+        cell_tests(cohort_of(matrices, y=score[donors]), "y", permutations=1, **options)
+        .table["statistic"]
+        .max()
+        for donors in exchange.draws(Stream.CELL_PERMUTATIONS, 0, 12)
+    ]
+    reached = np.sum(np.array(largest)[:, None] >= table["statistic"].to_numpy(), axis=0)
+    np.testing.assert_allclose(table["p_corrected"], (reached + 1) / 13)
+    assert 0 < reached.min() < 12

@@ -99,3 +99,13 @@ def test_the_search_is_held_out_too(kind):
     ranks = [rank for seed in range(8) for rank in leading(seed)]
     assert abs(np.mean([rank["r"] for rank in ranks])) < 0.08
     assert all((rank["n_replication"] is None) == (rank["r"] <= 0) for rank in ranks)
+
+
+def test_a_cells_sign_comes_from_training_alone():
+    # The two folds show opposite effects, so each is wrong about the other.
+    rng, y = np.random.default_rng(0), np.arange(80.0) % 8
+    folds = (
+        Scheme(2, 1, 0).assign(read_data(cohort_of(noise(rng, 80, 2), y=y), Question("y"))[0]).folds
+    )
+    matrices = with_edge(rng, (y - y.mean()) * np.where(folds[0], 2, -1), 2)
+    assert measured(cohort_of(matrices, y=y), np.arange(2), 2)[0].r[0, 0] < -0.5
