@@ -95,7 +95,7 @@ def test_a_searched_cell_faces_the_largest_statistic_of_each_shuffled_search():
     matrices, score, _ = planted(n_subjects=30, effect=0.1)
     cohort, model = cohort_of(matrices, y=score), CommunityRegressor(3, solver="spectral")
     options = {"estimator": model, "method": "search", "verbose": False}
-    table = cell_tests(cohort, "y", permutations=12, **options).table
+    table = cell_tests(cohort, "y", permutations=12, **options).table.dropna(subset="statistic")
     exchange = Exchange(read_data(cohort, Question("y"))[0])
     largest = [
         cell_tests(cohort_of(matrices, y=score[donors]), "y", permutations=1, **options)
