@@ -12,10 +12,7 @@ import pandas as pd
 from benchmarks.harness import cohort_folder
 from benchmarks.null_cohorts import as_cohort
 
-DESIGNS = (
-    *("matched pairs", "matched pairs as groups", "matching within sites", "rare class"),
-    *("twins", "change"),
-)
+DESIGNS = ("matched pairs", "matching within sites", "rare class", "twins", "change")
 N_CHANGED = 10
 
 
@@ -71,12 +68,10 @@ def real_design(design, seed, effect=0.0):
         strata = [name for name in covariates if name != "age"]
         rows = matched_pairs(people, rng, strata, 2 if by_site else 25).ravel()
         table = people.loc[rows, covariates].reset_index(drop=True)
-        table = table.assign(y=table.index % 2, pair=table.index // 2)
+        table = table.assign(y=table.index % 2)
         matrices, arguments = networks[rows], {"covariates": covariates}
         if by_site:
             arguments["site"] = "site"
-        elif design.endswith("groups"):
-            arguments["groups"] = "pair"
     elif design == "rare class":
         table["y"] = np.repeat(["a", "b", "rare"], [57, 40, 3])
         table["age"] = people["age"].to_numpy()[rows[:100]]
