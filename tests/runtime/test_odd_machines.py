@@ -117,3 +117,22 @@ def test_a_name_that_is_not_utf8_is_written_and_read_back(tmp_path):
     write_text(tmp_path / "a.json", to_json([name]))
     assert read_archive(tmp_path / "a.npz", "study", 1)[0]["name"] == name
     assert json.loads((tmp_path / "a.json").read_text("utf-8")) == [name]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_worker_that_is_stopped_as_it_is_forked_dies(tmp_path):
+    script = """
+import os, signal
+# Registered first, so it runs in the child before any handler of neuroscd's.
+os.register_at_fork(after_in_child=lambda: os.kill(os.getpid(), signal.SIGTERM))
+from neuroscd.runtime.signals import stopping_on_sigterm
+with stopping_on_sigterm():
+    if not (worker := os.fork()):
+        os._exit(0)
+    status = os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
+print(status, signal.pthread_sigmask(signal.SIG_BLOCK, []))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, cwd=tmp_path
+    )
+    assert done.stdout == f"{-signal.SIGTERM} set()\n"
