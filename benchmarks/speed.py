@@ -173,7 +173,7 @@ def synthetic_stack(n_subjects, n_nodes, dtype):
 
 MODELS = {
     "the default model": {
-        "solver": "balanced",
+        "solver": "consensus",
         "ridge": "auto",
         "edge_transform": "matrix_log",
         "min_community_size": 6,

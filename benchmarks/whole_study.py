@@ -1,7 +1,9 @@
 """The whole default command, stage by stage, from reading to the report. Use an idle machine.
 
 python -m benchmarks.whole_study [--people N ...] [--covariates both|with|without] [--python PYTHON]
-python -m benchmarks.whole_study --small [--python PYTHON ...] [--permutations N]
+python -m benchmarks.whole_study --small [--python PYTHON ...]
+
+Other options go to `neuroscd fit`.
 
 The cohorts are synthetic, of 400 nodes, and are kept in output/. `--small` runs a real one of 74
 people instead. `--python` names an environment with another release, to be measured in the same
@@ -141,11 +143,9 @@ def main():
     parser.add_argument("--covariates", choices=("both", "with", "without"), default="both")
     parser.add_argument("--python", nargs="+", default=[sys.executable])
     parser.add_argument("--small", action="store_true")
-    parser.add_argument("--permutations")
     parser.add_argument("--limit", type=float, default=np.inf, help="seconds after which to stop")
-    args, unit = parser.parse_args(), time_unit()
+    (args, more), unit = parser.parse_known_args(), time_unit()
     print(f"One unit is {unit:.2f} s here.")
-    more = ["--permutations", args.permutations] if args.permutations else []
     if args.small:
         words = [cohort_folder("cobre_controls_power264"), "--target", "age_group", *more]
         for python in args.python:

@@ -169,7 +169,7 @@ def test_one_changed_diagnosis_does_not_pin_the_others():
 def test_a_sites_own_score_is_at_chance_without_an_effect_and_ignores_its_level(continuous):
     def own_scores(seed, effect):
         cohort, arguments = correlated(
-            "uneven sites", seed, effect, n_people=90, continuous=continuous
+            "uneven sites", seed, effect, n_people=300, continuous=continuous
         )
         if continuous:
             cohort.participants["y"] += 20 * cohort.participants["site"]
