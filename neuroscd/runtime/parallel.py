@@ -192,7 +192,10 @@ def _on_joblib(calls: list[Any], n_jobs: int | None, **hints: str) -> Generator[
         return
     size = _TASKS_PER_ROUND * effective_n_jobs(n_jobs)
     with pool() as workers:
-        for start in range(0, len(calls), size):
+        # The shared data's temporary files are written for the first call, which goes alone. If the
+        # disk is full, a second call would be sent the broken files, and wreck the pool.
+        yield from workers(calls[:1])
+        for start in range(1, len(calls), size):
             yield from workers(calls[start : start + size])
 
 

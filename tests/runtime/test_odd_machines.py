@@ -63,6 +63,18 @@ def test_a_full_disk_under_temporary_files_and_checkpoints_loses_no_work(backend
     assert not list(tmp_path.iterdir())
 
 
+def test_a_pool_is_sent_no_file_that_a_full_disk_has_broken():
+    """Whether the pool meets such a file is a race, so it is run often."""
+    data = np.ones((4, 50_000))
+    for _ in range(15):
+        with (
+            joblib.parallel_config(backend="multiprocessing", n_jobs=2),
+            pytest.warns(NeuroscdWarning, match="threads did the work"),
+            file_size_limit(100),
+        ):
+            assert sums(run_tasks(row_sum, data, range(4))) == [50_000] * 4
+
+
 def python(script, folder, **environment):
     (folder / "script.py").write_text(script)
     environment |= {"PYTHONPATH": os.pathsep.join(sys.path)}
