@@ -7,11 +7,14 @@ import math
 import shutil
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from time import monotonic
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 _LOG_INTERVAL = 60
 _LONG_RUN = 600
@@ -19,6 +22,7 @@ _LONG_RUN = 600
 _TRUST_IN_PLAN = 0.05
 # A stage's first tasks also start the workers, so its own rate is believed only by degrees.
 _SLOW_FIRST_TASKS = 2
+_MANY_ITEMS = 500
 
 
 @dataclass
@@ -175,6 +179,19 @@ def stage(name: str | None, total: int = 0, resumed: int = 0) -> Iterator[Stage]
             with line.lock:
                 line.plan.end(line.stages.pop())
                 line.clear()
+
+
+@contextmanager
+def counting(items: Sequence[Item], name: str, shown: bool) -> Iterator[Iterator[Item]]:
+    """Go through items that are each quick, as a stage if there are so many that it takes time."""
+
+    def each(current: Stage) -> Iterator[Item]:
+        for item in items:
+            yield item
+            current.advance()
+
+    with stage(name if shown and len(items) >= _MANY_ITEMS else None, len(items)) as current:
+        yield each(current)
 
 
 def say(text: str) -> None:

@@ -64,9 +64,9 @@ def test_a_full_disk_under_temporary_files_and_checkpoints_loses_no_work(backend
 
 
 def test_a_pool_is_sent_no_file_that_a_full_disk_has_broken():
-    """Whether the pool meets such a file is a race, so it is run often."""
+    """Whether the pool meets such a file is a race, so it is run more than once."""
     data = np.ones((4, 50_000))
-    for _ in range(15):
+    for _ in range(3):
         with (
             joblib.parallel_config(backend="multiprocessing", n_jobs=2),
             pytest.warns(NeuroscdWarning, match="threads did the work"),

@@ -1,11 +1,16 @@
 import io
 import sys
+import warnings
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from neuroscd import load_cohort
 from neuroscd.runtime import progress
 from neuroscd.runtime.parallel import run_tasks
 from neuroscd.runtime.progress import expect, progress_line, say, stage
+from tests.factories import noise
 
 
 @pytest.fixture
@@ -74,3 +79,14 @@ def test_a_terminal_has_one_line_which_makes_way_for_messages(wait, monkeypatch)
             shown = text + shown[len(text) :]
         screen.append(shown.strip())
     assert screen == ["Look", ""]
+
+
+@pytest.mark.parametrize(("n_people", "verbose"), [(500, True), (500, False), (20, True)])
+def test_only_a_large_stack_shows_that_it_is_being_read(n_people, verbose, capsys):
+    matrices = noise(np.random.default_rng(0), n_people, 5)
+    table = pd.DataFrame({"participant_id": [f"p{person}" for person in range(n_people)]})
+    with warnings.catch_warnings(action="ignore"):
+        load_cohort(matrices, participants=table, verbose=verbose)
+    log = capsys.readouterr().err
+    for name in "Reading scans", "Making connectomes":
+        assert (f"{name} 0/{n_people}" in log) == (verbose and n_people == 500)

@@ -18,6 +18,7 @@ from neuroscd.cohort.signals.connectivity import partial_correlation, pearson
 from neuroscd.cohort.stages.values import Combined, Kept, Plan, Request, Scan, Source
 from neuroscd.files.limits import check_array
 from neuroscd.runtime.parallel import single_thread
+from neuroscd.runtime.progress import counting
 
 _SAME_REGION = 0.9999
 
@@ -37,8 +38,8 @@ def combine(kept: Kept, found: Source, plan: Plan, request: Request, journal: Jo
     connectomes = _empty_stack(kept, n) if ready is None else ready
     is_partial = plan.kind != "matrices" and plan.options.connectivity == "partial"
     twins = defaultdict(list)
-    with single_thread():
-        for position, row in enumerate(kept.rows):
+    with single_thread(), counting(kept.rows, "Making connectomes", request.verbose) as rows:
+        for position, row in enumerate(rows):
             made = [_matrix(scan, kept.nodes, is_partial) for scan in row.scans]
             for pair in {pair for _, pairs in made for pair in pairs}:
                 twins[pair].append(row.entry.label)

@@ -25,6 +25,7 @@ from neuroscd.cohort.stages.values import (
 from neuroscd.errors import InputError
 from neuroscd.files.messages import count, listing, option
 from neuroscd.runtime.parallel import run_tasks, single_thread
+from neuroscd.runtime.progress import counting
 
 
 def read(
@@ -33,8 +34,8 @@ def read(
     """Return the entries with their scans."""
     if isinstance(found.data, Stack):
         assert plan.layout is not None
-        with single_thread():
-            rows = [Row(entry, [_of_stack(found.data, entry, plan)]) for entry in roster.entries]
+        with single_thread(), counting(roster.entries, "Reading scans", request.verbose) as entries:
+            rows = [Row(entry, [_of_stack(found.data, entry, plan)]) for entry in entries]
         journal.note(f"Read {count(len(rows), 'subject')} as {plan.layout.words}.")
         return rows
     files = found.data.paths
