@@ -34,12 +34,14 @@ class Refitter:
 
     def partitions(self, subsamples: Sequence[Subsample]) -> np.ndarray:
         """Return the (subsamples, nodes) labels."""
-        found = []
+        found, data, applied = [], self.data, None
         for rows, donors, seed in subsamples:
+            if donors is not applied:  # the halves of a split share one shifted copy of the edges
+                data, applied = self._under(donors), donors
             model = clone(self.estimator)
             if seed is not None:
                 model.set_params(random_state=seed)
-            found.append(fit_model(model, self._under(donors).subset(rows)).labels_)
+            found.append(fit_model(model, data.subset(rows)).labels_)
         return np.array(found)
 
     def predict(self, folds: Sequence[Fold], donors: np.ndarray | None) -> list[dict[str, Any]]:

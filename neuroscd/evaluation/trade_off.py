@@ -1,6 +1,7 @@
 """What the balance trades: held-out score against agreement between halves."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -33,24 +34,29 @@ def trade_off(run: Run, model: Any, scheme: Scheme, n_splits: int) -> TradeOff:
     estimator, balances = with_best_params(model), sorted({*_BALANCES, model.balance_})
     estimator.set_params(combine_covariates=False)
     variants = [clone(estimator).set_params(balance=balance) for balance in balances]
-    searchers = [run.searcher(own) for e in variants for own in (run.for_folds(e), e)]
-    shared = searchers, scheme, n_splits, run.seed
-    parts = run.map(_task, shared, range(len(searchers)), "Other balances")
-    values = [part["value"] for part in parts]
+    searchers = {
+        "score": [run.searcher(run.for_folds(variant)) for variant in variants],
+        "agreement": [run.searcher(variant) for variant in variants],
+    }
+    tasks = list(product(searchers, range(len(balances))))
+    parts = run.map(_task, (searchers, scheme, n_splits, run.seed), tasks, "Other balances")
+    scores, agreement = ([part[name] for part in parts if name in part] for name in searchers)
     with single_thread():
         own = own_partition(run.data.networks, model.labels_, estimator.min_community_size)
-    return TradeOff(balances, values[::2], values[1::2], own)
+    return TradeOff(balances, scores, agreement, own)
 
 
-def _task(shared: tuple[list[Searcher], Scheme, int, int], index: int) -> dict[str, Any]:
-    """Return a score for an even index, and an agreement for an odd one."""
-    searchers, scheme, n_splits, seed = shared
-    searcher = searchers[index]
-    if index % 2:
-        return {"value": float(agreement_of(halves(searcher, seed, None, range(n_splits))).mean())}
+def _task(
+    shared: tuple[dict[str, list[Searcher]], Scheme, int, int], task: tuple[str, int]
+) -> dict[str, Any]:
+    """Return the "score" or the "agreement" of one balance, under that name."""
+    (searchers, scheme, n_splits, seed), (name, balance) = shared, task
+    searcher = searchers[name][balance]
+    if name == "agreement":
+        return {name: float(agreement_of(halves(searcher, seed, None, range(n_splits))).mean())}
     layout = scheme.assign(searcher.data)
     with caught_warnings():  # the comparison has given them
         parts = searcher.predict(splits_of(layout), None)
     held_out = gather([own.get("combined", own["supervised"]) for own in parts], layout)
     metric = metrics.metric_names(searcher.data.n_classes)[0]
-    return {"value": metrics.estimate(metric, held_out, layout).value}
+    return {name: metrics.estimate(metric, held_out, layout).value}
