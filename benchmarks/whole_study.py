@@ -1,14 +1,16 @@
 """The whole default command, stage by stage, from reading to the report. Use an idle machine.
 
 python -m benchmarks.whole_study [--people N ...] [--covariates both|with|without] [--python PYTHON]
-python -m benchmarks.whole_study --small [--python PYTHON ...]
+python -m benchmarks.whole_study --small [--python PYTHON ...] [--cccpm PYTHON]
 
 Other options go to `neuroscd fit`.
 
 The cohorts are synthetic, of 400 nodes, and are kept in output/. `--small` runs a real one of 74
 people instead. `--python` names an environment with another release, to be measured in the same
-way. A unit is one float32 Gram matrix of the edges of 1,000 people, on one thread. Peak memory is
-the proportional set size of the command and its workers, so a page that they share counts once.
+way. `--cccpm` names one with cccpm, and adds runs with 999 permutations.
+
+A unit is one float32 Gram matrix of the edges of 1,000 people, on one thread. Peak memory is the
+proportional set size of the command and its workers, so a page that they share counts once.
 """
 
 import argparse
@@ -137,19 +139,34 @@ def report(title, python, words, size, unit, limit):
         )
 
 
+def beside_cccpm(python, words, size, unit, limit):
+    many = [*words, "--permutations", "999"]
+    for title, more in ("one repeat", ["--repeats", "1"]), ("default repeats", []):
+        report(f"999 permutations, {title}", sys.executable, many + more, size, unit, limit)
+    command = [python, Path(__file__).with_name("cccpm_study.py"), words[0], "999"]
+    seconds = timeit.timeit(
+        lambda: subprocess.run(command, check=True, capture_output=True), number=1
+    )
+    print(f"\ncccpm, one repeat: {seconds:.1f} s, or {seconds / unit:.1f} units.")
+
+
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("--people", type=int, nargs="+", default=[100, 1000])
     parser.add_argument("--covariates", choices=("both", "with", "without"), default="both")
     parser.add_argument("--python", nargs="+", default=[sys.executable])
     parser.add_argument("--small", action="store_true")
+    parser.add_argument("--cccpm")
     parser.add_argument("--limit", type=float, default=np.inf, help="seconds after which to stop")
     (args, more), unit = parser.parse_known_args(), time_unit()
     print(f"One unit is {unit:.2f} s here.")
     if args.small:
         words = [cohort_folder("cobre_controls_power264"), "--target", "age_group", *more]
+        size = 74 * 264**2 * 4
         for python in args.python:
-            report(python, python, words, 74 * 264**2 * 4, unit, args.limit)
+            report(python, python, words, size, unit, args.limit)
+        if args.cccpm:
+            beside_cccpm(args.cccpm, words, size, unit, args.limit)
         return
     choices = {"without": [], "with": ["--covariates", "age", "sex"]}
     wanted = list(choices) if args.covariates == "both" else [args.covariates]

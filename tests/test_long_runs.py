@@ -68,12 +68,14 @@ def test_one_worker_two_workers_and_dask_agree(cluster):
 
     def by_default(**options):
         pearson, arguments = null_cohort("confounder", 0, 0.3, n_nodes=16, correlations=True)
-        quick = {"folds": 2, "permutations": 4, "baselines": [], "verbose": False}
+        quick = {"folds": 2, "repeats": 1, "permutations": 4, "verbose": False}
         return evaluate(pearson, "y", **quick, **arguments, **options)
 
     expected, halves = analyse(n_jobs=1), memberships(n_jobs=1)
     shared = by_default(n_jobs=1)
+    assert {"graded", "unsupervised", "edge_ridge", "edge_lasso", "cpm"} < set(shared.scores)
     assert_same(analyse(n_jobs=2), expected)
+    assert_same(by_default(n_jobs=2), shared)
     with on_cluster(cluster.scheduler_address):
         assert_same(analyse(), expected)
         assert_same(by_default(), shared)
