@@ -27,7 +27,7 @@ from neuroscd.evaluation.models import fit_model
 from neuroscd.evaluation.run import start_run
 from neuroscd.evaluation.scheme import Scheme
 
-N_SUBSAMPLES, N_RANKS = 20, 3
+N_SUBSAMPLES, N_RANKS = 50, 3
 LARGE_TASKS = [
     *(("adhd200_cc190", target) for target in ("age", "sex")),
     *(("abide_ho111", target) for target in ("age", "diagnosis")),

@@ -1,6 +1,7 @@
 """Do the default model's scores, tests and intervals hold when the truth is known?
 
-python -m benchmarks.validity [tests] [other_cells] [coverage] [shuffled] [scan_length] [leaks]
+python -m benchmarks.validity [tests] [unequal_variances] [without_permutations] [other_cells]
+                              [coverage] [shuffled] [scan_length] [leaks]
 """
 
 import tempfile
@@ -14,7 +15,8 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.harness import print_row, real_cohort, run_parts
 from benchmarks.null_cohorts import KINDS, as_cohort, as_fisher_z, noise, null_cohort, within
-from neuroscd import Cohort, evaluate, run_study
+from benchmarks.real_designs import real_networks
+from neuroscd import Cohort, evaluate, log_connectomes, run_study
 from neuroscd.evaluation.cell_testing import reported_tests
 from neuroscd.evaluation.comparison import compare
 from neuroscd.evaluation.data import Question
@@ -98,6 +100,23 @@ def tests():
             for count, effect in ((N_NULLS, 0), (N_EFFECTS, 0.15))
         )
         print_row(kind, *(f"{a:.1%} ({b:.0%})" for a, b in zip(null, power, strict=True)))
+
+
+def with_unequal_variances(seed, logs, numeric):
+    """Let some people stray further from the mean, on a scale that the model then leaves alone."""
+    rng, mean = np.random.default_rng(seed), logs.mean(axis=0)
+    y = rng.exponential(size=200) if numeric else (np.arange(200) < 20) * 1
+    spread = np.minimum(1 + y / 4, 2) if numeric else 1 + y / 2
+    matrices = mean + spread[:, None, None] * (logs[rng.permutation(len(logs))[:200]] - mean)
+    return evaluated(default_run(as_cohort(matrices, people(y), fisher_z=False), seed)).p_value
+
+
+def unequal_variances():
+    logs = log_connectomes(real_networks("abide_ho111", 48)[0], "r")
+    print_row("Real networks that vary more with", "Nulls", "Rejected at 0.05", header=True)
+    for name, numeric in ("a class of 20 in 200", False), ("a skewed numeric target", True):
+        p = repeat(with_unequal_variances, 2 * N_NULLS, logs, numeric)
+        print_row(name, len(p), f"{(p <= 0.05).mean():.1%}")
 
 
 def false_and_true_cells(seed, effect):
@@ -230,4 +249,5 @@ def leaks():
 
 
 if __name__ == "__main__":
-    run_parts(tests, without_permutations, other_cells, coverage, shuffled, scan_length, leaks)
+    nulls = tests, unequal_variances, without_permutations, other_cells
+    run_parts(*nulls, coverage, shuffled, scan_length, leaks)

@@ -10,11 +10,12 @@ from neuroscd.evaluation.freedman_lane import permute_labels
 from neuroscd.evaluation.models import guess
 from neuroscd.evaluation.run import Run, Searcher
 from neuroscd.evaluation.scheme import Scheme, gather, splits_of
+from neuroscd.evaluation.studentising import relative_noise
 from neuroscd.runtime.catching import caught_warnings
 
 
 def null_distribution(run: Run, scheme: Scheme, donors: list[np.ndarray]) -> dict[str, np.ndarray]:
-    """Return the main `score` under each permutation, and with covariates each metric's gain."""
+    """Return the main `score` under each permutation, its `noise`, and each metric's gain."""
     searcher = run.searcher(run.for_folds(run.estimator), permuting=True)
     results = run.map(_null_task, (searcher, scheme), donors, "Permutations")
     return {name: np.array([result[name] for result in results]) for name in results[0]}
@@ -29,7 +30,10 @@ def null_scores(
     def score(model: str, metric: str) -> metrics.Estimate:
         return metrics.estimate(metric, held_out[model], layout)
 
-    kept = {"score": score("supervised", names[0]).value}
+    kept = {
+        "score": score("supervised", names[0]).value,
+        "noise": relative_noise(held_out["supervised"], layout.y),
+    }
     for name in names if "combined" in held_out else ():
         before = reference(name, score("covariates", name), score("chance", name))
         kept[name] = score("combined", name).value - before.value

@@ -13,6 +13,7 @@ from neuroscd.evaluation.exchange import Exchange, permutation_p
 from neuroscd.evaluation.intervals import difference, interval
 from neuroscd.evaluation.levels import chance_level
 from neuroscd.evaluation.run import Run
+from neuroscd.evaluation.studentising import relative_noise, studentised
 
 Scores = dict[str, dict[str, dict[str, float]]]
 
@@ -40,7 +41,7 @@ class Evaluation:
     p_value : float or None
         The permutation test of the supervised model's score; None without permutations.
     null_scores : ndarray or None
-        That score under each permutation.
+        That score under each permutation, studentised: spread as widely as the real score varies.
     classes : tuple or None
         The classes; of two, the second is the positive one.
     excluded : DataFrame
@@ -134,7 +135,11 @@ def score_models(
         model: {name: metrics.estimate(name, predictions, layout) for name in names}
         for model, predictions in held_out.items()
     }
-    own = found["supervised"]
+    own, null_scores = found["supervised"], None
+    if null is not None:
+        ratios = relative_noise(held_out["supervised"], layout.y) / null["noise"]
+        null_scores = studentised(null["score"], own[main].value, ratios)
+        null_scores = null_scores.clip(0 if data.classify else None, 1)
     result = Evaluation(
         scores={
             model: {name: interval(name, scores[name], layout) for name in names}
@@ -149,15 +154,15 @@ def score_models(
         n_coefficients=n_coefficients,
         predictions=_prediction_table(run, held_out, layout),
         settings=settings,
-        p_value=None if null is None else float(permutation_p(null["score"], own[main].value)),
-        null_scores=None if null is None else null["score"],
+        p_value=None if null_scores is None else float(permutation_p(null_scores, own[main].value)),
+        null_scores=null_scores,
         classes=data.classes,
         excluded=run.excluded,
         chance=chance_level(data.classify),
         site_scores=_site_scores(run, held_out, layout),
     )
-    if null is not None and Exchange(data).restricted:
-        result.chance = float(null["score"].mean())
+    if null_scores is not None and Exchange(data).restricted:
+        result.chance = float(null_scores.mean())
     if "combined" in found:
         alone = found["covariates"]
         before = {name: reference(name, alone[name], found["chance"][name]) for name in names}
@@ -167,10 +172,11 @@ def score_models(
             for name, both in found["combined"].items()
         }
     if result.added_value is not None and null is not None:
-        result.null_added_value = null[main]
+        gains = {n: studentised(null[n], result.added_value[n]["mean"], ratios) for n in names}
+        result.null_added_value = gains[main]
         for name, gain in result.added_value.items():
             sign = -1 if name in metrics.LOWER_IS_BETTER else 1
-            gain["p"] = float(permutation_p(sign * null[name], sign * gain["mean"]))
+            gain["p"] = float(permutation_p(sign * gains[name], sign * gain["mean"]))
     return result
 
 

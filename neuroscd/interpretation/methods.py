@@ -37,6 +37,10 @@ _REFERENCES = {
         "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate. Journal of the "
         "Royal Statistical Society B 57:289-300."
     ),
+    "Chung and Romano": (
+        "Chung E, Romano JP (2013). Exact and asymptotically robust permutation tests. Annals of "
+        "Statistics 41:484-507."
+    ),
     "Nadeau and Bengio": (
         "Nadeau C, Bengio Y (2003). Inference for the generalization error. Machine Learning "
         "52:239-281."
@@ -279,6 +283,8 @@ def _scores(record: Record) -> Iterator[str]:
             f"The {'whole cross-validation' if is_study else 'scoring'} was repeated for "
             f"{plural(len(test.null_scores), 'permutation')} of the target{how}, {result}."
         )
+        if test.studentised:
+            yield "The test was studentised for unequal variances (Chung and Romano, 2013)."
     elif p is not None:
         yield f"No permutations were run; a one-sided paired t-test of {what} gave {p_text(p)}."
     else:

@@ -67,6 +67,7 @@ class PermutationTest:
     p_value: float
     null_scores: list[float]
     null_added_value: list[float] | None = None
+    studentised: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

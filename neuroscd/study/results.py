@@ -49,6 +49,7 @@ def common_results(
         "p_value": evaluation.p_value,
         "null_scores": evaluation.null_scores,
         "null_added_value": evaluation.null_added_value,
+        "studentised": True,
     }
     return {
         "format_version": FORMAT_VERSION,

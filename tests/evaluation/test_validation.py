@@ -38,7 +38,8 @@ def test_of_several_classes_the_clearest_must_keep_its_sign():
     assert beside_study(cells, study, tuple("abc"))["same_direction"].tolist() == [True, False]
 
 
-def test_a_permutation_moves_the_covariates_part_of_the_networks_with_them():
+def test_a_permutation_moves_the_covariates_part_of_the_networks_with_them(monkeypatch):
+    monkeypatch.setattr("neuroscd.evaluation.scoring.studentised", lambda null, *_: null)
     matrices, score, _ = planted(n_subjects=40)
     age = np.random.default_rng(1).normal(score)
     cohort = cohort_of(matrices + age[:, None, None] * (1 - np.eye(12)), y=score, age=age)
