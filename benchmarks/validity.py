@@ -47,9 +47,9 @@ def evaluated(run, permutations=N_PERMUTATIONS, folds=4):
     return compare(run, Scheme.of(run.data, folds, 1, False, run.seed), (), permutations).evaluation
 
 
-def cell_p_values(run):
+def cell_p_values(run, column="p_corrected"):
     tests = reported_tests(run, fit_model(run.untuned, run.data), N_PERMUTATIONS)
-    return tests.labels, tests.table["p_corrected"].to_numpy()
+    return tests.labels, tests.table[column].to_numpy()
 
 
 def designed(seed, kind, effect):
@@ -120,11 +120,16 @@ def unequal_variances():
 
 
 def false_and_true_cells(seed, effect):
+    """Plant in the log connectomes, and test on that scale: in Fisher z, other cells change too.
+
+    `benchmarks.findings planted` does the same for the correlations themselves.
+    """
     rng, y = np.random.default_rng(seed), np.arange(80) % 2
     chosen = rng.permutation(N_NODES) < N_NODES // 4
     planted = within(chosen) * np.outer(chosen, chosen)
     matrices = noise(rng, 80, N_NODES) + effect * (2 * y - 1)[:, None, None] * planted
-    labels, p = cell_p_values(default_run(as_cohort(as_fisher_z(matrices), people(y)), seed))
+    run = default_run(as_cohort(as_fisher_z(matrices), people(y)), seed)
+    labels, p = cell_p_values(run, "transformed_p_corrected")
     members = np.eye(labels.max() + 1)[labels]
     touched = (members.T @ planted @ members)[np.triu_indices(labels.max() + 1)] > 0
     return (p[~touched] <= 0.05).any(), (p[touched] <= 0.05).any()
@@ -135,7 +140,7 @@ def people(y):
 
 
 def other_cells():
-    print_row("Effect in one cell", "Some cell without it passes", "Some cell with it", header=True)
+    print_row("Effect in a log cell", "Some cell without it passes", "Some cell with it", header=True)
     for effect in 0.15, 0.3, 0.6:
         rates = repeat(false_and_true_cells, N_NULLS, effect).mean(axis=0)
         print_row(f"{effect:g}", *(f"{rate:.1%}" for rate in rates))
