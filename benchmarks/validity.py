@@ -140,7 +140,7 @@ def people(y):
 
 
 def other_cells():
-    print_row("Effect in a log cell", "Some cell without it passes", "Some cell with it", header=True)
+    print_row("Planted effect", "Some cell without it passes", "Some cell with it", header=True)
     for effect in 0.15, 0.3, 0.6:
         rates = repeat(false_and_true_cells, N_NULLS, effect).mean(axis=0)
         print_row(f"{effect:g}", *(f"{rate:.1%}" for rate in rates))
